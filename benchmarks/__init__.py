@@ -1,0 +1,1 @@
+"""The asv suite, the peer comparison and the accuracy benchmark."""

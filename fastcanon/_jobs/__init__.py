@@ -1,0 +1,1 @@
+"""Files, streaming, atomic writes and Dask."""

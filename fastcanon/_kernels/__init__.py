@@ -1,0 +1,1 @@
+"""Numba on plain arrays: one algorithm a file, no objects, no exceptions."""

@@ -1,0 +1,22 @@
+"""Status codes and limits as plain numbers, for kernels. `Status` takes its values from here."""
+
+OK = 0
+INACCURATE = 1
+# From here on a row has no values.
+NON_FINITE = 2
+ZERO_DENOMINATOR = 3
+MALFORMED = 4
+TOO_LARGE = 5
+IMPROPER = 6
+UNCONTROLLABLE = 7
+UNOBSERVABLE = 8
+SINGULAR = 9
+NO_CONVERGENCE = 10
+NOT_REAL = 11
+NO_CONTINUOUS_POLE = 12
+
+CONTROLLER, CONTROLLABLE, COMPANION = range(3)  # the patterns of the coefficient forms
+
+MAX_ORDER = 1000
+ERROR_BOUND = 1e-8  # the largest response error that is still OK
+EPS = 2.0**-53  # the unit roundoff

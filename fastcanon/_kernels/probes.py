@@ -1,0 +1,70 @@
+"""The points at which response error is measured."""
+
+import cmath
+import math
+
+import numpy as np
+
+from fastcanon._kernels.arithmetic import modulus
+from fastcanon._kernels.runtime.jit import Array, entry, kernel
+from fastcanon._kernels.runtime.lanes import LANES
+
+OFFSET = 0.01  # probes lie on the ray w (OFFSET + j), clear of undamped poles
+NOISE_FLOOR = 1e-6  # frequencies below this share of the largest may be rounding noise
+
+
+def probe_capacity(order: int) -> int:
+    """Room for the probes of so many poles, in whole tiles."""
+    return -(-3 * max(order, 1) // LANES) * LANES
+
+
+@kernel
+def natural_frequency(pole: complex, discrete: bool) -> float:
+    """|p|, or |log p| in radians a sample."""
+    if not discrete:
+        return modulus(pole)
+    return abs(complex(math.log(modulus(pole)), math.atan2(pole.imag, pole.real))) if pole != 0 else math.inf
+
+
+@kernel
+def probe_at(frequency: float, discrete: bool) -> complex:
+    if discrete:
+        frequency = min(frequency, math.pi)
+        return cmath.rect(math.exp(OFFSET * frequency), frequency)
+    return complex(OFFSET * frequency, frequency)
+
+
+@kernel
+def place_probes(poles: Array, discrete: bool, noisy: bool, points: Array) -> int:
+    """Write the probes at half, once and twice each natural frequency, and return their number.
+
+    `noisy` leaves out the lowest frequencies, as discrete time always does. The last probe is
+    repeated to the end of its tile.
+    """
+    floor = math.pi * NOISE_FLOOR if discrete else 0.0
+    if noisy and not discrete:
+        for i in range(poles.size):
+            floor = max(floor, NOISE_FLOOR * modulus(poles[i]))
+    count, previous = 0, 0.0
+    for i in range(poles.size + 1):
+        if i < poles.size:
+            frequency = natural_frequency(poles[i], discrete)
+        else:
+            frequency = 1.0 if count == 0 else 0.0
+        if frequency > 0 and frequency >= floor and frequency != previous:
+            for multiple in (0.5, 1.0, 2.0):
+                points[count] = probe_at(multiple * frequency, discrete)
+                count += 1
+            previous = frequency
+    for spare in range(count, -(-count // LANES) * LANES):
+        points[spare] = points[count - 1]
+    return count
+
+
+@entry
+def probe_rows(poles: Array, order: Array, discrete: Array, noisy: bool, points: Array) -> None:
+    """The probes of each row; NaN fills the tiles that it does not need."""
+    for row in range(len(poles)):
+        for k in range(points.shape[1]):
+            points[row, k] = np.nan
+        place_probes(poles[row, : order[row]], discrete[row], noisy, points[row])

@@ -1,0 +1,1 @@
+"""Kernels for polynomials, zeros and poles, and partial fractions."""

@@ -1,0 +1,128 @@
+"""Roots of a tile of real polynomials of one degree, one polynomial a lane.
+
+Ehrlich-Aberth iteration in working precision. It promises nothing: a lane may stall or overflow,
+and its caller checks every root. A root freezes on its own test, so lanes never affect each other.
+"""
+
+import math
+
+from fastcanon._kernels import twofold
+from fastcanon._kernels.arithmetic import (
+    conj,
+    copysign,
+    join,
+    maximum,
+    norm,
+    rough_exp2,
+    rough_log2,
+    rough_reciprocal,
+    sqrt,
+    where,
+)
+from fastcanon._kernels.runtime.jit import Array, kernel
+from fastcanon._kernels.runtime.lanes import ComplexLanes, Lanes, formula
+from fastcanon._kernels.runtime.tiles import Tile, bits, splat
+
+# After a step this small, relative to the root, the next would be lost in rounding.
+_SETTLED = 1e-7
+# Ordinary lanes settle in ten sweeps; the rest are cheaper to finish one by one.
+_MOST_SWEEPS = 16
+# Roots that share a half plane inflate coefficient k by up to (n choose k); this much is undone.
+_BINOMIAL_SHARE = 0.75
+_GOLDEN = 0.6180339887498949
+
+
+@kernel
+def plan_starts(n: int, plan: Array) -> None:
+    """What the starting points of degree n share: log2 of a binomial weight, and a direction."""
+    weight = 0.0
+    for k in range(n):
+        weight += _BINOMIAL_SHARE * math.log2((n - k) / (k + 1))
+        # Uneven angles on alternate sides: a symmetric start could never reach two real roots.
+        angle = (0.55 + 0.6 * (k * _GOLDEN % 1.0)) * (1 - 2 * (k % 2))
+        plan[k, 0], plan[k, 1], plan[k, 2] = weight, math.cos(angle), math.sin(angle)
+
+
+@kernel
+def _start(a: Tile, n: int, plan: Array, roots: Tile, heights: Tile) -> None:
+    """Moduli from the slopes of the Newton polygon, on the side where the roots' sum lies."""
+    for k in range(n):
+        heights[k] = rough_log2(a[k + 1]) - plan[k, 0]
+    side = copysign(splat(1.0), -a[0] * a[1])
+    level = rough_log2(a[0])
+    for k in range(n):
+        slope = heights[k] - level
+        for j in range(k + 1, n):
+            slope = maximum(slope, (heights[j] - level) * (1.0 / (j + 1 - k)))
+        level += slope
+        roots[k] = rough_exp2(slope) * join(side * plan[k, 1], plan[k, 2])
+    roots[n - 1] = where(a[n] == 0.0, 0j, roots[n - 1])
+
+
+@formula
+def _reciprocal(x: Lanes) -> Lanes:
+    """1 / x to 0.3%, which is all that the repulsion between roots needs."""
+    guess = rough_reciprocal(x)
+    return guess * (2.0 - x * guess)
+
+
+@formula
+def _repulsion(gap: ComplexLanes) -> ComplexLanes:
+    return conj(gap) * _reciprocal(norm(gap))
+
+
+@kernel
+def _sweep(a: Tile, n: int, roots: Tile, moving: Tile) -> bool:
+    """Move each unsettled root once, in turn. Returns whether any still moves."""
+    unsettled = 0
+    for i in range(n):
+        active = moving[i] > 0.0
+        if not bits(active):
+            continue
+        z = roots[i]
+        # Dividing twice by the real quadratic with root z costs half of Horner's rule.
+        twice_real, square = z.real + z.real, norm(z)
+        b, b_before, c, c_before = a[1] + twice_real * a[0], a[0], splat(0.0), splat(0.0)
+        pull = splat(0j)
+        for k in range(2, n + 1):
+            c, c_before = twice_real * c + (b_before - square * c_before), c
+            b, b_before = twice_real * b + (a[k] - square * b_before), b
+            pull += _repulsion(z - roots[k - 2 + (k - 2 >= i)])
+        value = b - b_before * conj(z)
+        slope = b_before + (c - c_before * conj(z)) * join(splat(0.0), z.imag + z.imag)
+        step = value / (slope - value * pull)
+        roots[i] = where(active, z - step, z)
+        active &= norm(step) > _SETTLED**2 * square
+        moving[i] = where(active, 1.0, 0.0)
+        unsettled |= bits(active)
+    return unsettled != 0
+
+
+@kernel
+def _solve_quadratic(a: Tile, roots: Tile) -> None:
+    """The formula that avoids cancellation, with an exact discriminant."""
+    half = -0.5 * a[1]
+    discriminant = twofold.narrow(
+        twofold.subtract(twofold.exact_product(half, half), twofold.exact_product(a[0], a[2]))
+    )
+    radical = sqrt(abs(discriminant))
+    larger = half + copysign(radical, half)
+    pair = join(half / a[0], radical / a[0])
+    roots[0] = where(discriminant > 0.0, a[2] / larger, conj(pair))
+    roots[1] = where(discriminant > 0.0, larger / a[0], pair)
+
+
+@kernel
+def find_roots(a: Tile, n: int, plan: Array, roots: Tile, scratch: Tile) -> None:
+    """The n roots of a[0] s^n + ... + a[n], in no order. The coefficients should be scaled."""
+    if n == 1:
+        roots[0] = -a[1] / a[0]
+    elif n == 2:
+        _solve_quadratic(a, roots)
+    else:
+        _start(a, n, plan, roots, scratch)
+        for i in range(n):
+            scratch[i] = 1.0
+        for _ in range(_MOST_SWEEPS + n // 4):
+            if not _sweep(a, n, roots, scratch):
+                break

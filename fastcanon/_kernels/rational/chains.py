@@ -1,0 +1,187 @@
+"""Partial fractions in Newton form, for any grouping of the poles.
+
+A chain over poles p1 .. pk stands for sum_j c_j / ((s - p1) ... (s - pj)); `powers` holds j. With
+equal poles the c_j are the residues of powers 1 to k. In general c_j is the divided difference
+f[pj .. pk] of f = N / (the other poles' factors), found here as f(J) e_k for the bidiagonal J
+(Opitz), which needs no difference of close values. All in twice the precision, then rounded.
+"""
+
+from typing import TypeAlias
+
+import numpy as np
+
+from fastcanon._kernels import twofold
+from fastcanon._kernels.arithmetic import exponent_of, quotient, rough_exp2, scale_by, taxicab
+from fastcanon._kernels.codes import EPS
+from fastcanon._kernels.rational.factors import multiply_out
+from fastcanon._kernels.rational.horner import precise_value_at
+from fastcanon._kernels.runtime.jit import Array, kernel
+from fastcanon._kernels.runtime.lanes import LANES, ComplexLanes, Lanes
+from fastcanon._kernels.runtime.tiles import load, splat, store
+from fastcanon._kernels.twofold import Twofold
+
+Gain: TypeAlias = tuple[Twofold, float]  # the factor of N / prod(s - p), and an exponent of two
+
+
+@kernel
+def chain_end(powers: Array, first: int) -> int:
+    stop = first + 1
+    while stop < powers.size and powers[stop] > 1:
+        stop += 1
+    return stop
+
+
+@kernel
+def arrange(
+    poles: Array, labels: Array, real: bool, reverse: bool, nodes: Array, powers: Array, owners: Array
+) -> None:
+    """List sorted poles block by block, and note for each the label of its block.
+
+    In a real system, a block below the real axis is followed by its mirror image, and in one that
+    straddles the axis each pair stays together.
+    """
+    place = 0
+    for label in range(poles.size):
+        if labels[label] != label or (real and poles[label].imag > 0):
+            continue
+        first, below = place, real
+        for i in range(label, poles.size):
+            below &= labels[i] != label or poles[i].imag < 0
+        for i in range(label, poles.size):
+            if labels[i] == label and not (real and poles[i].imag > 0):
+                nodes[place] = poles[i]
+                place += 1
+                if real and not below and poles[i].imag < 0:
+                    nodes[place] = poles[i].conjugate()
+                    place += 1
+        size = place - first
+        for j in range(size // 2 if reverse else 0):
+            nodes[first + j], nodes[place - 1 - j] = nodes[place - 1 - j], nodes[first + j]
+        for j in range(size):
+            powers[first + j], owners[first + j] = j + 1, label
+            if below:
+                nodes[place + j], powers[place + j], owners[place + j] = (
+                    nodes[first + j].conjugate(),
+                    j + 1,
+                    label,
+                )
+        place += size if below else 0
+
+
+@kernel
+def simple_coefficients(top: Array, factored: bool, gain: Gain, nodes: Array, out: Array) -> None:
+    """The residue at each node, as if it were alone in its block."""
+    for first in range(0, nodes.size, LANES):
+        z = load(nodes, first)
+        num, num_exponent = precise_value_at(top, factored, z, False)
+        den, den_exponent = precise_value_at(nodes, True, z, True)
+        residue = twofold.multiply(twofold.divide(num, den), gain[0])
+        store(out, first, scale_by(twofold.narrow(residue), num_exponent - den_exponent + gain[1]))
+
+
+@kernel
+def _renormalise(high: Array, low: Array, k: int, least: float) -> float:
+    """Scale the vector to about 1, by no less than 2^least, and return the exponent taken out."""
+    largest = 0.0
+    for j in range(k):
+        largest = max(largest, taxicab(high[j]))
+    shift = max(exponent_of(largest), least) if largest else 0.0
+    for j in range(k):
+        high[j], low[j] = twofold.rescale((high[j], low[j]), rough_exp2(-shift))
+    return shift
+
+
+@kernel
+def block_coefficients(
+    top: Array, factored: bool, gain: Gain, nodes: Array, first: int, stop: int, work: Array
+) -> None:
+    """The coefficients of one chain, into work[0]."""
+    k, high, low, exponent = stop - first, work[0], work[1], gain[1]
+    for j in range(k + 1):
+        high[j], low[j] = factored and j == k - 1, 0.0
+    for i in range(top.size):
+        root = top[i] if factored else 0j
+        high[k] = 0j if factored else scale_by(top[i], gain[1] - exponent)
+        for j in range(k):
+            term = twofold.multiply((high[j], low[j]), twofold.exact_sum(nodes[first + j], -root))
+            high[j], low[j] = twofold.add(term, (high[j + 1], low[j + 1]))
+        exponent += _renormalise(high, low, k, -np.inf if factored else 0.0)
+    high[k] = 0.0
+    for i in range(nodes.size):
+        if not first <= i < stop:
+            for j in range(k - 1, -1, -1):
+                rest = twofold.subtract((high[j], low[j]), (high[j + 1], low[j + 1]))
+                high[j], low[j] = twofold.divide(rest, twofold.exact_sum(nodes[first + j], -nodes[i]))
+            exponent += _renormalise(high, low, k, -np.inf)
+    for j in range(k):
+        high[j] = scale_by(twofold.narrow(twofold.multiply((high[j], low[j]), gain[0])), exponent)
+
+
+@kernel
+def polynomial_part(
+    top: Array, bottom: Array, factored: bool, gain: complex, direct: Array, work: Array
+) -> None:
+    """The quotient of the long division, whose length `direct` has."""
+    high, low = work[0], work[1]
+    if factored and direct.size:
+        multiply_out(gain, top if direct.size > 1 else top[:0], high, low)
+        for i in range(bottom.size):
+            for k in range(1, direct.size):
+                high[k], low[k] = twofold.add(
+                    (high[k], low[k]), twofold.multiply((high[k - 1], low[k - 1]), bottom[i])
+                )
+    for k in range(0 if factored else direct.size):
+        rest = twofold.widen(top[k])
+        for j in range(1, min(k + 1, bottom.size)):
+            rest = twofold.subtract(rest, twofold.multiply((high[k - j], low[k - j]), bottom[j]))
+        high[k], low[k] = twofold.divide(rest, twofold.widen(bottom[0]))
+    for k in range(direct.size):
+        direct[k] = high[k] + low[k]
+
+
+@kernel
+def chains_at(
+    nodes: Array, powers: Array, coefficients: Array, direct: Array, s: ComplexLanes
+) -> tuple[ComplexLanes, Lanes]:
+    """The sum of the chains and the polynomial, and an estimate of its rounding error."""
+    total, error, radius = splat(0j), splat(0.0), taxicab(s)
+    for k in range(direct.size):
+        total = total * s + direct[k]
+        error = error * radius + 4 * taxicab(total)
+    chain, chain_error = splat(0j), splat(0.0)
+    for j in range(nodes.size - 1, -1, -1):
+        inverse = 1.0 / (s - nodes[j])
+        chain_error = (chain_error + 4 * (taxicab(chain) + taxicab(coefficients[j]))) * abs(inverse)
+        chain = (chain + coefficients[j]) * inverse
+        if powers[j] == 1:
+            total += chain
+            error += chain_error + taxicab(total)
+            chain, chain_error = splat(0j), splat(0.0)
+    return total, EPS * error
+
+
+@kernel
+def precise_chains_at(
+    nodes: Array, powers: Array, coefficients: Array, direct: Array, s: ComplexLanes
+) -> ComplexLanes:
+    """The same sum in twice the precision."""
+    total = chain = twofold.widen(splat(0j))
+    for k in range(direct.size):
+        total = twofold.add(twofold.multiply(total, s), direct[k])
+    for j in range(nodes.size - 1, -1, -1):
+        chain = twofold.divide(twofold.add(chain, coefficients[j]), twofold.exact_sum(s, -nodes[j]))
+        if powers[j] == 1:
+            total, chain = twofold.add(total, chain), twofold.widen(splat(0j))
+    return twofold.narrow(total)
+
+
+@kernel
+def largest_term(nodes: Array, powers: Array, coefficients: Array, s: complex) -> int:
+    """The index of the term that is largest at s, and so loses most to rounding."""
+    largest, index, weight = -1.0, 0, 1.0
+    for j in range(nodes.size):
+        weight = (weight if powers[j] > 1 else 1.0) * taxicab(quotient(1.0 + 0j, s - nodes[j]))
+        size = weight * taxicab(coefficients[j])
+        if not size <= largest:
+            largest, index = size if size == size else np.inf, j
+    return index

@@ -1,0 +1,62 @@
+"""The order in which poles are listed."""
+
+from fastcanon._kernels.arithmetic import modulus, taxicab
+from fastcanon._kernels.runtime.jit import Array, kernel
+
+TIE = 1e-9  # moduli this close, relatively, count as equal
+
+
+@kernel
+def precedes(a: complex, b: complex) -> bool:
+    """Ascending modulus; among ties ascending |Im|, then Re, then the negative imaginary part."""
+    rough_a, rough_b = taxicab(a), taxicab(b)
+    if rough_a > 1.5 * rough_b or rough_b > 1.5 * rough_a:
+        return rough_a < rough_b
+    size_a, size_b = modulus(a), modulus(b)
+    if abs(size_a - size_b) > TIE * max(size_a, size_b):
+        return size_a < size_b
+    if abs(a.imag) != abs(b.imag):
+        return abs(a.imag) < abs(b.imag)
+    return a.real < b.real or (a.real == b.real and a.imag < b.imag)
+
+
+@kernel
+def rank_poles(poles: Array, ranking: Array) -> None:
+    """The indices that sort the poles; stable, by insertion."""
+    for i in range(poles.size):
+        place = i
+        while place and precedes(poles[i], poles[ranking[place - 1]]):
+            ranking[place] = ranking[place - 1]
+            place -= 1
+        ranking[place] = i
+
+
+@kernel
+def sort_poles(poles: Array) -> None:
+    for i in range(poles.size):
+        pole, place = poles[i] + 0.0j, i  # adding zero clears negative zeros
+        while place and precedes(pole, poles[place - 1]):
+            poles[place] = poles[place - 1]
+            place -= 1
+        poles[place] = pole
+
+
+@kernel
+def make_conjugate(roots: Array) -> None:
+    """Match each root with the nearest conjugate, its own included, and make the match exact."""
+    i = 0
+    while i < roots.size:
+        mirror = roots[i].conjugate()
+        partner, least = i, taxicab(roots[i] - mirror)
+        for j in range(i + 1, roots.size):
+            distance = taxicab(roots[j] - mirror)
+            if distance < least:
+                partner, least = j, distance
+        if partner == i:
+            roots[i] = mirror.real
+            i += 1
+        else:
+            mean = 0.5 * (roots[partner] + mirror)
+            roots[partner] = roots[i + 1]
+            roots[i], roots[i + 1] = mean.conjugate(), mean
+            i += 2

@@ -1,0 +1,86 @@
+"""Polynomials from zeros and poles, or from partial fractions, in twice the precision."""
+
+import numpy as np
+
+from fastcanon._kernels import twofold
+from fastcanon._kernels.arithmetic import taxicab
+from fastcanon._kernels.rational.factors import multiply_out, times_factor
+from fastcanon._kernels.runtime.jit import Array, entry, kernel
+
+
+@entry
+def expand_roots(roots: Array, lead: Array, out: Array) -> None:
+    """Descending coefficients, padded in front, of each lead * prod(s - roots). NaN pads the roots."""
+    high, low = np.empty(out.shape[1], np.complex128), np.empty(out.shape[1], np.complex128)
+    for row in range(len(roots)):
+        count = 0
+        while count < roots.shape[1] and roots[row, count] == roots[row, count]:
+            count += 1
+        multiply_out(lead[row], roots[row, :count], high, low)
+        padding = out.shape[1] - count - 1
+        for k in range(out.shape[1]):
+            out[row, k] = high[k - padding] + low[k - padding] + 0j if k >= padding else 0j
+
+
+@kernel
+def _drop_noise(num: Array, sizes: Array, noise: float) -> None:
+    """Zero the coefficients at either end that are no more than what cancellation leaves."""
+    for direction in (1, -1):
+        k = 0 if direction > 0 else num.size - 1
+        while 0 <= k < num.size and taxicab(num[k]) <= noise * sizes[k].real:
+            num[k] = 0.0
+            k += direction
+
+
+@kernel
+def _sum_terms(
+    residues: Array, poles: Array, powers: Array, direct: Array, delays: bool, work: Array
+) -> None:
+    """Numerator, denominator and the sizes of their terms, into the rows of `work`; see `sum_fractions`."""
+    num, num_low, den, den_low, outer, outer_low, sizes, den_sizes, outer_sizes = (
+        work[0], work[1], work[2], work[3], work[4], work[5], work[6], work[7], work[8],
+    )  # fmt: skip
+    for k in range(direct.size):
+        num[k], num_low[k], sizes[k] = direct[k], 0.0, taxicab(direct[k])
+    den[0], den_low[0], den_sizes[0], outer_length = 1.0, 0.0, 1.0, 1
+    for j in range(poles.size):
+        if powers[j] == 1:  # the terms of this pole multiply the factors of those before it
+            outer_length = j + 1
+            for k in range(outer_length):
+                outer[k], outer_low[k], outer_sizes[k] = den[k], den_low[k], den_sizes[k]
+        length, size = direct.size + j, abs(poles[j])
+        times_factor(num, num_low, length, poles[j])
+        times_factor(den, den_low, j + 1, poles[j])
+        sizes[length] = den_sizes[j + 1] = 0.0
+        for k in range(length, 0, -1):
+            sizes[k] += size * sizes[k - 1]
+        for k in range(j + 1, 0, -1):
+            den_sizes[k] += size * den_sizes[k - 1]
+        for k in range(outer_length):
+            at = k if delays else length + 1 - outer_length + k
+            term = twofold.multiply((outer[k], outer_low[k]), residues[j])
+            num[at], num_low[at] = twofold.add((num[at], num_low[at]), term)
+            sizes[at] += taxicab(residues[j]) * outer_sizes[k]
+
+
+@entry
+def sum_fractions(
+    residues: Array, poles: Array, powers: Array, direct: Array, order: Array, delays: bool, noise: float,
+    num: Array, den: Array,
+) -> None:  # fmt: skip
+    """Put tidy fractions over one denominator: descending in s or z, or ascending in 1/z for `delays`.
+
+    End coefficients of the numerator below `noise` times the sum of their terms' sizes become zero,
+    so that rounded residues add no far zero. `num` has room for direct and poles, `den` for poles and 1.
+    """
+    work = np.empty((9, num.shape[1] + 1), np.complex128)
+    for row in range(len(poles)):
+        n = order[row]
+        _sum_terms(residues[row, :n], poles[row, :n], powers[row, :n], direct[row], delays, work)
+        padding = poles.shape[1] - n
+        for part, out in ((0, num), (2, den)):
+            for k in range(out.shape[1]):
+                source = k if delays else k - padding
+                used = 0 <= source < out.shape[1] - padding
+                out[row, k] = work[part, source] + work[part + 1, source] + 0j if used else 0j
+        _drop_noise(num[row, : num.shape[1] - padding] if delays else num[row, padding:], work[6], noise)

@@ -1,0 +1,112 @@
+"""The roots of one polynomial to full accuracy, one root a lane.
+
+Ehrlich-Aberth iteration in Boersch-Supan's form, which needs no derivative, on values from
+compensated Horner. A root comes out as if found in twice the precision: correctly rounded unless
+its condition number passes 1e16. Exactly repeated roots converge only linearly, to a small cloud.
+"""
+
+import cmath
+import math
+
+import numpy as np
+
+from fastcanon._kernels import twofold
+from fastcanon._kernels.arithmetic import (
+    conj,
+    exponent_of,
+    join,
+    minimum,
+    norm,
+    quotient,
+    rough_exp2,
+    rough_log2,
+    scale_by,
+    taxicab,
+    where,
+)
+from fastcanon._kernels.codes import EPS
+from fastcanon._kernels.rational.horner import precise_value_at, value_at
+from fastcanon._kernels.runtime.jit import Array, kernel
+from fastcanon._kernels.runtime.lanes import LANES
+from fastcanon._kernels.runtime.tiles import bits, lane_numbers, load, splat, store
+
+_MOST_SWEEPS = 200
+_GOLDEN_ANGLE = 2.399963229728653
+_TURN = 0.25  # radians, about, by which a step of a crowded root is turned to break symmetry
+
+
+@kernel
+def start_roots(a: Array, roots: Array) -> None:
+    """Spread starting points over the circles that the Newton polygon suggests."""
+    level = rough_log2(taxicab(a[0]))
+    for k in range(roots.size):
+        slope = -np.inf
+        for j in range(k + 1, a.size):
+            slope = max(slope, (rough_log2(taxicab(a[j])) - level) / (j - k))
+        level += slope
+        roots[k] = cmath.rect(rough_exp2(slope), 0.5 + _GOLDEN_ANGLE * k)
+
+
+@kernel
+def _corrections(a: Array, roots: Array, corrections: Array, noise: Array) -> None:
+    """Weierstrass' correction of each root, and how far one rounding of `a` moves it."""
+    for first in range(0, roots.size, LANES):
+        z = load(roots, first)
+        _, size, _ = value_at(a, False, z)
+        precise, exponent = precise_value_at(a, False, z, False)
+        value = twofold.narrow(precise)
+        product = splat(a[0])
+        for j in range(roots.size):
+            gap = z - roots[j]
+            product *= where(taxicab(gap) == 0.0, where(lane_numbers() == j - first, 1.0, EPS * z), gap)
+            if j % 4 == 3:
+                shift = exponent_of(product)
+                product, exponent = product * rough_exp2(-shift), exponent - shift
+        inverse = quotient(splat(1.0 + 0j), product)
+        lost = taxicab(value) <= 2 * a.size * EPS * EPS * size
+        store(corrections, first, where(lost, 0j, scale_by(value * inverse, exponent)))
+        store(noise, first, scale_by(EPS * size * taxicab(inverse), exponent))
+
+
+@kernel
+def _step(roots: Array, corrections: Array, moved: Array) -> bool:
+    """Write the next iterates. Returns whether they are final."""
+    final = True
+    for first in range(0, roots.size, LANES):
+        z, own = load(roots, first), load(corrections, first)
+        pull, strain, nearest = splat(1.0 + 0j), splat(0.0), splat(np.inf)
+        for j in range(roots.size):
+            gap = z - roots[j]
+            square = where(lane_numbers() == j - first, np.inf, norm(gap))
+            term = corrections[j] * conj(gap) * where(square > 0.0, 1.0 / square, 0.0)
+            pull, strain, nearest = pull + term, strain + taxicab(term), minimum(nearest, square)
+        step = own / pull
+        crowded = norm(step) > 0.01 * nearest
+        step = where(crowded, step * join(splat(1.0), _TURN * (1.0 + lane_numbers() / LANES)), step)
+        # Coincident roots have no usable correction: part them by about a double root's spread.
+        parting = z * join(splat(1.0), 1.0 + lane_numbers()) * math.sqrt(EPS)
+        step = where(taxicab(own) == 0.0, 0j, where(nearest == 0.0, parting, step))
+        store(moved, first, z - step)
+        # What remains after a step is about the step times its share of the gap and the others' strain.
+        remainder = norm(step) * minimum(norm(step) / nearest * (strain * strain + 1e-12) + 1e-28, 1.0)
+        settled = (remainder <= (0.1 * EPS) ** 2 * norm(z)) | (norm(step) <= (2 * EPS) ** 2 * norm(z))
+        final &= not bits(~settled & (lane_numbers() < roots.size - first))
+    return final
+
+
+@kernel
+def refine_roots(a: Array, roots: Array, noise: Array, corrections: Array, moved: Array) -> bool:
+    """Improve `roots`, and write how far a rounding of `a` moves each. Returns whether they settled.
+
+    The last coefficient must not be zero, and the other arrays need a tile of room past their end.
+    """
+    for _ in range(_MOST_SWEEPS):
+        _corrections(a, roots, corrections, noise)
+        final = _step(roots, corrections, moved)
+        for i in range(roots.size):
+            if not taxicab(moved[i]) < np.inf:
+                return False
+            roots[i] = moved[i]
+        if final:
+            return True
+    return False

@@ -1,0 +1,143 @@
+"""Residues at simple poles for a tile of real systems, with a bound on their response error.
+
+With computed poles z and residues N(z_i) / prod(z_i - z_j), the fractions sum to N / prod(s - z_j)
+exactly. Lagrange's formula gives its relative distance from N / D as sum(W_i / (s - z_i)), where
+W_i = D(z_i) / prod(z_i - z_j). The bound adds the rounding of each step to that, over the least
+distance from each pole to any probe, against the response at two probes. It also covers a change
+of one rounding in every coefficient.
+"""
+
+import numpy as np
+
+from fastcanon._kernels.arithmetic import conj, join, maximum, minimum, norm, sqrt, taxicab, where
+from fastcanon._kernels.codes import EPS
+from fastcanon._kernels.probes import NOISE_FLOOR, OFFSET, natural_frequency, probe_at
+from fastcanon._kernels.rational.grouping import NEIGHBOURHOOD
+from fastcanon._kernels.rational.ordering import TIE
+from fastcanon._kernels.runtime.jit import kernel
+from fastcanon._kernels.runtime.lanes import LANES, ComplexLanes, Lanes, Mask, formula
+from fastcanon._kernels.runtime.tiles import Tile, bits, splat
+
+# Horner's rule errs by about one rounding of the sum of its terms' sizes; this allows for four.
+_ROUNDING = 4 * EPS
+# Poles whose uncertainty is more than this share of their gap may be one repeated pole.
+_RESOLVED = 1e-5
+_REAL = 1e-9  # an imaginary part below this share of the real one is left over from the iteration
+_OUTERMOST_PROBE = 1.032  # just over exp(OFFSET pi)
+
+
+@kernel
+def order_poles(roots: Tile, n: int, poles: Tile, squares: Tile) -> Mask:
+    """Sort by modulus and make pairs exact, negative part first. Returns the lanes without ties."""
+    for i in range(n):
+        z, square = roots[i], norm(roots[i])
+        for j in range(i):
+            before = square < squares[j]
+            poles[j], z = where(before, (z, poles[j]), (poles[j], z))
+            squares[j], square = where(before, (square, squares[j]), (squares[j], square))
+        poles[i], squares[i] = z, square
+    clear, open_pair = splat(True), splat(False)
+    previous, previous_square = splat(0j), splat(-1.0)
+    for i in range(n):
+        z = poles[i]
+        is_complex = abs(z.imag) > _REAL * abs(z.real)
+        z = where(open_pair, conj(previous), join(z.real + 0.0, where(is_complex, -abs(z.imag), 0.0)))
+        clear &= open_pair | (squares[i] > previous_square * (1 + 4 * TIE))
+        poles[i], previous, previous_square = z, z, squares[i]
+        open_pair = is_complex & ~open_pair
+    return clear & ~open_pair
+
+
+@formula
+def _clearance(z: ComplexLanes, size: Lanes, lowest: Lanes, one: Lanes, discrete: Mask) -> Lanes:
+    """A lower bound on the distance from a pole to every probe. `one` is z = 1 in scaled units."""
+    from_ray = 0.999 * where(z.imag > 0.0, abs(z.real - OFFSET * z.imag), size)
+    from_one = maximum(abs(z.real - one), abs(z.imag))
+    inside = minimum(0.5 * from_one, one - size + 0.45 * OFFSET * from_one)
+    from_spiral = maximum(maximum(inside, size - _OUTERMOST_PROBE * one), 0.0)
+    return where(discrete, from_spiral, where(size > 0.0, from_ray, 0.5 * lowest))
+
+
+@kernel
+def find_residues(
+    b: Tile, a: Tile, n: int, poles: Tile, residues: Tile, one: Lanes, discrete: Mask, tol: float, spare: Tile
+) -> Lanes:
+    """Write the residues of b / a, both n + 1 long. Returns the error bound, NaN if there is none."""
+    lowest = abs(poles[0])
+    lowest = where(lowest > 0.0, lowest, abs(poles[1]) if n > 1 else splat(1.0))
+    direct = b[0] / a[0]
+    pole_error, term_error = splat(0.0), EPS * abs(direct)
+    strongest, strongest_pole = splat(0.0), poles[0]
+    slowest, slowest_pole = splat(np.inf), poles[0]
+    resolved = splat(True)
+    for i in range(n):
+        z = poles[i]
+        size = abs(z)
+        den, num = a[0] * z + a[1], b[0] * z + b[1]
+        den_terms, num_terms = abs(a[0]) * size + abs(a[1]), abs(b[0]) * size + abs(b[1])
+        product, nearest = join(a[0], 0.0), splat(np.inf)
+        for k in range(2, n + 1):
+            den, den_terms = den * z + a[k], den_terms * size + abs(a[k])
+            num, num_terms = num * z + b[k], num_terms * size + abs(b[k])
+            gap = z - poles[k - 2 + (k - 2 >= i)]
+            product, nearest = product * gap, minimum(nearest, norm(gap))
+        inverse = 1.0 / product
+        residue = num * inverse
+        if i:
+            residue = where(z.imag > 0.0, conj(residues[i - 1]), residue)
+        residues[i] = join(residue.real + 0.0, where(z.imag == 0.0, 0.0, residue.imag + 0.0))
+
+        shift = (taxicab(den) + _ROUNDING * den_terms) * taxicab(inverse)
+        resolved &= (shift * shift < _RESOLVED**2 * nearest) & (nearest > 4 * tol * tol * size * size)
+        resolved &= taxicab(inverse) > 0.0  # the product's square did not overflow
+        closeness = 1.0 / _clearance(z, size, lowest, one, discrete)
+        pole_error += shift * closeness
+        slack = _ROUNDING * num_terms * taxicab(inverse) + (n + 2) * EPS * taxicab(residue)
+        term_error += (slack + abs(direct) * shift) * closeness
+        strength = taxicab(residue) * closeness
+        strongest, strongest_pole = where(strength > strongest, (strength, z), (strongest, strongest_pole))
+        slowest, slowest_pole = where(norm(z - one) < slowest, (norm(z - one), z), (slowest, slowest_pole))
+
+    spare[0] = 0.5 * lowest * (OFFSET + 1j)
+    spare[1] = maximum(abs(strongest_pole), lowest) * (OFFSET + 1j)
+    if bits(discrete):
+        spare[2], spare[3], spare[4] = slowest_pole / one, strongest_pole / one, one
+        _discrete_probes(spare, bits(discrete))
+    peak = splat(0.0)
+    for probe in range(2):
+        response = join(direct, 0.0)
+        for i in range(n):
+            response += residues[i] / (spare[probe] - poles[i])
+        peak = maximum(norm(response), peak)
+    bound = pole_error + where(term_error == 0.0, 0.0, term_error / sqrt(peak))
+    return where(resolved & (peak < np.inf), bound, np.nan)
+
+
+@kernel
+def _discrete_probes(spare: Tile, lanes: int) -> None:
+    """Replace probes 0 and 1 by those of the poles in entries 2 and 3, scaled by entry 4."""
+    for lane in range(LANES):
+        if lanes >> lane & 1:
+            for probe in range(2):
+                frequency = natural_frequency(spare[2 + probe, lane], True)
+                if frequency < np.pi * NOISE_FLOOR:
+                    frequency = np.nan
+                point = probe_at(0.5 * (1 + probe) * frequency, True)
+                spare[probe, lane] = point * spare[4, lane].real
+
+
+@kernel
+def uncrowded(poles: Tile, n: int, centre: Lanes, max_cond: float) -> Mask:
+    """The lanes in which `grouping.link_crowded` would leave every pole a block of its own."""
+    reach = max(NEIGHBOURHOOD, 1.0 / max_cond) ** 2
+    clear = splat(True)
+    for i in range(n):
+        z = poles[i]
+        own, closeness = norm(z - centre), splat(1.0)
+        for j in range(n):
+            gap, scale = norm(z - poles[j]), maximum(own, norm(poles[j] - centre))
+            near = (gap < reach * scale) & ((z.real != poles[j].real) | (abs(z.imag) != abs(poles[j].imag)))
+            if bits(near):
+                closeness *= where(near, gap / scale, 1.0)
+        clear &= closeness * max_cond * max_cond > 1.01
+    return clear

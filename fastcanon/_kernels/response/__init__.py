@@ -1,0 +1,1 @@
+"""Kernels for time and frequency responses."""

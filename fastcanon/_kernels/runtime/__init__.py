@@ -1,0 +1,1 @@
+"""What kernels stand on: compilation, its cache, threads and SIMD lanes."""

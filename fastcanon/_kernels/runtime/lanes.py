@@ -1,0 +1,172 @@
+"""SIMD values for kernels: `Lanes`, `ComplexLanes` and `Mask` compute like scalars, LANES at a time.
+
+Lanes never mix, so a result does not depend on its neighbours. `abs` and `/` of complex lanes
+square their operand, and so overflow beyond 1e154; `arithmetic.quotient` does not.
+"""
+
+import functools
+import inspect
+import operator
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+from llvmlite import ir
+from numba import types
+from numba.core.registry import cpu_target
+from numba.core.typing import signature, templates
+from numba.extending import lower_builtin, lower_getattr, models, register_model
+
+from fastcanon._kernels.runtime.symbols import Complex, Emitter, Flag, Real
+
+# Names for annotations; the compiler's types are below.
+Lanes: TypeAlias = Any
+ComplexLanes: TypeAlias = Any
+Mask: TypeAlias = Any
+
+# Two registers a value hide the latency of a multiply-add without spilling.
+LANES = 16 if "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2] else 8
+VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+
+
+class LaneType(types.Type):
+    """Numba's type for real lanes, complex lanes or a mask."""
+
+
+REAL, COMPLEX, MASK = LaneType("Lanes"), LaneType("ComplexLanes"), LaneType("Mask")
+
+
+@register_model(LaneType)
+class _LaneModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, lane_type: LaneType) -> None:
+        layouts = {
+            REAL: VECTOR,
+            COMPLEX: ir.LiteralStructType([VECTOR, VECTOR]),
+            MASK: ir.VectorType(ir.IntType(1), LANES),
+        }
+        super().__init__(manager, lane_type, layouts[lane_type])
+
+
+def _width(kinds: Any) -> int:
+    nested = (_width(kind) for kind in kinds if isinstance(kind, types.BaseTuple))
+    return LANES if any(isinstance(kind, LaneType) for kind in kinds) or any(nested) else 0
+
+
+def to_symbol(context: Any, emitter: Emitter, kind: Any, value: Any) -> Any:
+    """The symbol for a compiled value."""
+    builder = emitter.builder
+    if isinstance(kind, types.BaseTuple):
+        return tuple(
+            to_symbol(context, emitter, k, builder.extract_value(value, i)) for i, k in enumerate(kind)
+        )
+    if kind == COMPLEX or isinstance(kind, types.Complex):
+        return Complex(*(Real(emitter, emitter.spread(builder.extract_value(value, i))) for i in (0, 1)))
+    if kind == MASK or isinstance(kind, types.Boolean):
+        return Flag(emitter, emitter.spread(value))
+    return Real(
+        emitter, value if kind == REAL else emitter.spread(context.cast(builder, value, kind, types.float64))
+    )
+
+
+def _type_of(symbol: Any, width: int) -> Any:
+    if isinstance(symbol, tuple):
+        return types.BaseTuple.from_types([_type_of(part, width) for part in symbol])
+    kinds = {Real: (types.float64, REAL), Complex: (types.complex128, COMPLEX), Flag: (types.boolean, MASK)}
+    return kinds[type(symbol)][width > 0]
+
+
+def to_value(context: Any, emitter: Emitter, symbol: Any) -> Any:
+    """The compiled value for a symbol."""
+    if isinstance(symbol, Real | Flag):
+        return symbol.value
+    whole = ir.Constant(context.get_value_type(_type_of(symbol, emitter.width)), ir.Undefined)
+    for index, part in enumerate(symbol if isinstance(symbol, tuple) else (symbol.real, symbol.imag)):
+        whole = emitter.builder.insert_value(whole, to_value(context, emitter, part), index)
+    return whole
+
+
+def _trace(body: Any, context: Any, builder: Any, kinds: Any, values: Any) -> tuple[Emitter, Any]:
+    emitter = Emitter(builder, _width(kinds))
+    return emitter, body(*(to_symbol(context, emitter, *pair) for pair in zip(kinds, values, strict=True)))
+
+
+@functools.cache
+def _result_type(body: Any, kinds: tuple[Any, ...]) -> Any:
+    """Run the formula on a scrap of IR to see what it returns."""
+    context = cpu_target.target_context
+    layout = ir.FunctionType(ir.VoidType(), [context.get_value_type(kind) for kind in kinds])
+    scrap = ir.Function(ir.Module(), layout, "scrap")
+    emitter, result = _trace(body, context, ir.IRBuilder(scrap.append_basic_block()), kinds, scrap.args)
+    return _type_of(result, emitter.width)
+
+
+def declare(function: Any, result_type: Callable[..., Any]) -> None:
+    """Tell Numba what `function` returns for given argument types (None where they do not fit)."""
+
+    class Template(templates.AbstractTemplate):
+        key = function
+
+        def generic(self, kinds: Any, keywords: Any) -> Any:
+            kinds = tuple(map(types.unliteral, kinds))
+            result = result_type(*kinds)
+            return None if result is None else signature(result, *kinds)
+
+    templates.infer_global(function, types.Function(Template))
+    templates.infer(Template)
+
+
+def _emit(body: Any) -> Any:
+    def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
+        return to_value(context, *_trace(body, context, builder, call.args, values))
+
+    return lower
+
+
+def formula(body: Callable[..., Any]) -> Callable[..., Any]:
+    """Make straight-line arithmetic callable from kernels, on scalars and lanes alike.
+
+    Python runs the body at compile time, on symbols, so a formula is always inlined and costs the
+    compiler next to nothing. It may call other formulas and return tuples, but cannot branch on values.
+    """
+    declare(body, lambda *kinds: _result_type(body, kinds))
+    lower_builtin(body, *[types.Any] * len(inspect.signature(body).parameters))(_emit(body))
+    return body
+
+
+def _define_operator(operation: Any, body: Any, arity: int) -> None:
+    def result_type(*kinds: Any) -> Any:
+        numeric = all(isinstance(kind, LaneType | types.Number | types.Boolean) for kind in kinds)
+        return _result_type(body, kinds) if numeric and _width(kinds) else None
+
+    declare(operation, result_type)
+    scalars = (types.Number, types.Boolean)
+    mixed = [pair for scalar in scalars for pair in ((LaneType, scalar), (scalar, LaneType))]
+    for operands in [(LaneType,)] if arity == 1 else [(LaneType, LaneType), *mixed]:
+        lower_builtin(operation, *operands)(_emit(body))
+
+
+for _name in ("add", "sub", "mul", "truediv", "and", "or"):
+    _plain = getattr(operator, f"__{_name}__")
+    _define_operator(_plain, _plain, 2)
+    _define_operator(getattr(operator, f"__i{_name}__"), _plain, 2)
+for _plain in (operator.lt, operator.le, operator.gt, operator.ge, operator.eq, operator.ne):
+    _define_operator(_plain, _plain, 2)
+for _plain in (operator.neg, operator.invert, abs):
+    _define_operator(_plain, _plain, 1)
+
+
+@templates.infer_getattr
+class _Parts(templates.AttributeTemplate):
+    key = LaneType
+
+    def generic_resolve(self, kind: LaneType, name: str) -> Any:
+        return REAL if name in ("real", "imag") else None
+
+
+def _define_part(name: str) -> None:
+    @lower_getattr(LaneType, name)
+    def lower(context: Any, builder: Any, kind: LaneType, value: Any) -> Any:
+        return getattr(to_symbol(context, Emitter(builder, LANES), kind, value), name).value
+
+
+_define_part("real")
+_define_part("imag")

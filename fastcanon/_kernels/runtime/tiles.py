@@ -1,0 +1,192 @@
+"""Lanes in memory, and the ways between lanes and scalars. Nothing here checks bounds.
+
+A tile is a run of lanes in a scratch array: `tile[k]` is all lanes of entry k, and `tile[k, lane]`
+is one of them. It is a bare pointer, so make it inside a `@kernel` that takes the scratch array as
+an argument: the caller then keeps the memory alive.
+"""
+
+import operator
+from typing import Any, TypeAlias
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model
+
+from fastcanon._kernels.runtime.lanes import COMPLEX, LANES, MASK, REAL, VECTOR, declare, to_symbol, to_value
+from fastcanon._kernels.runtime.symbols import Complex, Emitter, Real
+
+Tile: TypeAlias = Any
+
+_DOUBLE, _INDEX, _POSITION = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
+_CACHE_LINE = 64
+
+
+class TileType(types.Type):
+    def __init__(self, parts: int) -> None:
+        self.parts = parts  # 2 for complex: LANES real parts, then LANES imaginary parts
+        super().__init__(f"Tile{parts}")
+
+
+@register_model(TileType)
+class _TileModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: TileType) -> None:
+        super().__init__(manager, kind, _DOUBLE.as_pointer())
+
+
+def _address(context: Any, builder: Any, kind: Any, array: Any, offset_kind: Any, offset: Any) -> Any:
+    data = context.make_array(kind)(context, builder, array).data
+    return builder.gep(data, [context.cast(builder, offset, offset_kind, types.intp)])
+
+
+def _tile_maker(parts: int) -> Any:
+    def tile_at(typing: Any, scratch: Any, row: Any) -> Any:
+        def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
+            offset = builder.mul(context.cast(builder, values[1], row, types.intp), _INDEX(LANES))
+            address = builder.ptrtoint(
+                _address(context, builder, scratch, values[0], types.intp, offset), _INDEX
+            )
+            aligned = builder.and_(builder.add(address, _INDEX(_CACHE_LINE - 1)), _INDEX(-_CACHE_LINE))
+            return builder.inttoptr(aligned, _DOUBLE.as_pointer())
+
+        return TileType(parts)(scratch, row), lower
+
+    return intrinsic(tile_at)
+
+
+# real_tile(scratch, row) starts at that row of a float64 array shaped (rows + 1, LANES). The spare
+# row lets it start on a cache line. Each entry of a complex tile takes two rows.
+real_tile, complex_tile = _tile_maker(1), _tile_maker(2)
+
+
+def _entry_parts(context: Any, builder: Any, call: Any, values: Any) -> list[Any]:
+    """Pointers to the real and, if there is one, the imaginary part of what is indexed."""
+    tile, index = call.args[:2]
+    one_lane = isinstance(index, types.BaseTuple)
+    kinds, indices = (index, cgutils.unpack_tuple(builder, values[1])) if one_lane else ([index], [values[1]])
+    entry, *lane = (context.cast(builder, i, k, types.intp) for i, k in zip(indices, kinds, strict=True))
+    first = builder.gep(values[0], [builder.mul(entry, _INDEX(LANES * tile.parts))])
+    parts = [builder.gep(first, [_INDEX(LANES * part)]) for part in range(tile.parts)]
+    return [builder.gep(p, lane) if one_lane else builder.bitcast(p, VECTOR.as_pointer()) for p in parts]
+
+
+def _entry_type(tile: Any, index: Any) -> Any:
+    if not isinstance(tile, TileType):
+        return None
+    kinds = (types.float64, types.complex128) if isinstance(index, types.BaseTuple) else (REAL, COMPLEX)
+    return kinds[tile.parts - 1]
+
+
+def _get_entry(context: Any, builder: Any, call: Any, values: Any) -> Any:
+    emitter = Emitter(builder, 0 if isinstance(call.args[1], types.BaseTuple) else LANES)
+    parts = [Real(emitter, builder.load(p, align=8)) for p in _entry_parts(context, builder, call, values)]
+    return to_value(context, emitter, Complex(*parts) if len(parts) == 2 else parts[0])
+
+
+def _set_entry(context: Any, builder: Any, call: Any, values: Any) -> Any:
+    emitter = Emitter(builder, 0 if isinstance(call.args[1], types.BaseTuple) else LANES)
+    symbol = to_symbol(context, emitter, call.args[2], values[2])
+    for pointer, part in zip(_entry_parts(context, builder, call, values), ("real", "imag"), strict=False):
+        builder.store(getattr(symbol, part).value, pointer, align=8)
+    return context.get_dummy_value()
+
+
+declare(operator.getitem, _entry_type)
+declare(operator.setitem, lambda tile, index, value: types.none if isinstance(tile, TileType) else None)
+for _index in (types.Integer, types.BaseTuple):
+    lower_builtin(operator.getitem, TileType, _index)(_get_entry)
+    lower_builtin(operator.setitem, TileType, _index, types.Any)(_set_entry)
+
+
+def _shuffle(builder: Any, first: Any, second: Any, positions: Any) -> Any:
+    pattern = ir.Constant(ir.VectorType(_POSITION, len(positions)), list(positions))
+    return builder.shuffle_vector(first, second, pattern)
+
+
+@intrinsic
+def load(typing: Any, array: Any, start: Any) -> Any:
+    """LANES running elements of a contiguous float64 or complex128 array, from a flat index."""
+    is_complex = isinstance(array.dtype, types.Complex)
+
+    def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
+        address = _address(context, builder, array, values[0], start, values[1])
+        layout = ir.VectorType(_DOUBLE, LANES * (1 + is_complex))
+        run = builder.load(builder.bitcast(address, layout.as_pointer()), align=8)
+        if not is_complex:
+            return run
+        parts = [_shuffle(builder, run, run, range(part, 2 * LANES, 2)) for part in (0, 1)]
+        return cgutils.make_anonymous_struct(builder, parts)
+
+    return (COMPLEX if is_complex else REAL)(array, start), lower
+
+
+@intrinsic
+def store(typing: Any, array: Any, start: Any, value: Any) -> Any:
+    """The inverse of `load`."""
+
+    def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
+        symbol = to_symbol(context, Emitter(builder, LANES), value, values[2])
+        run = symbol.real.value
+        if isinstance(array.dtype, types.Complex):
+            interleaved = [lane + part for lane in range(LANES) for part in (0, LANES)]
+            run = _shuffle(builder, run, symbol.imag.value, interleaved)
+        address = _address(context, builder, array, values[0], start, values[1])
+        builder.store(run, builder.bitcast(address, run.type.as_pointer()), align=8)
+        return context.get_dummy_value()
+
+    return types.none(array, start, value), lower
+
+
+@intrinsic
+def splat(typing: Any, scalar: Any) -> Any:
+    """A number or a truth value in every lane."""
+
+    def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
+        emitter = Emitter(builder, LANES)
+        return to_value(context, emitter, to_symbol(context, emitter, scalar, values[0]))
+
+    kind = (
+        MASK if isinstance(scalar, types.Boolean) else COMPLEX if isinstance(scalar, types.Complex) else REAL
+    )
+    return kind(scalar), lower
+
+
+@intrinsic
+def lane_numbers(typing: Any) -> Any:
+    """0.0, 1.0, 2.0 and so on."""
+    return REAL(), lambda *_: ir.Constant(VECTOR, [float(lane) for lane in range(LANES)])
+
+
+@intrinsic
+def bits(typing: Any, mask: Any) -> Any:
+    """A mask as an integer, lane 0 lowest: zero if no lane is set."""
+
+    def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
+        return builder.zext(builder.bitcast(values[0], ir.IntType(LANES)), _INDEX)
+
+    return types.int64(mask), lower
+
+
+def _reduction(combine: Any) -> Any:
+    def reduce(typing: Any, lanes: Any) -> Any:
+        def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
+            run, half = values[0], LANES // 2
+            while half:
+                low, high = (_shuffle(builder, run, run, range(at, at + half)) for at in (0, half))
+                run, half = combine(builder, low, high), half // 2
+            return builder.extract_element(run, _POSITION(0))
+
+        return types.float64(lanes), lower
+
+    return intrinsic(reduce)
+
+
+def _larger_or_nan(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(
+        builder.or_(builder.fcmp_ordered(">", a, b), builder.fcmp_unordered("uno", a, a)), a, b
+    )
+
+
+# These two mix lanes, so they suit lanes that belong to one system.
+lane_max = _reduction(_larger_or_nan)
+lane_sum = _reduction(lambda builder, a, b: builder.fadd(a, b))

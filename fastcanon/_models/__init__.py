@@ -1,0 +1,1 @@
+"""The batch types, their constructors and Status."""

@@ -1,0 +1,259 @@
+"""The public ways to make a model. A wrong call raises; a bad row gets a status."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastcanon._kernels.codes import MAX_ORDER
+from fastcanon._models import door
+from fastcanon._models.batch import COMPLEX_NAN, Array
+from fastcanon._models.conjugates import pair_up
+from fastcanon._models.kinds import DELAY, PartialFractions, StateSpace, TransferFunction, ZerosPolesGain
+from fastcanon._models.polynomials import degrees, fit_front, from_delays
+from fastcanon._models.status import Status
+
+
+def tf(
+    num: ArrayLike, den: ArrayLike, dt: ArrayLike | None = None, variable: str | None = None
+) -> TransferFunction:
+    """Transfer functions from their coefficients.
+
+    Parameters
+    ----------
+    num, den : (..., k) arrays, or lists of rows of unequal length
+        Descending powers of s or z. Contiguous float64 arrays are shared, not copied.
+    dt : one sample time, or one a row; None or 0 is continuous time
+    variable : "z^-1" for ascending powers of 1/z, as ARX models and `lfilter` have them
+
+    Examples
+    --------
+    >>> fc.tf([1], [[1, 3, 2], [1, 5]])
+    TransferFunction(shape=(2,), order=1..2, continuous, 2 ok)
+    """
+    return _transfer_function(num, den, dt, variable, channel_axes=0)
+
+
+def tf_matrix(
+    num: ArrayLike, den: ArrayLike, dt: ArrayLike | None = None, variable: str | None = None
+) -> TransferFunction:
+    """Transfer matrices: like `tf`, with `num` shaped (..., outputs, inputs, k). `den` may broadcast.
+
+    Its `order` is the largest degree of a denominator; `realize` finds the minimal order.
+    """
+    return _transfer_function(num, den, dt, variable, channel_axes=2)
+
+
+def _transfer_function(
+    num: Any, den: Any, dt: Any, variable: str | None, channel_axes: int
+) -> TransferFunction:
+    dt = door.sample_time(dt, variable)
+    delays = variable == DELAY
+    num, den = door.padded(num, "num", front=not delays), door.padded(den, "den", front=not delays)
+    num, den = (
+        fit_front(c.astype(np.result_type(num, den), copy=False), c.shape[-1] or 1) for c in (num, den)
+    )
+    if channel_axes:
+        if num.ndim < 3 or 0 in num.shape[-3:]:
+            raise ValueError(f"num must have the shape (..., outputs, inputs, k), not {num.shape}")
+        _, _, (num, den) = door.common_batch(0.0, num=(num, 1), den=(den, 1))
+    shape, dt, (num, den) = door.common_batch(dt, num=(num, 1 + channel_axes), den=(den, 1 + channel_axes))
+    channels = tuple(range(-channel_axes, 0))
+    top, bottom = from_delays(num, den) if delays else (num, den)
+    degree = degrees(bottom)
+    faults = {
+        Status.NON_FINITE: door.not_finite(shape, num, den),
+        Status.ZERO_DENOMINATOR: door.any_in_row(degree < 0, shape),
+        Status.TOO_LARGE: top.shape[-1] > MAX_ORDER + 1 and door.any_in_row(degrees(top) > MAX_ORDER, shape),
+    }
+    order = degree.max(axis=channels, initial=0) if channel_axes else np.maximum(degree, 0, out=degree)
+    verdict = door.first_verdict(order, dt, faults, variable)
+    return TransferFunction(num=num, den=den, variable=DELAY if delays else None, **verdict)
+
+
+def zpk(zeros: ArrayLike, poles: ArrayLike, gain: ArrayLike, dt: ArrayLike | None = None) -> ZerosPolesGain:
+    """Systems `gain * prod(s - zeros) / prod(s - poles)`, which are never expanded to polynomials.
+
+    `zeros` and `poles` are (..., k), padded with NaN, or lists of rows of unequal length. Roots
+    that are conjugate within rounding are made so exactly.
+
+    Examples
+    --------
+    >>> fc.zpk([], [[-1 + 2j, -1 - 2j], [-3]], 5.0).order
+    array([2, 1], dtype=int32)
+    """
+    return zpk_with_channels(zeros, poles, gain, dt, channel_axes=0)
+
+
+def zpk_with_channels(zeros: Any, poles: Any, gain: Any, dt: Any, channel_axes: int) -> ZerosPolesGain:
+    shape, dt, (zeros, poles, gain) = door.common_batch(
+        door.sample_time(dt),
+        zeros=(door.padded(zeros, "zeros", np.nan), 1 + channel_axes),
+        poles=(door.padded(poles, "poles", np.nan), 1 + channel_axes),
+        gain=(door.numbers(gain, "gain"), channel_axes),
+    )
+    infinite = door.any_in_row(np.isinf(zeros), shape) | door.any_in_row(np.isinf(poles), shape)
+    zeros, poles = (_padding_last(np.isnan(roots), roots, COMPLEX_NAN) for roots in (zeros, poles))
+    zero_count, order = (
+        (~np.isnan(roots)).sum(axis=-1).max(axis=tuple(range(-channel_axes, 0)), initial=0)
+        for roots in (zeros, poles)
+    )
+    faults = {
+        Status.NON_FINITE: infinite | door.not_finite(shape, gain),
+        Status.TOO_LARGE: zero_count > MAX_ORDER,
+    }
+    verdict = door.first_verdict(np.asarray(order), dt, faults)
+    unpaired = door.any_in_row(~(pair_up(zeros) & pair_up(poles)), shape)
+    gain = gain.astype(complex) if (unpaired & (verdict["status"] == Status.OK)).any() else gain
+    return ZerosPolesGain(zeros=zeros, poles=poles, gain=gain[()], **verdict)
+
+
+def _padding_last(unused: Array, array: Array, padding: Any) -> Array:
+    """A copy with the unused entries at the end, along the last axis of `unused`."""
+    trailing = (..., *[None] * (array.ndim - unused.ndim))
+    array = np.where(unused[trailing], padding, array)
+    if (unused[..., :-1] & ~unused[..., 1:]).any():
+        array = np.take_along_axis(
+            array, np.argsort(unused, axis=-1, kind="stable")[trailing], unused.ndim - 1
+        )
+    return np.ascontiguousarray(array)
+
+
+def fractions(
+    residues: ArrayLike,
+    poles: ArrayLike,
+    powers: ArrayLike | None = None,
+    direct: ArrayLike | None = None,
+    dt: ArrayLike | None = None,
+    variable: str | None = None,
+) -> PartialFractions:
+    """Systems from their partial fractions, as `residue` or (with `variable="z^-1"`) `residuez` gives them.
+
+    Terms may come in any order. Without `powers`, equal poles that follow one another take the
+    powers 1, 2 and so on. For MIMO, `residues` is (..., n, p, m) and `direct` (..., k, p, m).
+
+    Examples
+    --------
+    >>> fc.to_tf(fc.fractions([1, -1], [-1, -2])).den
+    array([1., 3., 2.])
+    """
+    dt = door.sample_time(dt, variable)
+    poles, residues = door.padded(poles, "poles", np.nan), door.padded(residues, "residues")
+    batched_siso = residues.shape[-1] == poles.shape[-1] and residues.ndim != poles.ndim + 2
+    channels = () if batched_siso or residues.ndim < 3 else residues.shape[-2:]
+    own = 1 + len(channels)
+    powers = _running_powers(poles) if powers is None else door.padded(powers, "powers")
+    direct = door.padded([] if direct is None else direct, "direct", front=variable != DELAY and not channels)
+    direct = direct.reshape(0, *channels) if direct.ndim < own and not direct.size else direct
+    direct = direct[None] if direct.shape == channels else direct
+    if not residues.shape[-own] == poles.shape[-1] == powers.shape[-1]:
+        raise ValueError(
+            f"residues {residues.shape}, poles {poles.shape} and powers {powers.shape} differ in length"
+        )
+    if direct.ndim < own or direct.shape[direct.ndim - len(channels) :] != channels:
+        raise ValueError(
+            f"direct {direct.shape} must end in (k, outputs, inputs), as residues {residues.shape} does"
+        )
+    shape, dt, (residues, poles, powers, direct) = door.common_batch(
+        dt, residues=(residues, own), poles=(poles, 1), powers=(powers, 1), direct=(direct, own)
+    )
+    unused = np.isnan(poles) & ~door.any_in_row(residues != 0, poles.shape)
+    poles = _padding_last(unused, poles, COMPLEX_NAN)
+    residues, powers = _padding_last(unused, residues, 0j), _padding_last(unused, powers, 0)
+    used = ~np.sort(unused, axis=-1)
+    whole = (powers.real >= 1) & (powers == np.floor(powers.real))
+    faults = {
+        Status.NON_FINITE: door.not_finite(shape, np.where(used, poles, 0), residues, powers, direct),
+        Status.MALFORMED: door.any_in_row(used & ~whole, shape),
+        Status.TOO_LARGE: door.any_in_row(powers.real > MAX_ORDER, shape)
+        | (direct.shape[-own] > MAX_ORDER + 1),
+    }
+    verdict = door.first_verdict(np.asarray(used.sum(axis=-1)), dt, faults, variable)
+    powers = np.where(whole & (powers.real <= MAX_ORDER), powers.real, 0).astype(np.int32)
+    if (~pair_up(poles, powers, residues) & (verdict["status"] == Status.OK)).any():
+        direct = direct.astype(complex)
+    variable = DELAY if variable == DELAY else None
+    return PartialFractions(
+        residues=residues, poles=poles, powers=powers, direct=direct, variable=variable, **verdict
+    )
+
+
+def _running_powers(poles: Array) -> Array:
+    powers = np.ones(poles.shape)
+    for k in range(1, poles.shape[-1]):
+        powers[..., k] += np.where(poles[..., k] == poles[..., k - 1], powers[..., k - 1], 0)
+    return powers
+
+
+def ss(
+    A: ArrayLike,
+    B: ArrayLike,
+    C: ArrayLike,
+    D: ArrayLike | None = None,
+    E: ArrayLike | None = None,
+    K: ArrayLike | None = None,
+    dt: ArrayLike | None = None,
+) -> StateSpace:
+    """State-space models `E x' = A x + B u + K e`, `y = C x + D u`.
+
+    Parameters
+    ----------
+    A, B, C, D : (..., n, n), (..., n, m), (..., p, n) and (..., p, m) arrays
+        A vector is one input or output, and a number for D fills it. Contiguous float64 arrays are
+        shared, not copied. In a batch, last states whose rows and columns are all zero are padding.
+    E : (..., n, n), for descriptor models
+    K : (..., n, p), a noise gain; it transforms like B
+
+    Examples
+    --------
+    >>> fc.poles(fc.ss([[0, 1], [-2, -3]], [0, 1], [1, 0], 0)).real
+    array([-1., -2.])
+    """
+    matrices = _matrices({"A": A, "B": B, "C": C, "D": 0.0 if D is None else D, "E": E, "K": K})
+    dtype = np.result_type(*matrices.values())
+    shape, dt, spread = door.common_batch(
+        door.sample_time(dt),
+        **{name: (matrix.astype(dtype, copy=False), 2) for name, matrix in matrices.items()},
+    )
+    parts: dict[str, Any] = dict(zip(matrices, spread, strict=True))
+    faults = {Status.NON_FINITE: door.not_finite(shape, *spread)}
+    return StateSpace(**parts, **door.first_verdict(_states_in_use(parts, shape), dt, faults))
+
+
+def _matrices(given: dict[str, Any]) -> dict[str, Array]:
+    """Arrays of at least two axes whose shapes agree."""
+    parts = {name: door.numbers(value, name) for name, value in given.items() if value is not None}
+    for name in "ABC":
+        if name not in parts:
+            raise TypeError(f"{name} must be a matrix, not None")
+    if parts["A"].shape == (0,):  # a static gain
+        parts["D"] = np.atleast_2d(parts["D"])
+        p, m = parts["D"].shape[-2:]
+        parts |= {"A": np.zeros((0, 0)), "B": np.zeros((0, m)), "C": np.zeros((p, 0))}
+    n = np.atleast_2d(parts["A"]).shape[-1]
+    for name, matrix in parts.items():
+        if matrix.ndim < 2 and name != "D":
+            parts[name] = matrix.reshape((-1, 1) if name in "BK" and n != 1 else (1, -1))
+    m, p = parts["B"].shape[-1], parts["C"].shape[-2]
+    if parts["D"].ndim == 0:
+        parts["D"] = np.full((p, m), parts["D"])
+    elif parts["D"].ndim == 1:
+        parts["D"] = parts["D"].reshape((-1, 1) if m == 1 else (1, -1))
+    wanted = {"A": (n, n), "B": (n, m), "C": (p, n), "D": (p, m), "E": (n, n)}
+    for name, matrix in parts.items():
+        if matrix.shape[-2:] != (expected := wanted.get(name, (n, matrix.shape[-1]))):
+            sizes = f"{n} states, {m} inputs and {p} outputs"
+            raise ValueError(f"{name} has the shape {matrix.shape}, but {sizes} need it to end in {expected}")
+    if not (m and p):
+        raise ValueError("a system needs an input and an output: B has no columns, or C no rows")
+    return parts
+
+
+def _states_in_use(parts: dict[str, Array], shape: tuple[int, ...]) -> Array:
+    n = parts["A"].shape[-1]
+    order = np.full(shape, n)
+    if shape and n and (maybe := parts["A"][..., -1, -1] == 0).any():
+        rows = [parts[name][maybe].any(axis=-1) for name in "ABEK" if name in parts]
+        columns = [parts[name][maybe].any(axis=-2) for name in "ACE" if name in parts]
+        order[maybe] = (np.any(rows + columns, axis=0) * np.arange(1, n + 1)).max(axis=-1)
+    return order

@@ -1,0 +1,1 @@
+"""One module a subject: validate, allocate, run a kernel over threads, report."""

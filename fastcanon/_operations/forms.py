@@ -1,0 +1,37 @@
+"""The names of the canonical forms."""
+
+from typing import NamedTuple
+
+from fastcanon._kernels.codes import COMPANION, CONTROLLABLE, CONTROLLER
+
+
+class Layout(NamedTuple):
+    """A coefficient form: one of three patterns, or its dual."""
+
+    pattern: int
+    dual: bool
+
+
+LAYOUTS = {
+    "controllable": Layout(CONTROLLABLE, False),
+    "observable": Layout(CONTROLLABLE, True),
+    "controller": Layout(CONTROLLER, False),
+    "observer": Layout(CONTROLLER, True),
+    "controllable-companion": Layout(COMPANION, False),
+    "observable-companion": Layout(COMPANION, True),
+}
+FORMS = (*LAYOUTS, "modal", "jordan")
+_ALIASES = {"phase-variable": "controllable", "normal": "jordan", "diagonal": "jordan"}
+
+
+def form_named(name: object) -> str:
+    """The main name of a form."""
+    spelled = name.strip().lower().replace("_", "-").replace(" ", "-") if isinstance(name, str) else ""
+    if spelled == "companion":
+        raise ValueError(
+            '"companion" means two forms: say "controllable-companion" for MATLAB\'s compreal (or its dual, '
+            '"observable-companion"), or "controllable" for the phase-variable form of many courses'
+        )
+    if (form := _ALIASES.get(spelled, spelled)) not in FORMS:
+        raise ValueError(f"form must be one of {', '.join(FORMS)}, not {name!r}")
+    return form

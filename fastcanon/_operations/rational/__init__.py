@@ -1,0 +1,1 @@
+"""Operations on flat batches of single-channel tf, zpk and fractions models."""

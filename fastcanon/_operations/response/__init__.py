@@ -1,0 +1,1 @@
+"""Responses, modal parameters and changes of time base."""

@@ -1,0 +1,1 @@
+"""Operations on flat batches of state-space and multi-channel models."""

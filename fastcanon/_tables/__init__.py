@@ -1,0 +1,1 @@
+"""Arrow to models and back: the only code that knows column names."""
