@@ -144,13 +144,17 @@ def mark(batch: B, rows: Any, status: Any) -> B:
     return dataclasses.replace(batch, status=chosen.astype(np.uint8))
 
 
-def blank_failures(batch: B) -> B:
-    """Write NaN over the failed rows of a flat batch whose arrays are its own."""
-    if batch.status.max(initial=0) > Status.INACCURATE:
-        failed = np.flatnonzero(~has_values(batch))
-        for array in (batch.error, *values(batch).values()):
-            array[failed] = {"f": np.nan, "c": COMPLEX_NAN}.get(array.dtype.kind, 0)
-    return batch
+def blank_failures(batch: B, inputs: Sequence[Batch]) -> B:
+    """Write NaN over the failed rows of a flat result, but never into an array of its `inputs`."""
+    if batch.status.max(initial=0) <= Status.INACCURATE:
+        return batch
+    failed, blanked = np.flatnonzero(~has_values(batch)), {}
+    given = [array for other in inputs for array in row_arrays(other).values()]
+    for name, array in {"error": batch.error, "order": batch.order, **values(batch)}.items():
+        shared = not array.flags.writeable or any(np.may_share_memory(array, other) for other in given)
+        blanked[name] = array.copy() if shared else array
+        blanked[name][failed] = {"f": np.nan, "c": COMPLEX_NAN}.get(array.dtype.kind, 0)
+    return dataclasses.replace(batch, **blanked)
 
 
 def merge(parts: Sequence[tuple[Any, B]], count: int) -> B:

@@ -8,7 +8,7 @@ import numpy as np
 from fastcanon._models.batch import COMPLEX_NAN, Array, has_values, verdict
 from fastcanon._models.conjugates import is_complex
 from fastcanon._models.kinds import DELAY, Model, PartialFractions, TransferFunction, ZerosPolesGain
-from fastcanon._models.polynomials import from_delays, strip_back, strip_front
+from fastcanon._models.polynomials import degrees, fit_front, from_delays, shift_back, strip_back, strip_front
 
 M = TypeVar("M", bound=Model)
 
@@ -116,3 +116,16 @@ def multiplied_out(model: Model, noise: float = RESIDUE_NOISE) -> TransferFuncti
     num, den = (strip(p if is_complex(model) else p.real) for p in parts)
     num, den = (p.reshape(count, *channels, p.shape[-1]) for p in (num, den))
     return TransferFunction(num=num, den=den, variable=variable, **verdict(model))
+
+
+def with_delays(model: TransferFunction) -> TransferFunction:
+    """The inverse of `descending`."""
+    width = max(model.num.shape[-1], model.den.shape[-1])
+    num, den = fit_front(model.num, width), fit_front(model.den, width)
+    padding = width - 1 - np.maximum(degrees(num), degrees(den))
+    return replace(
+        model,
+        num=strip_back(shift_back(num, -padding)),
+        den=strip_back(shift_back(den, -padding)),
+        variable=DELAY,
+    )

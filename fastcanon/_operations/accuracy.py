@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fastcanon._kernels.codes import ERROR_BOUND
+from fastcanon._kernels.codes import ERROR_BOUND, MARGIN
 from fastcanon._kernels.probes import probe_capacity, probe_rows
 from fastcanon._models.batch import Array, B, has_values, mark, overwrite, values
 from fastcanon._models.door import any_in_row
@@ -15,13 +15,13 @@ from fastcanon._models.status import Status
 from fastcanon._operations.evaluation import evaluate
 from fastcanon._operations.parts import discrete_rows, take
 
-_EVALUATION_ERROR = 2e-12  # what `evaluate` may leave in the two responses; it matters only near the bound
+HARMLESS = 1e-10  # a simplification that adds no more error than this has removed only rounding
 
 
 def judge(result: B, measured: Array, bound: float = ERROR_BOUND) -> B:
     """Add a step's error to what the rows carry. One that could not be measured counts as infinite."""
     error = result.error + np.where(np.isnan(measured), np.inf, measured)
-    beyond = (error > bound - _EVALUATION_ERROR) & (result.status == Status.OK)
+    beyond = (error > bound) & (result.status == Status.OK)
     return mark(replace(result, error=error), beyond, Status.INACCURATE)
 
 
@@ -39,14 +39,21 @@ def mark_overflow(result: B) -> B:
 class Yardstick:
     """A flat batch's response at its probes, to hold results against."""
 
-    def __init__(self, source: Model, poles: Array) -> None:
+    def __init__(self, source: Model, poles: Array, exact_poles: bool = False) -> None:
+        """`exact_poles` keeps the lowest probes, which a state-space source otherwise leaves out as noise."""
         poles = as_complex(poles.reshape(len(poles), int(np.prod(poles.shape[1:]))))
         unused = ~np.isfinite(poles)
         if unused.any():
             poles = np.take_along_axis(poles, np.argsort(unused, axis=1, kind="stable"), axis=1)
         self.points = np.empty((len(source), probe_capacity(poles.shape[1])), complex)
         counts = (~unused).sum(axis=1, dtype=np.int32)
-        probe_rows(poles, counts, discrete_rows(source), isinstance(source, StateSpace), self.points)
+        probe_rows(
+            poles,
+            counts,
+            discrete_rows(source),
+            isinstance(source, StateSpace) and not exact_poles,
+            self.points,
+        )
         self.source = source
         self.response = evaluate(source, self.points)
 
@@ -55,15 +62,13 @@ class Yardstick:
         wanted, used = self.response[rows], ~np.isnan(self.points[rows, None].real)
         miss = np.abs(response - wanted).max(axis=(1, 2), where=used, initial=0.0)
         peak = np.abs(wanted).max(axis=(1, 2), where=used, initial=0.0)
-        return np.where(miss == 0, 0.0, miss / peak)
+        return np.where(miss == 0, 0.0, MARGIN * miss / peak)
 
     def verify(self, result: M, rows: Array | slice = slice(None)) -> M:
         """The result for `rows`, judged by its distance from the source alone."""
-        result = mark_overflow(result)
-        status = np.where(has_values(result), self.source.status[rows], result.status)
-        fresh = replace(result, status=status, error=self.source.error[rows])
+        result = replace(mark_overflow(result), error=self.source.error[rows])
         points = np.where(has_values(result)[:, None], self.points[rows], np.nan)
-        return judge(fresh, self.distance(evaluate(result, points), rows))
+        return judge(result, self.distance(evaluate(result, points), rows))
 
     def first_within(self, bound: float, *routes: Callable[[Array], M]) -> M:
         """For each row, the result of the first route that adds at most `bound`, or else the best.

@@ -78,7 +78,9 @@ class Call:
         """The flat result of `work(model, *its rows of per_row)`."""
         with np.errstate(all="ignore"):  # a row that overflows gets a status instead
             parts = [(rows, work(model, *(a[rows] for a in per_row))) for rows, model in self.groups]
-        return blank_failures(parts[0][1] if len(parts) == 1 else _join(parts, self.count))
+        return blank_failures(
+            parts[0][1] if len(parts) == 1 else _join(parts, self.count), [model for _, model in self.groups]
+        )
 
     def finish(self, result: B) -> B:
         """Give a flat result the batch's shape, and warn or raise as the caller chose."""

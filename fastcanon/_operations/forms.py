@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from fastcanon._kernels.codes import COMPANION, CONTROLLABLE, CONTROLLER
+from fastcanon._kernels.codes import COMPANION, CONTROLLABLE, CONTROLLER, ERROR_BOUND
 
 
 class Layout(NamedTuple):
@@ -10,6 +10,19 @@ class Layout(NamedTuple):
 
     pattern: int
     dual: bool
+
+
+MAX_COND = 1e4
+
+
+class Request(NamedTuple):
+    """What to realize."""
+
+    form: str
+    in_c: bool = True  # where the residues go
+    max_cond: float = MAX_COND
+    transformation: bool = False
+    bound: float = ERROR_BOUND  # the error for the modal form to aim at
 
 
 LAYOUTS = {

@@ -9,10 +9,18 @@ import numpy as np
 from fastcanon._kernels.runtime.threads import over_rows
 from fastcanon._models.batch import Array, B, has_values, map_rows, merge, values
 from fastcanon._models.conjugates import is_complex, real_rows
-from fastcanon._models.kinds import DELAY, Model, PartialFractions, StateSpace, ZerosPolesGain, first_states
-from fastcanon._models.rewrite import M
+from fastcanon._models.kinds import (
+    DELAY,
+    Model,
+    PartialFractions,
+    StateSpace,
+    TransferFunction,
+    ZerosPolesGain,
+    first_states,
+    without_nan_columns,
+)
 from fastcanon._models.polynomials import strip_back, strip_front
-from fastcanon._models.kinds import TransferFunction, without_nan_columns
+from fastcanon._models.rewrite import M
 
 _COEFFICIENTS = ("num", "den", "gain", "direct", "A", "B", "C", "D", "E", "K")
 

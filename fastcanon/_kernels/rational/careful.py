@@ -115,7 +115,7 @@ def _best_expansion(
     n = out.nodes.size
     labels, chains = marks[0, :n], Chains(work[_NODES, :n], marks[1, :n], work[_TERMS, :n], marks[2, :n])
     best, written, worst = np.inf, False, 0
-    stage = _WITHIN_ROUNDING if repeated else _AS_FOUND
+    stage = _WITHIN_ROUNDING if repeated and policy.bound > 0 else _AS_FOUND
     while True:
         poles = work[
             _MERGED if stage == _WITHIN_ROUNDING else _BEST if stage == _ON_REQUEST else _DISTINCT, :n

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fastcanon._kernels.arithmetic import norm
-from fastcanon._kernels.runtime.jit import Array, kernel
+from fastcanon._kernels.runtime.jit import Array, entry, kernel
 
 NEIGHBOURHOOD = 0.1  # poles further apart than this, relatively, are well separated
 
@@ -108,3 +108,16 @@ def collapse(poles: Array, labels: Array, label: int, value: complex) -> None:
     for i in range(label, poles.size):
         if labels[i] == label:
             poles[i] = value
+
+
+@entry
+def label_shared_poles(poles: Array, chained: Array, centre: float, tol: float, labels: Array) -> None:
+    """Group each row's states: those `chained` to the one before, and those whose poles agree within `tol`."""
+    for row in range(len(poles)):
+        own, marks = poles[row], labels[row]
+        for i in range(own.size):
+            marks[i] = marks[i - 1] if chained[row, i] else i
+        for i in range(own.size):
+            for j in range(i):
+                if own[i] == own[j] or relative_gap(own[i], own[j], centre) <= tol * tol:
+                    unite(marks, i, j)

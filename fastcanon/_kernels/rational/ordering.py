@@ -1,7 +1,7 @@
 """The order in which poles are listed."""
 
 from fastcanon._kernels.arithmetic import modulus, taxicab
-from fastcanon._kernels.runtime.jit import Array, kernel
+from fastcanon._kernels.runtime.jit import Array, entry, kernel
 
 TIE = 1e-9  # moduli this close, relatively, count as equal
 
@@ -60,3 +60,15 @@ def make_conjugate(roots: Array) -> None:
             roots[partner] = roots[i + 1]
             roots[i], roots[i + 1] = mean.conjugate(), mean
             i += 2
+
+
+@entry
+def sort_rows(roots: Array, real: bool) -> None:
+    """Sort each row in place, up to its NaN padding; for `real` systems make the pairs exact."""
+    for row in range(len(roots)):
+        count = 0
+        while count < roots.shape[1] and roots[row, count] == roots[row, count]:
+            count += 1
+        if real:
+            make_conjugate(roots[row, :count])
+        sort_poles(roots[row, :count])

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastcanon._kernels.arithmetic import exponent_of, maximum, scale_by, taxicab, where
-from fastcanon._kernels.codes import EPS
+from fastcanon._kernels.codes import EPS, MARGIN
 from fastcanon._kernels.rational.chains import (
     Gain,
     arrange,
@@ -114,7 +114,7 @@ def _measure(problem: Problem, chains: Chains, bound: float, sharpen: bool) -> t
         rounding = where(rounding < np.inf, rounding, np.inf)
         lost, worst = where(rounding > lost, (rounding, s), (lost, worst))
         miss = abs(value - wanted) + rounding
-        if sharpen and bits(miss > 0.9 * bound * scale) and not bits(miss - 2 * rounding > bound * scale):
+        if sharpen and bits(miss > 0.7 * bound * scale) and not bits(miss - 2 * rounding > bound * scale):
             miss = (
                 abs(precise_chains_at(nodes, powers, coefficients, problem.direct, s) - wanted) + EPS * scale
             )
@@ -122,7 +122,7 @@ def _measure(problem: Problem, chains: Chains, bound: float, sharpen: bool) -> t
     most = lane_max(lost)
     at = lost == most
     probe = complex(lane_max(where(at, worst.real, -np.inf)), lane_max(where(at, worst.imag, -np.inf)))
-    total = lane_max(error) + problem.uncertainty
+    total = MARGIN * (lane_max(error) + problem.uncertainty)
     return total / scale if total != 0 else 0.0, most / scale, probe
 
 

@@ -1,6 +1,7 @@
 """Chains (partial fractions, or blocks of close poles) of single-channel tf and zpk models."""
 
 from dataclasses import dataclass, replace
+from typing import TypeGuard
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from fastcanon._kernels.rational.fast import expand_ordinary
 from fastcanon._kernels.runtime.threads import over_rows
 from fastcanon._models.batch import COMPLEX_NAN, Array, has_values
 from fastcanon._models.conjugates import is_complex, real_rows
-from fastcanon._models.kinds import PartialFractions, TransferFunction, ZerosPolesGain
+from fastcanon._models.kinds import Model, PartialFractions, TransferFunction, ZerosPolesGain
 from fastcanon._models.polynomials import degrees
 from fastcanon._models.rewrite import as_complex, descending
 from fastcanon._models.status import Status
@@ -25,10 +26,15 @@ _LARGEST_MAX_COND = 1e150  # its square must not overflow
 class Policy:
     """How an expansion treats poles that lie close together."""
 
-    bound: float = ERROR_BOUND  # the error to aim for; infinite accepts any repeated pole within rounding
+    bound: float = ERROR_BOUND  # the error to aim for; 0 merges no poles, and infinity all within rounding
     tol: float = 0.0  # merge poles within this relative distance
     max_cond: float | None = None  # keep close poles in blocks; None gives plain fractions
     reverse: bool = False  # run chains from their last pole, as residues in C need
+
+
+def is_ratio(model: Model) -> TypeGuard[Ratio]:
+    """Whether this is a tf or zpk model of one channel, which the polynomial kernels serve directly."""
+    return isinstance(model, Ratio) and not model._channels
 
 
 def row_cost(order: int) -> float:
@@ -130,7 +136,7 @@ class Expansion:
         return chains
 
 
-def expand(model: Ratio, policy: Policy = Policy(), threads: int = 1) -> PartialFractions:  # noqa: B008
+def expand(model: Ratio, policy: Policy = Policy(), threads: int = 1) -> PartialFractions:
     """The chains of every row. Without `max_cond` these are its partial fractions."""
     expansion = Expansion(model, policy)
     out = expansion.allocate(slice(None))

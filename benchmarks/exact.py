@@ -1,0 +1,129 @@
+"""Response error as the design defines it, in ball arithmetic: the judge of tests and benchmarks."""
+
+import cmath
+import math
+
+import numpy as np
+from flint import acb, acb_mat, acb_poly, ctx
+
+ctx.prec = 400
+
+
+def _exact(value) -> acb:
+    return acb(complex(value).real, complex(value).imag)
+
+
+def _matrix(array: np.ndarray) -> acb_mat:
+    return acb_mat(*array.shape, [_exact(entry) for entry in array.ravel()])
+
+
+def _horner(coefficients, s: acb) -> acb:
+    total = acb(0)
+    for coefficient in coefficients:
+        total = total * s + _exact(coefficient)
+    return total
+
+
+def _product(roots: np.ndarray, s: acb) -> acb:
+    return math.prod((s - _exact(root) for root in roots[~np.isnan(roots)]), start=acb(1))
+
+
+def response(system, points) -> np.ndarray:
+    """One system's response at the points, (points, channels), rounded once from its exact value."""
+    points = [point if isinstance(point, acb) else _exact(point) for point in points]
+    if hasattr(system, "A"):
+        return np.array(_state_space_response(system, points))
+    delays = getattr(system, "variable", None) == "z^-1"
+    return np.array([[complex(value) for value in _channels(system, s, delays)] for s in points])
+
+
+def _channels(system, s: acb, delays: bool) -> list[acb]:
+    def polynomial(coefficients):
+        return _horner(coefficients[::-1], 1 / s) if delays else _horner(coefficients, s)
+
+    if hasattr(system, "num"):
+        channels = np.ndindex(system.num.shape[:-1])
+        return [polynomial(system.num[c]) / polynomial(system.den[c]) for c in channels]
+    if hasattr(system, "gain"):
+        gain, channels = np.asarray(system.gain), np.ndindex(np.shape(system.gain))
+        return [
+            _exact(gain[c]) * _product(system.zeros[c], s) / _product(system.poles[c], s) for c in channels
+        ]
+    factors = [
+        ((s if delays else 1) / (s - _exact(p))) ** int(k)
+        for p, k in zip(system.poles, system.powers, strict=True)
+    ]
+    return [
+        sum(
+            (_exact(r[c]) * f for r, f in zip(system.residues, factors, strict=True)),
+            polynomial(system.direct[:, *c]),
+        )
+        for c in np.ndindex(system.residues.shape[1:])
+    ]
+
+
+def _state_space_response(system, points: list[acb]) -> list[list[complex]]:
+    n = len(system.A)
+    if not n:
+        return [list(system.D.ravel().astype(complex)) for _ in points]
+    A, B, C, D = map(_matrix, (system.A, system.B, system.C, system.D))
+    E = _matrix(np.eye(n) if system.E is None else system.E)
+    solved = ((E * s - A).solve(B, algorithm="approx") for s in points)
+    return [[complex(entry) for entry in (C * x + D).entries()] for x in solved]
+
+
+def _roots(descending: np.ndarray) -> np.ndarray:
+    """Roots to well within a probe's own rounding, by Weierstrass' iteration from NumPy's."""
+    coefficients = np.trim_zeros(descending)
+    if len(coefficients) < 2:
+        return np.zeros(len(np.trim_zeros(descending, "f")) - len(coefficients))
+    polynomial = acb_poly([_exact(c) / _exact(coefficients[0]) for c in coefficients[::-1]])
+    roots = [_exact(root * (1 + 1e-7j * (k + 1))) for k, root in enumerate(np.roots(coefficients))]
+    for _ in range(200):
+        largest = 0.0
+        for i, root in enumerate(roots):
+            step = polynomial(root) / math.prod(
+                (root - other for other in roots[:i] + roots[i + 1 :]), start=acb(1)
+            )
+            roots[i], largest = (root - step).mid(), max(largest, abs(complex(step / root)))
+        if largest < 1e-9:
+            break
+    return np.append(np.array([complex(root) for root in roots]), np.zeros(int(descending[-1] == 0)))
+
+
+def _poles(system) -> np.ndarray:
+    if hasattr(system, "A"):
+        from scipy import linalg
+
+        values = linalg.eigvals(system.A, system.E) if len(system.A) else np.zeros(0)
+        return values[np.abs(values) < (np.inf if system.E is None else 1e4)]  # QZ leaves infinite ones large
+    if hasattr(system, "poles"):
+        return system.poles[~np.isnan(system.poles)]
+    extra = max(0, system.num.shape[-1] - system.den.shape[-1]) if system.variable else 0
+    rows = np.unique(system.den.reshape(-1, system.den.shape[-1]), axis=0)
+    return np.concatenate([np.zeros(extra), *map(_roots, rows)])
+
+
+def probes(system) -> list[complex]:
+    poles, discrete = _poles(system), bool(system.dt)
+    frequencies = [(abs(cmath.log(p)) if p else math.inf) if discrete else abs(p) for p in poles]
+    floor = 1e-6 * (math.pi if discrete else max(frequencies, default=0) * hasattr(system, "A"))
+    kept = {float(f"{w:.12g}") for w in frequencies if w > 0 and w >= floor} or {1.0}
+    tripled = sorted({multiple * w for w in kept for multiple in (0.5, 1, 2)})
+    return [cmath.exp(min(w, math.pi) * (0.01 + 1j)) if discrete else w * (0.01 + 1j) for w in tripled]
+
+
+class Judge:
+    """Measures any number of results against one system."""
+
+    def __init__(self, system) -> None:
+        self.points = probes(system)
+        self.response = response(system, self.points)
+
+    def error(self, result) -> float:
+        miss = np.abs(response(result, self.points) - self.response).max()
+        return float(np.nan_to_num(miss / np.abs(self.response).max() if miss else 0.0, nan=np.inf))
+
+
+def response_error(result, system) -> float:
+    return Judge(system).error(result)

@@ -1,0 +1,105 @@
+"""Exact changes of coordinates, by a permutation and powers of two, that tame a state matrix.
+
+The permutation makes A block upper triangular with irreducible blocks, so that eigenvalues which
+the structure fixes are never touched by rounding. Osborne's iteration evens out each block. Blocks
+are then scaled as wholes, from the inputs on, so that each is driven about as strongly as it moves.
+"""
+
+import math
+
+import numpy as np
+
+from fastcanon._kernels.arithmetic import exponent_of, rough_exp2
+from fastcanon._kernels.runtime.jit import Array, entry, kernel
+
+_EVEN = 1.05  # a sweep that changes no scale by more than this factor is the last
+
+
+@kernel
+def _triangularise(sizes: Array, feeds: Array, states: Array, component: Array, keys: Array) -> None:
+    """List the states so that each is fed only by later ones and by its own component."""
+    n = len(sizes)
+    for i in range(n):
+        for j in range(n):
+            feeds[i, j] = i == j or sizes[i, j] != 0
+    for k in range(n):  # Warshall's closure
+        for i in range(n):
+            for j in range(n if feeds[i, k] else 0):
+                feeds[i, j] |= feeds[k, j]
+    for i in range(n):
+        count = 0
+        for j in range(n - 1, -1, -1):
+            count += feeds[i, j]
+            component[i] = j if feeds[i, j] and feeds[j, i] else component[i]
+        keys[i], place = (n - count) * n + component[i], i
+        while place and keys[states[place - 1]] > keys[i]:
+            states[place] = states[place - 1]
+            place -= 1
+        states[place] = i
+
+
+@kernel
+def _even_out(sizes: Array, members: Array, scale: Array) -> None:
+    """Osborne's iteration. Counting the diagonal stops it from blowing up negligible entries."""
+    for _ in range(20 * members.size + 100):
+        settled = True
+        for i in members:
+            row = column = 0.0
+            for j in members:
+                if j != i:
+                    row, column = row + sizes[i, j] * scale[j], column + sizes[j, i] / scale[j]
+            row, column = row / scale[i] + 0.5 * sizes[i, i], column * scale[i] + 0.5 * sizes[i, i]
+            factor = math.sqrt(row) / math.sqrt(column)
+            if 0 < factor < np.inf:
+                scale[i] *= factor
+                settled &= 1 / _EVEN < factor < _EVEN
+        if settled:
+            return
+
+
+@kernel
+def _largest(sizes: Array, rows: Array, columns: Array, scale: Array) -> float:
+    largest = 0.0
+    for i in rows:
+        for j in columns:
+            largest = max(largest, sizes[i, j] * scale[j] / scale[i])
+    return largest
+
+
+@kernel
+def _scale_states(
+    sizes: Array, drive: Array, states: Array, component: Array, scale: Array, own: Array
+) -> None:
+    n, typical, first = states.size, 0.0, 0
+    for stop in range(1, n + 1):
+        if stop == n or component[states[stop]] != component[states[first]]:
+            members = states[first:stop]
+            _even_out(sizes, members, scale)
+            own[stop - 1] = _largest(sizes, members, members, scale)
+            typical, first = max(typical, own[stop - 1]), stop
+    stop = n
+    for first in range(n - 1, -1, -1):
+        if first == 0 or component[states[first - 1]] != component[states[first]]:
+            members = states[first:stop]
+            incoming = _largest(sizes, members, states[stop:], scale)
+            for i in members:
+                incoming = max(incoming, drive[i] / scale[i])
+            factor = incoming / (own[stop - 1] or typical or 1.0)
+            for i in members:
+                wanted = scale[i] * (factor if 1e-100 < factor < 1e100 else 1.0)
+                scale[i] = rough_exp2(exponent_of(wanted * math.sqrt(2.0)))
+            stop = first
+
+
+@entry
+def find_balance(sizes: Array, drive: Array, rescale: bool, states: Array, scale: Array) -> None:
+    """For each row, new state k is old state states[k] over scale[states[k]].
+
+    `sizes` is |A|, `drive` the largest |B| of each state, and `scale` comes as ones.
+    """
+    n = sizes.shape[1]
+    feeds, marks, own = np.empty((n, n), np.bool_), np.empty((2, n), np.int64), np.empty(n)
+    for row in range(len(sizes)):
+        _triangularise(sizes[row], feeds, states[row], marks[0], marks[1])
+        if rescale:
+            _scale_states(sizes[row], drive[row], states[row], marks[0], scale[row], own)

@@ -1,0 +1,178 @@
+"""The modal form of ordinary real state-space models, LANES at a time.
+
+Serves rows whose modes all split off within `max_cond` and whose error bound holds. The bound is
+first order in the backward error of the Schur form, plus the rounding of each mode's residue, at
+every probe. Every other row is left with a NaN error.
+"""
+
+import numpy as np
+
+from fastcanon._kernels.arithmetic import maximum, norm, sqrt, taxicab
+from fastcanon._kernels.codes import EPS
+from fastcanon._kernels.matrix.eigen_tile import find_mode, to_triangular
+from fastcanon._kernels.matrix.modes import place_mode
+from fastcanon._kernels.matrix.schur_tile import Shape, balance, to_hessenberg, to_schur
+from fastcanon._kernels.probes import place_probes
+from fastcanon._kernels.rational.ordering import rank_poles
+from fastcanon._kernels.runtime.jit import Array, entry, kernel
+from fastcanon._kernels.runtime.lanes import LANES, Lanes
+from fastcanon._kernels.runtime.tiles import Tile, bits, complex_tile, lane_max, load, real_tile, splat
+
+_BACKWARD_ERROR = 8 * EPS  # of the norm; several times what the reflections leave in any one direction
+HIDDEN = 64 * EPS  # a mode's share of B or C below this is rounding, and is not normalised
+# What `facts` holds for each mode: the lengths of its eigenvectors, and its largest entries of B and C.
+_RIGHT, _LEFT, _INPUT, _OUTPUT = range(4)
+
+
+@kernel
+def _length(M: Tile, origin: int, rows: int, columns: int, width: int) -> Lanes:
+    total = splat(0.0)
+    for i in range(rows):
+        for j in range(origin + i * width, origin + i * width + columns):
+            total += M[j] * M[j]
+    return sqrt(total)
+
+
+@kernel
+def _error_bound(
+    modes: Tile,
+    facts: Tile,
+    lane: int,
+    shape: Shape,
+    D: Array,
+    sizes: tuple[float, ...],
+    probes: Array,
+    inverses: Tile,
+) -> float:
+    (n, _, width), (size_a, size_b, size_c) = shape, sizes
+    peak, error = splat(0.0), splat(0.0)
+    for first in range(0, probes.size, LANES):
+        s, seen, driven, terms = load(probes, first), splat(0.0), splat(0.0), splat(0.0)
+        for k in range(n):
+            inverses[k] = 1.0 / (s - modes[k * width + k, lane])
+            closeness, right, left = (
+                taxicab(inverses[k]),
+                facts[4 * k + _RIGHT, lane],
+                facts[4 * k + _LEFT, lane],
+            )
+            seen += closeness * (facts[4 * k + _OUTPUT, lane] * left)
+            driven += closeness * (facts[4 * k + _INPUT, lane] * right)
+            terms += closeness * (right * left)
+        error = maximum(error, size_a * seen * driven + size_b * size_c * terms)
+        for i in range(D.shape[0]):
+            for j in range(D.shape[1]):
+                response = splat(0j) + D[i, j]
+                for k in range(n):
+                    response += inverses[k] * (
+                        modes[(n + i) * width + k, lane] * modes[k * width + n + j, lane]
+                    )
+                peak = maximum(peak, norm(response))
+    largest, highest = lane_max(error), lane_max(peak)
+    return 0.0 if largest == 0 else _BACKWARD_ERROR * largest / sqrt(highest) if highest < np.inf else np.nan
+
+
+@kernel
+def _gather(M: Tile, lane: int, width: int, A: Array, B: Array, C: Array) -> None:
+    n = len(A)
+    for i in range(n):
+        for j in range(n):
+            M[i * width + j, lane] = A[i, j]
+        for j in range(B.shape[1]):
+            M[i * width + n + j, lane] = B[i, j]
+    for i in range(len(C)):
+        for j in range(n):
+            M[(n + i) * width + j, lane] = C[i, j]
+
+
+@kernel
+def _modal_tile(
+    start: int,
+    given: tuple[Array, ...],
+    options: tuple[float, float, bool],
+    found: tuple[Array, ...],
+    scratch: tuple[Array, ...],
+) -> None:
+    (A, B, C, D, discrete), (bound, max_cond, in_c) = given, options
+    (out_a, out_b, out_c, blocks, error), (work, numbers, ranking) = found, scratch
+    n, p, inputs = A.shape[1], C.shape[1], D.shape[2]
+    rows, width = n + p, n + B.shape[2]
+    shape, area = (n, rows, width), rows * width
+    M, T, modes = real_tile(work, 0), complex_tile(work, area), complex_tile(work, 3 * area)
+    vector, facts = complex_tile(work, 5 * area), real_tile(work, 5 * area + 2 * n)
+    for lane in range(LANES):
+        row = min(start + lane, len(A) - 1)
+        _gather(M, lane, width, A[row], B[row], C[row])
+
+    balance(M, shape)
+    size_a = facts[4 * n] = _length(M, 0, n, n, width)
+    facts[4 * n + 1], facts[4 * n + 2] = _length(M, n, n, inputs, width), _length(M, n * width, p, n, width)
+    to_hessenberg(M, shape, facts)
+    good = to_schur(M, shape, size_a) & (size_a < 1e60) & ((size_a > 1e-60) | (n == 1))
+    to_triangular(M, shape, T)
+    for k in range(n):
+        right, left = find_mode(T, shape, k, vector, modes)
+        good &= (right <= max_cond) & (left <= max_cond)
+        driven, seen = splat(0.0), splat(0.0)
+        for j in range(inputs):
+            driven = maximum(driven, taxicab(modes[k * width + n + j]))
+        for i in range(n, rows):
+            seen = maximum(seen, taxicab(modes[i * width + k]))
+        facts[4 * k + _RIGHT], facts[4 * k + _LEFT], facts[4 * k + _INPUT], facts[4 * k + _OUTPUT] = (
+            right,
+            left,
+            driven,
+            seen,
+        )
+        modes[k * width + k] = T[k * width + k]
+
+    poles, b, c, probes, sources = numbers[0], numbers[1, : width - n], numbers[2, :p], numbers[3], ranking[1]
+    for lane in range(min(LANES, len(A) - start)):
+        row, count = start + lane, 0
+        error[row] = np.nan
+        if not bits(good) >> lane & 1:
+            continue
+        for k in range(n):
+            if modes[k * width + k, lane].imag >= 0:
+                poles[count], sources[count] = modes[k * width + k, lane], k
+                count += 1
+        sizes = facts[4 * n, lane], facts[4 * n + 1, lane], facts[4 * n + 2, lane]
+        used = probes[: place_probes(poles[:count], discrete[row], True, probes)]
+        estimate = _error_bound(modes, facts, lane, shape, D[row], sizes, used, vector)
+        if not estimate <= bound:
+            continue
+        rank_poles(poles[:count], ranking[0])
+        at = 0
+        for block in range(count):
+            k = sources[ranking[0, block]]
+            for j in range(b.size):
+                b[j] = modes[k * width + n + j, lane]
+            for i in range(p):
+                c[i] = modes[(n + i) * width + k, lane]
+            noise = HIDDEN * (
+                facts[4 * k + _LEFT, lane] * sizes[1] if in_c else facts[4 * k + _RIGHT, lane] * sizes[2]
+            )
+            pole = poles[ranking[0, block]]
+            blocks[row, block] = place_mode(
+                pole, b, c, inputs, in_c, noise, at, out_a[row], out_b[row], out_c[row]
+            )
+            at += blocks[row, block]
+        error[row] = estimate
+
+
+@entry
+def ordinary_modal_form(
+    A: Array, B: Array, C: Array, D: Array, discrete: Array, bound: float, max_cond: float, in_c: bool,
+    out_a: Array, out_b: Array, out_c: Array, blocks: Array, error: Array,
+) -> None:  # fmt: skip
+    """Columns of B beyond D's are carried along. `out_a` and `blocks` come as zeros."""
+    n, p, m = A.shape[1], C.shape[1], B.shape[2]
+    work = np.zeros((5 * (n + p) * (n + m) + 6 * n + 4, LANES))
+    scratch = work, np.empty((4, max(3 * n + LANES, m, p)), np.complex128), np.empty((2, n), np.int64)
+    for start in range(0, len(A), LANES):
+        _modal_tile(
+            start,
+            (A, B, C, D, discrete),
+            (bound, max_cond, in_c),
+            (out_a, out_b, out_c, blocks, error),
+            scratch,
+        )

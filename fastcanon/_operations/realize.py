@@ -1,0 +1,94 @@
+"""The canonical forms."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fastcanon._models.batch import has_values, mark, overwrite
+from fastcanon._models.conjugates import is_complex, real_rows
+from fastcanon._models.kinds import Model, StateSpace, TransferFunction
+from fastcanon._models.rewrite import descending
+from fastcanon._models.status import Status
+from fastcanon._operations.call import Call, Errors, System, choice, number
+from fastcanon._operations.convert import polynomials_of
+from fastcanon._operations.forms import LAYOUTS, MAX_COND, Request, form_named
+from fastcanon._operations.parts import in_parts, take
+from fastcanon._operations.rational.block_forms import block_form
+from fastcanon._operations.rational.coefficient_forms import coefficient_form
+from fastcanon._operations.rational.expansion import is_ratio
+from fastcanon._operations.residue import fractions_of
+
+REFUSE_COMPLEX = 'a system with complex coefficients has no real modal form: take the form "jordan"'
+
+
+def realize(
+    sys: System,
+    form: str,
+    residues: str = "C",
+    max_cond: float = MAX_COND,
+    transformation: bool = False,
+    *,
+    threads: int | None = None,
+    errors: Errors = "warn",
+) -> StateSpace:
+    """A state-space batch in a canonical form.
+
+    Parameters
+    ----------
+    form : "modal", "jordan", "controllable", "observable", "controller", "observer",
+        "controllable-companion" or "observable-companion"
+    residues : "C" or "B", the matrix of "modal" and "jordan" that holds the residues
+    max_cond : "modal" keeps close poles in one block rather than part them by a worse transformation
+    transformation : also give the T of `x_new = T x`. For a transfer function, x is the state of
+        the "controller" form.
+
+    Examples
+    --------
+    >>> modal = fc.realize(([6, 6], [1, 4, 13]), "modal")
+    >>> modal.A, modal.C
+    (array([[-2.,  3.], [-3., -2.]]), array([[-2.,  6.]]))
+    """
+    request = request_for(form, residues, max_cond, transformation)
+    call = Call(sys, threads, errors)
+    if request.form == "modal" and any(is_complex(model) for _, model in call.groups):
+        real = np.concatenate([real_rows(model)[has_values(model)] for _, model in call.groups])
+        if real.size and not real.any():
+            raise ValueError(REFUSE_COMPLEX)
+    return call.finish(call.apply(lambda model: realization(model, request, call.threads)))
+
+
+def request_for(form: str, residues: str, max_cond: float, transformation: bool) -> Request:
+    choice("residues", residues, ("C", "B"))
+    return Request(form_named(form), residues == "C", number("max_cond", max_cond, 1.0), bool(transformation))
+
+
+def realization(model: Model, request: Request, threads: int = 1) -> StateSpace:
+    modal = request.form == "modal"
+    if modal and is_complex(model):
+        model = mark(model, ~real_rows(model), Status.NOT_REAL)
+    if isinstance(model, StateSpace) or model._channels:
+        from fastcanon._operations.statespace.dispatch import realize_part
+
+        source = reference_states(model, threads) if request.transformation else model
+        return in_parts(source, lambda part: realize_part(part, request), threads=threads, row_cost=3e3)
+    if request.form in LAYOUTS:
+        ratio = model if isinstance(model, TransferFunction) else polynomials_of(model, threads)
+        return coefficient_form(descending(ratio), LAYOUTS[request.form], request.transformation, threads)
+    terms = model if is_ratio(model) else fractions_of(model, threads=threads)
+    max_cond = request.max_cond if modal else None
+    return block_form(terms, modal, request.in_c, max_cond, request.transformation, threads, request.bound)
+
+
+def reference_states(model: Model, threads: int = 1) -> StateSpace:
+    """The model in the coordinates that T, x0 and returned states refer to.
+
+    For a transfer function they are the controller form's; for a transfer matrix that has no
+    accurate one, they are those of its modal (if complex, its Jordan) form.
+    """
+    if isinstance(model, StateSpace):
+        return model
+    result = realization(model, Request("controller"), threads)
+    if model._channels and len(rows := np.flatnonzero(result.status != model.status)):
+        form = Request("jordan" if is_complex(model) else "modal")
+        result = overwrite(result, rows, replace(realization(take(model, rows), form, threads), blocks=None))
+    return result

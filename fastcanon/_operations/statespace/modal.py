@@ -1,0 +1,71 @@
+"""The real modal form of standard state-space models. Columns of B beyond D's are carried along."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from fastcanon._kernels.codes import ERROR_BOUND
+from fastcanon._kernels.matrix.fast_modal import ordinary_modal_form
+from fastcanon._models.batch import Array, row_arrays, verdict
+from fastcanon._models.kinds import StateSpace
+from fastcanon._operations.accuracy import Yardstick, judge
+from fastcanon._operations.parts import discrete_rows, is_discrete, take
+from fastcanon._operations.statespace.matrices import balanced, eigenvalues
+
+_LARGEST_TILED_ORDER = 128  # beyond it a tile outgrows the caches, and LAPACK is faster
+
+
+def _blank(model: StateSpace) -> StateSpace:
+    return replace(
+        model,
+        A=np.zeros(model.A.shape),
+        B=np.empty(model.B.shape),
+        C=np.empty(model.C.shape),
+        D=model.D.copy(),
+        blocks=np.zeros(model.A.shape[:2], np.int32),
+        **verdict(model),
+    )
+
+
+def _careful(model: StateSpace, in_c: bool, max_cond: float, rescale: bool, rows: Array) -> StateSpace:
+    from fastcanon._kernels.matrix.block_diagonal import block_diagonalise
+
+    part = balanced(take(model, rows), rescale)
+    out = _blank(part)
+    options = part.D.shape[2], float(is_discrete(part)), max_cond, in_c
+    block_diagonalise(part.A, part.B, part.C, *options, out.A, out.B, out.C, out.blocks, out.status)
+    return out
+
+
+def modal_form(model: StateSpace, in_c: bool, max_cond: float, bound: float = ERROR_BOUND) -> StateSpace:
+    """The modal form of a uniform real part, with an error within `bound` wherever that can be had."""
+    out, n = _blank(model), model.A.shape[1]
+    measured = np.full(len(model), np.nan if n else 0.0)
+    if 0 < n <= _LARGEST_TILED_ORDER:
+        given = model.A, model.B, model.C, model.D, discrete_rows(model)
+        ordinary_modal_form(*given, bound, max_cond, in_c, out.A, out.B, out.C, out.blocks, measured)
+    out = judge(out, np.nan_to_num(measured))
+    if len(rows := np.flatnonzero(np.isnan(measured))):
+        part = take(model, rows)
+        # Where splitting costs too much accuracy, split less; a scaling that harms is rarer.
+        tries = (max_cond, True), (min(max_cond, 30.0), True), (max_cond, False), (1.0, True), (0.0, True)
+        routes = (partial(_careful, part, in_c, limit, rescale) for limit, rescale in tries)
+        for name, array in row_arrays(
+            Yardstick(part, eigenvalues(part)).first_within(bound, *routes)
+        ).items():
+            if name not in ("dt", "order"):
+                getattr(out, name)[rows] = array
+    return out
+
+
+def diagonal_poles(modal: StateSpace) -> tuple[Array, Array]:
+    """The poles of a uniform modal form, negative part first, and the rows whose blocks are all simple."""
+    assert modal.blocks is not None
+    diagonal, above, below = (np.diagonal(modal.A, offset, 1, 2) for offset in (0, 1, -1))
+    poles = diagonal.astype(complex)
+    poles.imag[:, :-1] -= above
+    poles.imag[:, 1:] += above
+    return poles, (modal.blocks <= 2).all(axis=1) & ((above == -below) & (above >= 0)).all(axis=1) & (
+        (above == 0) | (diagonal[:, :-1] == diagonal[:, 1:])
+    ).all(axis=1)

@@ -1,0 +1,68 @@
+"""The invariant zeros of standard state-space models with several inputs or outputs.
+
+The system matrix is reduced by orthogonal steps until D is square and regular (Emami-Naeini and
+Van Dooren). Rows that make the same rank decisions go through each step as one stack.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import linalg
+
+from fastcanon._kernels.rational.ordering import sort_rows
+from fastcanon._models.batch import COMPLEX_NAN, Array
+from fastcanon._models.conjugates import is_complex
+from fastcanon._models.kinds import StateSpace
+from fastcanon._operations.statespace.matrices import adjoint, balanced, binade, largest
+
+_RANK = 1e-12  # singular values below this share of the scaled system matrix are rounding
+
+Stack = tuple[Array, Array, int]  # the rows, their system matrices [A B; C D], and the number of states
+
+
+def _by_rank(values: Array) -> Iterator[tuple[int, Array]]:
+    ranks = (values > _RANK).sum(axis=1)
+    return ((int(rank), ranks == rank) for rank in np.unique(ranks))
+
+
+def _full_row_rank(stack: Stack) -> Iterator[Stack]:
+    """Systems with the same zeros whose D has independent rows."""
+    pending = [stack]
+    while pending:
+        rows, S, n = pending.pop()
+        U, values, _ = np.linalg.svd(S[:, n:, n:])
+        S[:, n:] = adjoint(U) @ S[:, n:]
+        for rank, chosen in _by_rank(values):
+            # The other outputs see only states, which they pin to zero: those states' equations become outputs.
+            _, values, V = np.linalg.svd(S[chosen, n + rank :, :n])
+            for pinned, among in _by_rank(values):
+                rest, turn = S[chosen][among, : n + rank], adjoint(V[among, ::-1])
+                if not pinned:
+                    yield rows[chosen][among], rest, n
+                    continue
+                rest[:, :, :n] = rest[:, :, :n] @ turn
+                rest[:, :n] = adjoint(turn) @ rest[:, :n]
+                pending.append(
+                    (rows[chosen][among], np.delete(rest, slice(n - pinned, n), axis=2), n - pinned)
+                )
+
+
+def invariant_zeros(model: StateSpace) -> Array:
+    """The sorted zeros of a uniform part, padded with NaN."""
+    model = balanced(model)
+    count, order, _ = model.A.shape
+    unit = binade(largest(model.A))
+    S = np.block([[model.A / unit, model.B / unit], [model.C, model.D]])
+    S[:, :, order:] /= binade(largest(S[:, :order, order:], -2))
+    S[:, order:] /= binade(largest(S[:, order:], -1))
+    S[:, :, order:] /= binade(largest(S[:, :, order:], -2))
+    zeros = np.full((count, order), COMPLEX_NAN)
+    for some, wide, states in _full_row_rank((np.arange(count), S, order)):
+        for rows, square, n in _full_row_rank((some, wide.swapaxes(1, 2).copy(), states)):
+            held = adjoint(np.linalg.svd(square[:, n:])[2][:, ::-1][:, :n])  # where the outputs vanish
+            for row, A, E in zip(rows, square[:, :n] @ held, held[:, :n], strict=True) if n else ():
+                values = linalg.eigvals(A, E, check_finite=False)
+                values = values[np.isfinite(values)]
+                zeros[row, : len(values)] = values * unit[row, 0]
+    sort_rows(zeros, not is_complex(model))
+    return zeros
