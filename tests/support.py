@@ -88,7 +88,7 @@ def separated_poles(rng, n):
 
 def random_tf(rng, n, proper=False, dt=None):
     poles = separated_poles(rng, n)
-    den = np.atleast_1d(np.poly(np.exp(0.2 * poles) if dt else poles).real)
+    den = np.atleast_1d(np.poly(np.exp(0.5 * poles) if dt else poles).real)
     return fc.tf(
         rng.uniform(0.5, 2, n + (proper or not n)) * rng.choice([-1, 1], n + (proper or not n)),
         den * rng.uniform(0.5, 3),

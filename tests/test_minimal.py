@@ -101,3 +101,9 @@ def test_an_improper_transfer_matrix_has_fractions_only():
     system = fc.tf_matrix([[[1, 0, 0], [1]]], [1, 1])
     accurate(fc.residue(system), system)
     assert fc.realize(system, "modal", errors="ignore").status == fc.Status.IMPROPER
+
+
+def test_rounding_in_a_silent_channel_adds_no_states():
+    system = fc.transform((np.diag([-1, -2]), np.eye(2), np.eye(2), 0), mixing(np.random.default_rng(3), 2))
+    for model in (fc.to_tf(system), fc.to_zpk(system), fc.residue(system)):
+        assert fc.realize(model, "modal").order == 2

@@ -27,9 +27,6 @@ def plants(rng):
 def test_plants_are_accurate_in_modal_form_and_honest_in_the_others():
     for system in plants(np.random.default_rng(0)):
         judge = Judge(system)
-        judge.points, judge.response = (
-            part[:: 1 + system.order // 8] for part in (judge.points, judge.response)
-        )
         for form in FORMS:
             result = fc.realize(system, form, errors="ignore")
             assert result.status == fc.Status.OK or form != "modal"

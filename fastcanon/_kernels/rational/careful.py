@@ -33,6 +33,7 @@ from fastcanon._kernels.runtime.lanes import LANES
 _TOP, _BOTTOM, _DISTINCT, _MERGED, _BEST, _NODES, _TERMS, _DIRECT, _PROBES, _RESPONSE, _ROWS = range(3, 14)
 _ROWS += 1  # the reference response needs the row after its own
 _EXACTLY = 1e-27  # a relative change of the coefficients that twice the precision barely tells from none
+_HARMLESS_GAP = 3e-5  # merging poles this close costs its square: better than their huge residues
 # The tries, in order; each is made only while the bound is not met.
 _WITHIN_ROUNDING, _AS_FOUND, _MERGING, _ON_REQUEST = range(4)
 
@@ -100,9 +101,11 @@ def _collapse_blocks(poles: Array, labels: Array, real: bool) -> None:
 @kernel
 def _grow_cluster(poles: Array, labels: Array, label: int, centre: float) -> bool:
     """Widen a block until its mean could stand in for it. Returns whether that ever happens."""
-    while link_nearest(poles, labels, labels[label], centre) < NEIGHBOURHOOD**2:
+    while link_nearest(poles, labels, labels[label], centre, NEIGHBOURHOOD):
         _, mean, moment = moments(poles, labels, labels[label])
         if moment <= WIDEST_MOMENT * norm(mean - centre):
+            while link_nearest(poles, labels, labels[label], centre, _HARMLESS_GAP):
+                pass
             return True
     return False
 

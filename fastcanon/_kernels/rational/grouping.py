@@ -42,18 +42,18 @@ def relative_gap(a: complex, b: complex, centre: float) -> float:
 
 
 @kernel
-def link_nearest(poles: Array, labels: Array, label: int, centre: float) -> float:
-    """Join a block to the nearest other one. Returns their `relative_gap`, infinite if there is none."""
+def link_nearest(poles: Array, labels: Array, label: int, centre: float, reach: float) -> bool:
+    """Join a block to the nearest other one, if that is within a relative `reach`. Returns whether it was."""
     least, inner, outer = np.inf, 0, 0
     for i in range(poles.size):
         for j in range(poles.size if labels[i] == label else 0):
             gap = norm(poles[i] - poles[j])
             if labels[j] != label and gap < least:
                 least, inner, outer = gap, i, j
-    if least == np.inf:
-        return least
+    if least == np.inf or relative_gap(poles[inner], poles[outer], centre) > reach * reach:
+        return False
     _link(poles, labels, inner, outer)
-    return relative_gap(poles[inner], poles[outer], centre)
+    return True
 
 
 @kernel

@@ -148,6 +148,6 @@ def try_poles(
         if (
             not blocks
             or error > 8 * cancellation
-            or link_nearest(poles, labels, worst, problem.centre) == np.inf
+            or not link_nearest(poles, labels, worst, problem.centre, np.inf)
         ):
             return error, worst

@@ -7,7 +7,14 @@ import numpy as np
 from fastcanon._kernels.matrix.staircase import reduce_to_staircase
 from fastcanon._models.batch import Array
 from fastcanon._models.kinds import StateSpace
-from fastcanon._operations.statespace.matrices import adjoint, dual_of, identities, reordered, true_inputs
+from fastcanon._operations.statespace.matrices import (
+    adjoint,
+    dual_of,
+    identities,
+    largest,
+    reordered,
+    true_inputs,
+)
 
 # A reduction is tried at each of these in turn, until the response shows that it lost nothing.
 TOLERANCES = (1e-6, 1e-9, 1e-12, 0.0)
@@ -47,6 +54,9 @@ def reduced(model: StateSpace, tol: float, groups: Array | None = None) -> State
     sizes = _keeping(
         replace(model, A=adjoint(turn) @ np.abs(model.A) @ turn, C=np.abs(model.C) @ turn), reached
     )
+    if groups is not None:  # an output that sees a pole only through rounding must not count as seeing it
+        strongest = (largest(sizes.C, -2) * (groups[:, :, None] == groups[:, None])).max(axis=2, initial=0.0)
+        sizes = replace(sizes, C=sizes.C + TOLERANCES[0] * strongest[:, None])
     controllable = _keeping(controllable, reached)
     observable, Q, shown = staircase(dual_of(controllable), tol, dual_of(sizes), groups)
     result = replace(

@@ -18,6 +18,7 @@ from fastcanon._models.kinds import Model, PartialFractions, StateSpace
 from fastcanon._models.rewrite import without_delays
 from fastcanon._models.status import Status
 from fastcanon._operations.accuracy import HARMLESS, Yardstick, judge
+from fastcanon._operations.cancellation import cancel
 from fastcanon._operations.channels import join_channels, split_channels
 from fastcanon._operations.parts import is_discrete, take
 from fastcanon._operations.rational.block_forms import block_form
@@ -34,7 +35,7 @@ def _side_by_side(model: Model) -> tuple[StateSpace, Array, Array]:
     (p, m), count = model._channels, len(model)
     channels: Any = split_channels(without_delays(model) if isinstance(model, PartialFractions) else model)
     if not isinstance(channels, PartialFractions):
-        channels = expand(channels, Policy(HARMLESS / 100, max_cond=_MAX_COND, reverse=True))
+        channels = expand(cancel(channels, None), Policy(HARMLESS / 100, max_cond=_MAX_COND, reverse=True))
     direct = np.moveaxis(join_channels(channels, model).direct, -1, 1)
     form = block_form(replace(channels, direct=channels.direct[:, -1:].copy()), real=not is_complex(model))
     n = form.A.shape[1]
