@@ -127,3 +127,47 @@ class Judge:
 
 def response_error(result, system) -> float:
     return Judge(system).error(result)
+
+
+def _controller_form(system) -> tuple[acb_mat, ...]:
+    """Exactly, from a single-channel tf in s or z, or zpk."""
+    if hasattr(system, "num"):
+        num, den = (acb_poly([_exact(c) for c in part[::-1]]) for part in (system.num, system.den))
+    else:
+        num, den = (
+            acb_poly.from_roots([_exact(root) for root in part]) for part in (system.zeros, system.poles)
+        )
+        num *= _exact(system.gain)
+    n = den.degree()
+    direct = num[n] / den[n]
+    A = acb_mat(
+        n, n, [-den[n - 1 - j] / den[n] if i == 0 else int(i == j + 1) for i in range(n) for j in range(n)]
+    )
+    C = acb_mat(1, n, [(num[n - 1 - j] - direct * den[n - 1 - j]) / den[n] for j in range(n)])
+    return A, acb_mat(n, 1, [int(i == 0) for i in range(n)]), C, acb_mat([[direct]])
+
+
+def time_response(system, t: np.ndarray, kind: str) -> np.ndarray:
+    """The step or impulse response, (times, outputs, inputs), by the matrix exponential or power."""
+    has_matrices = hasattr(system, "A")
+    A, B, C, D = (
+        map(_matrix, (system.A, system.B, system.C, system.D)) if has_matrices else _controller_form(system)
+    )
+    n, m, discrete = A.nrows(), B.ncols(), bool(system.dt)
+    rows = [a + b for a, b in zip(A.tolist(), B.tolist(), strict=True)]
+    M = acb_mat(rows + [[int(discrete and j == n + i) for j in range(n + m)] for i in range(m)])
+    outputs = acb_mat([c + d for c, d in zip(C.tolist(), D.tolist(), strict=True)])
+    start = acb_mat([[int(i == n + j) for j in range(m)] for i in range(n + m)])
+
+    def step_at(time: float) -> acb_mat:
+        if discrete:
+            return M ** round(time / system.dt) * start if time > -system.dt / 2 else start * 0
+        return (M * _exact(time)).exp() * start
+
+    def state_at(time: float) -> acb_mat:
+        if kind == "step":
+            return step_at(time)
+        return step_at(time) - step_at(time - system.dt) if discrete else M * step_at(time)
+
+    values = [[complex(entry.mid()) for entry in (outputs * state_at(time)).entries()] for time in t]
+    return np.array(values).reshape(len(t), C.nrows(), m)

@@ -58,11 +58,10 @@ class Call:
     def channels(self) -> tuple[int, ...]:
         return self.groups[0][1]._channels
 
-    def per_row(self, name: str, array: Array, own_axes: int) -> Array:
-        """An argument with one entry a row. The systems broadcast against its leading axes."""
-        split = array.ndim - own_axes
+    def widen(self, name: str, array: Array, own_axes: int) -> None:
+        """Broadcast the systems against an argument's leading axes."""
         try:
-            shape = np.broadcast_shapes(self.shape, array.shape[:split])
+            shape = np.broadcast_shapes(self.shape, array.shape[: array.ndim - own_axes])
             if shape != self.shape:
                 ((_, model),) = self.groups
                 model = broadcast(reshape(model, self.shape), shape)
@@ -72,7 +71,12 @@ class Call:
             raise ValueError(
                 f"{name}, shaped {array.shape}, does not fit a batch of shape {self.shape}"
             ) from None
-        return np.broadcast_to(array, shape + array.shape[split:]).reshape(self.count, *array.shape[split:])
+
+    def per_row(self, name: str, array: Array, own_axes: int) -> Array:
+        """An argument with one entry a row, once the systems are widened to it."""
+        self.widen(name, array, own_axes)
+        own = array.shape[array.ndim - own_axes :]
+        return np.broadcast_to(array, self.shape + own).reshape(self.count, *own)
 
     def apply(self, work: Callable[..., B], *per_row: Array) -> B:
         """The flat result of `work(model, *its rows of per_row)`."""

@@ -104,14 +104,14 @@ def poles_in(model: StateSpace) -> Array:
     return poles
 
 
-def _cleanest(model: StateSpace, convert: Callable[[Array, float], M]) -> M:
-    routes = (partial(convert, noise=noise) for noise in channels.NOISE_LEVELS)  # type: ignore[call-arg]
-    return Yardstick(model, eigenvalues(model)).first_within(HARMLESS, *routes)
+def _cleanest(model: StateSpace, convert: Callable[[float, Array], M], *last: Callable[[Array], M]) -> M:
+    routes = (partial(convert, noise) for noise in channels.NOISE_LEVELS)
+    return Yardstick(model, eigenvalues(model)).first_within(HARMLESS, *routes, *last)
 
 
 def transfer_function_of(model: StateSpace) -> TransferFunction:
     if model.E is None:
-        return _cleanest(model, lambda rows, noise: channels.transfer_function(take(model, rows), noise))
+        return _cleanest(model, lambda noise, rows: channels.transfer_function(take(model, rows), noise))
 
     def add_polynomial(finite: StateSpace, infinite: StateSpace) -> TransferFunction:
         direct = polynomial(infinite)
@@ -126,11 +126,13 @@ def transfer_function_of(model: StateSpace) -> TransferFunction:
 
 
 def zeros_poles_gain_of(model: StateSpace, factorise: Callable[[Model], ZerosPolesGain]) -> ZerosPolesGain:
-    """`factorise` serves improper descriptor models, by way of their polynomials."""
+    """`factorise` goes by way of polynomials: for improper descriptor models, and as a last resort."""
     if model.E is None:
         found = partial_fractions(replace(model, K=None))
         result = _cleanest(
-            model, lambda rows, noise: channels.zeros_poles_gain(take(model, rows), found.poles[rows], noise)
+            model,
+            lambda noise, rows: channels.zeros_poles_gain(take(model, rows), found.poles[rows], noise),
+            lambda rows: factorise(transfer_function_of(take(model, rows))),
         )
         return mark(result, ~has_values(found), found.status)
     result = through_parts(
@@ -141,11 +143,16 @@ def zeros_poles_gain_of(model: StateSpace, factorise: Callable[[Model], ZerosPol
     return result
 
 
+def standard_of(model: Model) -> StateSpace:
+    """A state-space or multi-channel part as a standard model."""
+    return standard(model) if isinstance(model, StateSpace) else state_space_of(model)
+
+
 def invariant_zeros_of(model: Model) -> Roots:
     def find(part: StateSpace) -> Roots:
         return Roots(values=without_nan_columns(invariant_zeros(part)), **verdict(part))
 
-    return in_parts(standard(model) if isinstance(model, StateSpace) else state_space_of(model), find)
+    return in_parts(standard_of(model), find)
 
 
 def _reduce(model: StateSpace, tol: float | None) -> StateSpace:

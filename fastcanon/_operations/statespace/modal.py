@@ -38,15 +38,22 @@ def _careful(model: StateSpace, in_c: bool, max_cond: float, rescale: bool, rows
     return out
 
 
-def modal_form(model: StateSpace, in_c: bool, max_cond: float, bound: float = ERROR_BOUND) -> StateSpace:
-    """The modal form of a uniform real part, with an error within `bound` wherever that can be had."""
-    out, n = _blank(model), model.A.shape[1]
-    measured = np.full(len(model), np.nan if n else 0.0)
+def ordinary_modes(model: StateSpace, in_c: bool, max_cond: float, bound: float) -> StateSpace:
+    """The quick path alone: `error` is its own bound, and NaN in the rows that it does not serve."""
+    n = model.A.shape[1]
+    out = replace(_blank(model), error=np.full(len(model), np.nan if n else 0.0))
     if 0 < n <= _LARGEST_TILED_ORDER:
         given = model.A, model.B, model.C, model.D, discrete_rows(model)
-        ordinary_modal_form(*given, bound, max_cond, in_c, out.A, out.B, out.C, out.blocks, measured)
-    out = judge(out, np.nan_to_num(measured))
-    if len(rows := np.flatnonzero(np.isnan(measured))):
+        ordinary_modal_form(*given, bound, max_cond, in_c, out.A, out.B, out.C, out.blocks, out.error)
+    return out
+
+
+def modal_form(model: StateSpace, in_c: bool, max_cond: float, bound: float = ERROR_BOUND) -> StateSpace:
+    """The modal form of a uniform real part, with an error within `bound` wherever that can be had."""
+    out = ordinary_modes(model, in_c, max_cond, bound)
+    rows = np.flatnonzero(np.isnan(out.error))
+    out = judge(replace(out, error=model.error), np.nan_to_num(out.error))
+    if len(rows):
         part = take(model, rows)
         # Where splitting costs too much accuracy, split less; a scaling that harms is rarer.
         tries = (max_cond, True), (min(max_cond, 30.0), True), (max_cond, False), (1.0, True), (0.0, True)

@@ -1,0 +1,160 @@
+"""exp(M t) x, or M^t x in discrete time, in twice the precision, for LANES times or vectors at once.
+
+A ladder holds exp(M h 2^j) for a short step h. A time is its whole steps, taken bit by bit from the
+ladder, and a remainder, taken by Taylor's series; so any time costs O(log) products and no error
+builds up along a grid. Vectors are tiles of pairs: entry 2 i is the high part of element i.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fastcanon._kernels import twofold
+from fastcanon._kernels.arithmetic import binade, floor, where
+from fastcanon._kernels.response.loss import FROM_POLES, ROUGHENED
+from fastcanon._kernels.runtime.jit import Array, kernel
+from fastcanon._kernels.runtime.lanes import LANES, Lanes, Mask
+from fastcanon._kernels.runtime.tiles import Tile, bits, lane_numbers, splat
+
+RUNGS = 72  # so a span may be 1e20 times the fastest time constant
+_ROUGHNESS = 1e-28  # a thousand times what a product in twice the precision is off by
+_TERMS = 14  # leave 1e-30 where the rate times the step is at most 1/16
+
+
+class Flow(NamedTuple):
+    M: Array
+    ladder: Array  # (RUNGS + 1, 2, k, k); the last matrix is free for callers
+    discrete: bool
+    step: float
+    rungs: int
+    terms: int
+
+
+@kernel
+def augment(A: Array, B: Array, first: int, size: int, holds: int, discrete: bool, M: Array) -> None:
+    """A diagonal block with its inputs as states: constant, or for `holds` = 2 with their slopes after them."""
+    m = B.shape[1]
+    for i in range(size + holds * m):
+        for j in range(size + holds * m):
+            if i >= size:
+                M[i, j] = j == i + m or (discrete and i == j)
+            else:
+                M[i, j] = (
+                    A[first + i, first + j] if j < size else B[first + i, j - size] if j < size + m else 0.0
+                )
+
+
+@kernel
+def _rate(M: Array, size: int, chain: bool) -> float:
+    """The norm of the leading block: for a chain, in the scaling that suits it best."""
+    largest = 0.0
+    for i in range(size):
+        total = 0.0
+        for j in range(size):
+            total += math.sqrt(abs(M[i, j])) * math.sqrt(abs(M[j, i])) if chain else abs(M[i, j])
+        largest = max(largest, total)
+    return largest
+
+
+@kernel
+def apply(matrix: Array, k: int, active: Mask, x: Tile, spare: Tile) -> None:
+    """x = (matrix[0] + matrix[1]) x in the active lanes."""
+    for i in range(k):
+        total = twofold.widen(splat(0.0))
+        for j in range(k):
+            if matrix[0, i, j] != 0:
+                total = twofold.add(
+                    total, twofold.multiply((x[2 * j], x[2 * j + 1]), (matrix[0, i, j], matrix[1, i, j]))
+                )
+        spare[2 * i], spare[2 * i + 1] = twofold.normalise(total)
+    for i in range(2 * k):
+        x[i] = where(active, spare[i], x[i])
+
+
+@kernel
+def _taylor(M: Array, h: Lanes, terms: int, x: Tile, spare: Tile) -> None:
+    k = len(M)
+    for i in range(2 * k):
+        spare[2 * k + i] = x[i]
+    for term in range(terms, 0, -1):
+        share = twofold.divide(twofold.widen(h), twofold.widen(splat(1.0 * term)))
+        for i in range(k):
+            total = twofold.widen(splat(0.0))
+            for j in range(k):
+                if M[i, j] != 0:
+                    total = twofold.add(total, twofold.multiply((x[2 * j], x[2 * j + 1]), M[i, j]))
+            start = spare[2 * (k + i)], spare[2 * (k + i) + 1]
+            spare[2 * i], spare[2 * i + 1] = twofold.normalise(
+                twofold.add(twofold.multiply(total, share), start)
+            )
+        for i in range(2 * k):
+            x[i] = spare[i]
+
+
+@kernel
+def _unit_columns(k: int, first: int, x: Tile) -> None:
+    for i in range(k):
+        x[2 * i], x[2 * i + 1] = where(lane_numbers() == i - first, 1.0, 0.0), 0.0
+
+
+@kernel
+def _keep_columns(x: Tile, k: int, first: int, matrix: Array) -> None:
+    for i in range(k):
+        for j in range(first, min(first + LANES, k)):
+            matrix[0, i, j], matrix[1, i, j] = x[2 * i, j - first], x[2 * i + 1, j - first]
+
+
+@kernel
+def build_ladder(
+    M: Array, size: int, origin: int, discrete: bool, span: float, ladder: Array, x: Tile, spare: Tile
+) -> tuple[float, int, int]:
+    """Fill the ladder for times up to `span`. Returns the last three fields of its `Flow`.
+
+    The first `size` states are the system's, the rest its inputs. `spare` holds two vectors.
+    """
+    k, rate = len(M), _rate(M, size, origin == FROM_POLES)
+    step = 1.0 if discrete else binade(min(1 / (16 * rate), 4 * span, 1e300))
+    terms, rungs, everywhere = _TERMS + size + 2, 0, splat(True)
+    while step * 2.0**rungs <= span and rungs < RUNGS:
+        for first in range(0, k, LANES):
+            _unit_columns(k, first, x)
+            if rungs:
+                apply(ladder[rungs - 1], k, everywhere, x, spare)
+                apply(ladder[rungs - 1], k, everywhere, x, spare)
+            elif not discrete:
+                _taylor(M, splat(step), terms, x, spare)
+            _keep_columns(x, k, first, ladder[rungs])
+        for i in range(k if discrete and not rungs else 0):
+            for j in range(k):
+                ladder[0, 0, i, j] = M[i, j]
+        for i in range(size if origin == ROUGHENED else 0):
+            for j in range(k):
+                ladder[rungs, 1, i, j] += (
+                    ladder[rungs, 0, i, j] * _ROUGHNESS * math.cos(i * i + 3.0 * j + rungs)
+                )
+        rungs += 1
+    return step, rungs, terms
+
+
+@kernel
+def advance(flow: Flow, t: Lanes, x: Tile, spare: Tile) -> None:
+    """Move each lane of x on by its time. A time beyond the ladder gives NaN."""
+    steps = floor(t * (1.0 / flow.step))
+    if not flow.discrete:
+        _taylor(flow.M, t - steps * flow.step, flow.terms, x, spare)
+    for rung in range(flow.rungs):
+        half = floor(0.5 * steps)
+        if bits(steps > half + half):
+            apply(flow.ladder[rung], len(flow.M), steps > half + half, x, spare)
+        steps = half
+    x[0] = where(steps > 0.0, np.nan, x[0])
+
+
+@kernel
+def transition(flow: Flow, t: float, x: Tile, spare: Tile) -> None:
+    """Write the matrix of the flow over time t to ladder[RUNGS]."""
+    for first in range(0, len(flow.M), LANES):
+        _unit_columns(len(flow.M), first, x)
+        advance(flow, splat(t), x, spare)
+        _keep_columns(x, len(flow.M), first, flow.ladder[RUNGS])

@@ -1,0 +1,118 @@
+"""Running a time-response kernel on the cheapest form of a model that gives an accurate answer."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from fastcanon._kernels.codes import EPS
+from fastcanon._kernels.response.loss import AS_GIVEN, FROM_MATRICES, FROM_POLES, ROUGHENED
+from fastcanon._models.batch import Array, has_values, mark, verdict
+from fastcanon._models.conjugates import is_complex
+from fastcanon._models.kinds import Model, StateSpace
+from fastcanon._models.status import Status
+from fastcanon._operations.accuracy import judge
+from fastcanon._operations.forms import MAX_COND
+from fastcanon._operations.parts import take
+from fastcanon._operations.rational.block_forms import block_form
+from fastcanon._operations.rational.expansion import is_ratio
+from fastcanon._operations.residue import fractions_of
+from fastcanon._operations.results import Plain
+
+RESPONSE_BOUND = 1e-9  # of the response's peak
+WHOLE = 1e-150  # a `max_cond` that keeps all poles in one block
+
+# Fills its last argument for some rows of a real block form, and returns their absolute errors and peaks.
+Run = Callable[[StateSpace, int, Array, Array], tuple[Array, Array]]
+
+
+def as_real(model: StateSpace) -> StateSpace:
+    """A complex model as a real one with the real and imaginary part of every state, input and output."""
+
+    def embed(matrix: Array) -> Array:
+        count, rows, columns = matrix.shape
+        real = np.empty((count, rows, 2, columns, 2))
+        real[:, :, 0, :, 0] = real[:, :, 1, :, 1] = matrix.real
+        real[:, :, 0, :, 1], real[:, :, 1, :, 0] = -matrix.imag, matrix.imag
+        return real.reshape(count, 2 * rows, 2 * columns)
+
+    A, B, C, D = map(embed, (model.A, model.B, model.C, model.D))
+    return replace(model, A=A, B=B, C=C, D=D, K=None, order=2 * model.order, blocks=None)
+
+
+def as_complex_matrix(real: Array) -> Array:
+    """The inverse of `as_real`, for one matrix."""
+    return real[..., ::2, ::2] + 1j * real[..., 1::2, ::2]
+
+
+def one_block(model: StateSpace) -> StateSpace:
+    blocks = np.zeros(model.A.shape[:2], np.int32)
+    blocks[:, :1] = model.A.shape[1]
+    return replace(model, blocks=blocks)
+
+
+def single_channel_form(model: Model, bound: float, max_cond: float) -> StateSpace:
+    """Blocks of a uniform single-channel part: real if it is."""
+    terms = model if is_ratio(model) else fractions_of(model)
+    return block_form(terms, not is_complex(model), max_cond=max_cond, bound=bound)
+
+
+def _forms(model: Model) -> Iterator[tuple[int, Callable[[Model], StateSpace]]]:
+    """Ways to a block form, from the quickest to the surest. Each form's `error` is its own."""
+    if isinstance(model, StateSpace):
+        from fastcanon._operations.statespace.matrices import balanced
+        from fastcanon._operations.statespace.modal import ordinary_modes
+
+        yield FROM_MATRICES, lambda part: ordinary_modes(part, True, MAX_COND, RESPONSE_BOUND)  # type: ignore[arg-type]
+        yield AS_GIVEN, lambda part: one_block(balanced(part))  # type: ignore[arg-type]
+    elif is_ratio(model):
+        yield FROM_POLES, lambda part: single_channel_form(part, RESPONSE_BOUND, MAX_COND)
+        yield FROM_POLES, lambda part: single_channel_form(part, 1e-13, 100.0)
+        # With the poles as found and no splitting, the form is exact but for the rounding of its entries.
+        yield (
+            FROM_POLES,
+            lambda part: replace(single_channel_form(part, 0.0, WHOLE), error=np.zeros(len(part))),
+        )
+    else:
+        yield FROM_POLES, lambda part: single_channel_form(part, RESPONSE_BOUND, MAX_COND)
+
+
+def evolve(model: Model, run: Run, y: Array) -> Plain:
+    """Fill y for a uniform real part, standard or single-channel. The values returned are the absolute errors."""
+    fresh = replace(model, status=np.zeros(len(model), np.uint8), error=np.zeros(len(model)))
+    rows = np.arange(len(model))
+    loss, peak = np.full(len(model), np.inf), np.zeros(len(model))
+    status = np.zeros(len(model), np.uint8)
+    for attempt, (origin, realise) in enumerate(_forms(model)):
+        form = realise(take(fresh, rows) if attempt else fresh)
+        assert form.blocks is not None
+        usable = has_values(form) & ~np.isnan(form.error)
+        form.blocks[~usable] = 0
+        out = np.empty((len(rows), *y.shape[1:])) if attempt else y
+        own_loss, own_peak = run(form, origin, rows, out)
+        if origin == AS_GIVEN:
+            rough = np.empty_like(out)
+            run(form, ROUGHENED, rows, rough)
+            own_loss = np.abs(rough - out).max(axis=(1, 2, 3), initial=0) / 30 + 2 * EPS * own_peak
+        own_loss = np.where(usable & (own_loss == own_loss) & np.isfinite(own_peak), own_loss, np.inf)
+        better = own_loss <= loss[rows]
+        chosen = rows[better]
+        loss[chosen], peak[chosen] = own_loss[better], own_peak[better]
+        status[chosen] = np.where(has_values(form), Status.OK, form.status)[better]
+        if attempt:
+            y[chosen] = out[better]
+        if not len(
+            rows := np.flatnonzero(~(loss <= 0.5 * RESPONSE_BOUND * peak) & (status != Status.IMPROPER))
+        ):
+            break
+    result = mark(Plain(values=np.stack([loss, peak], axis=1), **verdict(model)), status > 0, status)
+    return mark(result, ~np.isfinite(peak), Status.NON_FINITE)
+
+
+def judged(result: Plain) -> Plain:
+    """The verdict that follows from the absolute errors and peaks of `evolve`."""
+    loss, peak = result.values.T
+    flagged = judge(
+        replace(result, error=np.zeros(len(result))), np.where(loss == 0, 0.0, loss / peak), RESPONSE_BOUND
+    )
+    return replace(flagged, error=flagged.error + result.error)

@@ -1,0 +1,63 @@
+"""Measures of step responses."""
+
+import numpy as np
+
+from fastcanon._kernels.codes import EPS
+from fastcanon._kernels.response import step_info as kernel
+from fastcanon._models.batch import has_values, mark, verdict
+from fastcanon._models.conjugates import is_complex
+from fastcanon._models.kinds import Model
+from fastcanon._models.status import Status
+from fastcanon._operations.accuracy import judge
+from fastcanon._operations.call import Call, Errors, System
+from fastcanon._operations.channels import split_channels
+from fastcanon._operations.parts import in_parts
+from fastcanon._operations.response.analysis import dc_gain, settled_fractions
+from fastcanon._operations.results import StepInfo
+
+_COLUMNS = {
+    "rise_time": kernel.RISE_TIME,
+    "settling_time": kernel.SETTLING_TIME,
+    "overshoot": kernel.OVERSHOOT,
+    "peak": kernel.PEAK,
+    "peak_time": kernel.PEAK_TIME,
+}
+
+
+def step_info(sys: System, *, threads: int | None = None, errors: Errors = "warn") -> StepInfo:
+    """`rise_time`, `settling_time`, `overshoot`, `peak`, `peak_time` and `final_value` of each step response.
+
+    No response is held in memory, and no grid is needed. A response that does not settle gives NaN.
+
+    Examples
+    --------
+    >>> info = fc.step_info(([1], [1, 1, 1]))
+    >>> print(f"{info.overshoot:.2f}% at {info.peak_time:.3f} s")
+    16.30% at 3.628 s
+    """
+    call = Call(sys, threads, errors)
+    return call.finish(
+        call.apply(lambda model: in_parts(model, _measure, threads=call.threads, row_cost=3e4))
+    )
+
+
+def _measure(model: Model) -> StepInfo:
+    terms, doubtful = settled_fractions(model)
+    count, repeats = len(model), int(np.prod(model._channels))
+    terms = mark(terms, np.full(count, is_complex(model)), Status.NOT_REAL)
+    terms = mark(terms, terms.direct[:, :-1].any(axis=tuple(range(1, terms.direct.ndim))), Status.IMPROPER)
+    channels = split_channels(terms)
+    settles = ~(doubtful.repeat(repeats, axis=0) & (channels.residues != 0)).any(axis=1) & has_values(
+        channels
+    )
+    final = np.where(settles, dc_gain(model, terms).real.ravel(), np.nan)
+    found = np.full((count * repeats, kernel.TERMS + 1), np.nan)
+    dt = np.broadcast_to(channels.dt, channels.shape).astype(float)
+    kernel.measure_steps(channels.residues, channels.poles, channels.powers, final, dt, found)
+
+    shape = (count, *model._channels)
+    measures = {name: found[:, column].reshape(shape).copy() for name, column in _COLUMNS.items()}
+    result = StepInfo(**measures, final_value=final.reshape(shape), **verdict(terms))
+    unfinished = (settles & np.isnan(found[:, kernel.TERMS])).reshape(count, repeats).any(axis=1)
+    cancellation = np.nan_to_num(found[:, kernel.TERMS] / found[:, kernel.PEAK]).reshape(count, repeats)
+    return mark(judge(result, EPS * cancellation.max(axis=1, initial=0)), unfinished, Status.NO_CONVERGENCE)
