@@ -18,7 +18,7 @@ from fastcanon._kernels.runtime.lanes import LANES, Lanes, Mask
 from fastcanon._kernels.runtime.tiles import Tile, bits, lane_numbers, splat
 
 RUNGS = 72  # so a span may be 1e20 times the fastest time constant
-_ROUGHNESS = 1e-28  # a thousand times what a product in twice the precision is off by
+_ROUGHNESS = 1e-28  # a thousand times what a product in twice the precision is off by, of its terms
 _TERMS = 14  # leave 1e-30 where the rate times the step is at most 1/16
 
 
@@ -130,9 +130,10 @@ def build_ladder(
                 ladder[0, 0, i, j] = M[i, j]
         for i in range(size if origin == ROUGHENED else 0):
             for j in range(k):
-                ladder[rungs, 1, i, j] += (
-                    ladder[rungs, 0, i, j] * _ROUGHNESS * math.cos(i * i + 3.0 * j + rungs)
-                )
+                cancelled = abs(ladder[rungs, 0, i, j])
+                for via in range(k if rungs else 0):
+                    cancelled += abs(ladder[rungs - 1, 0, i, via] * ladder[rungs - 1, 0, via, j])
+                ladder[rungs, 1, i, j] += cancelled * _ROUGHNESS * math.cos(i * i + 3.0 * j + rungs)
         rungs += 1
     return step, rungs, terms
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from fastcanon._kernels.response.forced import forced_responses
+from fastcanon._kernels.response.loss import ROUGHENED
 from fastcanon._kernels.response.transients import transient_responses
 from fastcanon._models.batch import Array
 from fastcanon._models.conjugates import is_complex
@@ -28,6 +29,11 @@ def _arrays(form: StateSpace) -> tuple[Array, ...]:
     return form.A, form.B, form.C, form.D, form.blocks, form.error, dt
 
 
+def _stretch(origin: int) -> float:
+    """An even grid's times are even only to rounding, which the roughened run makes worse too."""
+    return 1 + 1e-14 * (origin == ROUGHENED)
+
+
 def transients(model: Model, kind: int, t: Array, threads: int) -> tuple[Array, Plain]:
     """One column for each input, and each row's absolute error and peak."""
     spacing = even_spacing(t)
@@ -36,7 +42,7 @@ def transients(model: Model, kind: int, t: Array, threads: int) -> tuple[Array, 
     def run(form: StateSpace, origin: int, rows: Array, out: Array) -> tuple[Array, Array]:
         loss, peak = np.empty((2, len(form)))
         flat = out.reshape(len(out), int(np.prod(out.shape[1:])))
-        transient_responses(*_arrays(form), origin, kind, times, spacing, flat, loss, peak)
+        transient_responses(*_arrays(form), origin, kind, times, spacing * _stretch(origin), flat, loss, peak)
         return loss, peak
 
     return _trace(model, lambda rows: run, (len(t), *channel_counts(model)), False, threads)
@@ -52,7 +58,16 @@ def forced(model: Model, t: Array, u: Array, linear: bool, threads: int) -> tupl
         def run(form: StateSpace, origin: int, rows: Array, out: Array) -> tuple[Array, Array]:
             loss, peak = np.empty((2, len(form)))
             own = signal[part_rows[rows]] if len(signal) > 1 else signal
-            forced_responses(*_arrays(form), origin, linear, gaps, own, out[..., 0], loss, peak)
+            forced_responses(
+                *_arrays(form),
+                origin,
+                linear,
+                gaps * _stretch(origin) if spacing else gaps,
+                own,
+                out[..., 0],
+                loss,
+                peak,
+            )
             return loss, peak
 
         return run
