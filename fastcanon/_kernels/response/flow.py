@@ -133,7 +133,9 @@ def build_ladder(
                 cancelled = abs(ladder[rungs, 0, i, j])
                 for via in range(k if rungs else 0):
                     cancelled += abs(ladder[rungs - 1, 0, i, via] * ladder[rungs - 1, 0, via, j])
-                ladder[rungs, 1, i, j] += cancelled * _ROUGHNESS * math.cos(i * i + 3.0 * j + rungs)
+                # A regular pattern would cancel against the binomial rows of a companion matrix.
+                erratic = math.cos(1e4 * math.sqrt(2.0 + (rungs * k + i) * k + j))
+                ladder[rungs, 1, i, j] += cancelled * _ROUGHNESS * erratic
         rungs += 1
     return step, rungs, terms
 
