@@ -50,7 +50,8 @@ _EXPLANATIONS = {
     Status.SINGULAR: "a matrix that must be inverted (T, E, or sE - A for every s) is singular "
     "to working precision. Check it for dependent rows.",
     Status.NO_CONVERGENCE: "an iteration did not settle. Rescale the model, or give it in another form.",
-    Status.NOT_REAL: "complex coefficients have no real modal form. Take the jordan form.",
+    Status.NOT_REAL: "complex coefficients have no real modal form or step measures, and do not fit a table whose "
+    "gain or direct column is real. Take the jordan form, or make that column complex.",
     Status.NO_CONTINUOUS_POLE: "a pole at z = 0 or on the negative real axis (for Tustin, at z = -1) has no "
     "real continuous counterpart. Try the method tustin, or sample faster.",
 }

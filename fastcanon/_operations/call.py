@@ -1,6 +1,5 @@
 """The frame of every public operation: take any system, work on flat batches, report on the rows."""
 
-import numbers
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
@@ -8,44 +7,22 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from fastcanon._kernels.runtime.threads import available_threads
 from fastcanon._models.batch import Array, B, Batch, blank_failures, broadcast, merge, reshape, trim
 from fastcanon._models.coerce import as_models
 from fastcanon._models.kinds import Model, StateSpace, TransferFunction
 from fastcanon._models.rewrite import descending
 from fastcanon._models.status import ROWS_SHOWN, Status, StatusError, StatusWarning, explain
+from fastcanon._operations.arguments import ERROR_MODES, choice, thread_count
 
 System: TypeAlias = Any  # a model, a tuple, a SciPy or python-control system, or a list of those
 Errors: TypeAlias = Literal["warn", "raise", "ignore"]
-
-
-def choice(name: str, value: Any, allowed: tuple[str, ...]) -> None:
-    if not isinstance(value, str) or value not in allowed:
-        raise ValueError(f"{name} must be one of {', '.join(map(repr, allowed))}, not {value!r}")
-
-
-def number(name: str, value: Any, least: float, below: float = np.inf) -> float:
-    if not isinstance(value, numbers.Real) or not (least <= float(value) < below or value == below == np.inf):
-        upper = f" and below {below:g}" if below < np.inf else ""
-        raise ValueError(f"{name} must be a number of at least {least:g}{upper}, not {value!r}")
-    return float(value)
-
-
-def thread_count(threads: Any) -> int:
-    if threads is None:
-        return available_threads()
-    if not isinstance(threads, numbers.Integral) or threads < 1:
-        raise ValueError(
-            f"threads must be a whole number of at least 1, or None for all cores, not {threads!r}"
-        )
-    return int(threads)
 
 
 class Call:
     """The systems of one call, as flat batches of one kind each."""
 
     def __init__(self, system: System, threads: int | None, errors: Errors) -> None:
-        choice("errors", errors, ("warn", "raise", "ignore"))
+        choice("errors", errors, ERROR_MODES)
         self.threads, self.errors = thread_count(threads), errors
         models, self.shape = as_models(system)
         self.groups = _group_by_kind(models)
@@ -83,7 +60,7 @@ class Call:
         with np.errstate(all="ignore"):  # a row that overflows gets a status instead
             parts = [(rows, work(model, *(a[rows] for a in per_row))) for rows, model in self.groups]
         return blank_failures(
-            parts[0][1] if len(parts) == 1 else _join(parts, self.count), [model for _, model in self.groups]
+            parts[0][1] if len(parts) == 1 else join(parts, self.count), [model for _, model in self.groups]
         )
 
     def finish(self, result: B) -> B:
@@ -120,11 +97,11 @@ def _group_by_kind(models: list[Model]) -> list[tuple[Any, Model]]:
     for positions in kinds.values():
         parts = [(slice(k * size, (k + 1) * size), models[position]) for k, position in enumerate(positions)]
         rows = (np.array(positions)[:, None] * size + np.arange(size)).ravel()
-        groups.append((rows, _join(parts, len(rows))))
+        groups.append((rows, join(parts, len(rows))))
     return groups
 
 
-def _join(parts: list[tuple[Any, Any]], count: int) -> Any:
+def join(parts: list[tuple[Any, Any]], count: int) -> Any:
     """Merge batches that may differ in their variable or their optional matrices."""
     batches = [batch for _, batch in parts]
     if len({type(batch) for batch in batches}) > 1:

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from fastcanon._kernels.codes import COMPANION, CONTROLLABLE, CONTROLLER, ERROR_BOUND
+from fastcanon._operations.arguments import choice, number
 
 
 class Layout(NamedTuple):
@@ -13,6 +14,7 @@ class Layout(NamedTuple):
 
 
 MAX_COND = 1e4
+REFUSE_COMPLEX = 'a system with complex coefficients has no real modal form: take the form "jordan"'
 
 
 class Request(NamedTuple):
@@ -48,3 +50,8 @@ def form_named(name: object) -> str:
     if (form := _ALIASES.get(spelled, spelled)) not in FORMS:
         raise ValueError(f"form must be one of {', '.join(FORMS)}, not {name!r}")
     return form
+
+
+def request_for(form: str, residues: str, max_cond: float, transformation: bool) -> Request:
+    choice("residues", residues, ("C", "B"))
+    return Request(form_named(form), residues == "C", number("max_cond", max_cond, 1.0), bool(transformation))

@@ -12,12 +12,12 @@ from fastcanon._models.kinds import (
     first_states,
 )
 from fastcanon._operations.accuracy import HARMLESS, verified
+from fastcanon._operations.arguments import tolerance
 from fastcanon._operations.call import Call, Errors, System
 from fastcanon._operations.cancellation import cancel
 from fastcanon._operations.channels import join_channels, split_channels
 from fastcanon._operations.convert import in_kind_of
 from fastcanon._operations.parts import in_parts
-from fastcanon._operations.residue import tolerance
 
 
 def minimal(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fastcanon._kernels.runtime.threads import over_rows
-from fastcanon._models.batch import Array, B, has_values, map_rows, merge, values
+from fastcanon._models.batch import Array, B, Batch, has_values, map_rows, merge, values
 from fastcanon._models.conjugates import is_complex, real_rows
 from fastcanon._models.kinds import (
     DELAY,
@@ -30,7 +30,7 @@ def is_discrete(model: Model) -> bool:
     return bool(np.any(model.dt))
 
 
-def discrete_rows(model: Model) -> Array:
+def discrete_rows(model: Batch) -> Array:
     return np.asarray(model.dt > 0) if np.ndim(model.dt) else np.full(model.shape, model.dt > 0)
 
 

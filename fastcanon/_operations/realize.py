@@ -9,16 +9,14 @@ from fastcanon._models.conjugates import is_complex, real_rows
 from fastcanon._models.kinds import Model, StateSpace, TransferFunction
 from fastcanon._models.rewrite import descending
 from fastcanon._models.status import Status
-from fastcanon._operations.call import Call, Errors, System, choice, number
+from fastcanon._operations.call import Call, Errors, System
 from fastcanon._operations.convert import polynomials_of
-from fastcanon._operations.forms import LAYOUTS, MAX_COND, Request, form_named
+from fastcanon._operations.forms import LAYOUTS, MAX_COND, REFUSE_COMPLEX, Request, request_for
 from fastcanon._operations.parts import in_parts, take
 from fastcanon._operations.rational.block_forms import block_form
 from fastcanon._operations.rational.coefficient_forms import coefficient_form
 from fastcanon._operations.rational.expansion import is_ratio
 from fastcanon._operations.residue import fractions_of
-
-REFUSE_COMPLEX = 'a system with complex coefficients has no real modal form: take the form "jordan"'
 
 
 def realize(
@@ -55,11 +53,6 @@ def realize(
         if real.size and not real.any():
             raise ValueError(REFUSE_COMPLEX)
     return call.finish(call.apply(lambda model: realization(model, request, call.threads)))
-
-
-def request_for(form: str, residues: str, max_cond: float, transformation: bool) -> Request:
-    choice("residues", residues, ("C", "B"))
-    return Request(form_named(form), residues == "C", number("max_cond", max_cond, 1.0), bool(transformation))
 
 
 def realization(model: Model, request: Request, threads: int = 1) -> StateSpace:

@@ -15,7 +15,8 @@ from fastcanon._models.polynomials import degrees, strip_back, strip_front
 from fastcanon._models.rewrite import as_complex, descending, flat_channels, tidy, without_delays
 from fastcanon._models.status import Status
 from fastcanon._operations.accuracy import verified
-from fastcanon._operations.call import Call, Errors, System, number
+from fastcanon._operations.arguments import tolerance
+from fastcanon._operations.call import Call, Errors, System
 from fastcanon._operations.parts import discrete_rows, in_parts
 from fastcanon._operations.rational.expansion import Policy, expand, is_ratio
 from fastcanon._operations.results import Roots
@@ -71,10 +72,6 @@ def poles(sys: System, *, threads: int | None = None, errors: Errors = "warn") -
     """
     call = Call(sys, threads, errors)
     return call.finish(call.apply(lambda model: poles_of(model, call.threads))).values
-
-
-def tolerance(tol: Any) -> float | None:
-    return None if tol is None else number("tol", tol, 0.0, 1.0)
 
 
 def require_time(call: Call, discrete: bool, message: str) -> None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fastcanon._kernels.arithmetic import taxicab
-from fastcanon._kernels.codes import EPS
+from fastcanon._kernels.codes import EPS, MAX_ORDER
 from fastcanon._kernels.runtime.jit import Array, entry, kernel
 
 _ROUNDING = 32 * EPS  # what a few complex operations leave between two halves of a pair
@@ -17,8 +17,9 @@ def _mirrors(a: complex, b: complex) -> bool:
 @kernel
 def _find_partners(roots: Array, powers: Array, terms: Array, partners: Array) -> bool:
     """Give each root the unmatched one nearest its conjugate. Returns whether all have one."""
+    too_long = roots.size > MAX_ORDER and roots[MAX_ORDER] == roots[MAX_ORDER]  # such a row is refused anyway
     for i in range(roots.size):
-        partners[i] = -1 if roots[i] == roots[i] else i
+        partners[i] = -1 if roots[i] == roots[i] and not too_long else i
     for i in range(roots.size):
         if partners[i] >= 0:
             continue

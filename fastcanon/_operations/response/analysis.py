@@ -33,9 +33,11 @@ def analyze(sys: System, *, threads: int | None = None, errors: Errors = "warn")
     (array([5., 5.]), array([0.6, 0.6]), 2.0, True)
     """
     call = Call(sys, threads, errors)
-    return call.finish(
-        call.apply(lambda model: in_parts(model, _analyze, threads=call.threads, row_cost=6e3))
-    )
+    return call.finish(call.apply(lambda model: analysis_of(model, call.threads)))
+
+
+def analysis_of(model: Model, threads: int) -> Analysis:
+    return in_parts(model, _analyze, threads=threads, row_cost=6e3)
 
 
 def margins(model: Model, poles: Array) -> tuple[Array, Array]:

@@ -6,11 +6,11 @@ from numpy.typing import ArrayLike
 from fastcanon._kernels.runtime.threads import over_rows
 from fastcanon._models.batch import Array, has_values, verdict
 from fastcanon._models.kinds import Model, StateSpace
+from fastcanon._operations.arguments import finite_grid
 from fastcanon._operations.call import Call, Errors, System
 from fastcanon._operations.evaluation import evaluate, whole_tiles
 from fastcanon._operations.memory import require_room
 from fastcanon._operations.parts import take
-from fastcanon._operations.response.grids import finite_grid
 from fastcanon._operations.results import Plain
 
 

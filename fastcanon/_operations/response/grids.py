@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from fastcanon._kernels.runtime.lanes import LANES
-from fastcanon._models import door
 from fastcanon._models.batch import Array
 from fastcanon._operations.call import Call
 from fastcanon._operations.parts import take
@@ -14,27 +13,6 @@ from fastcanon._operations.residue import poles_of
 _SAMPLED_ROWS = 1000
 _TYPICAL = 90  # the percentile of the systems that a chosen grid serves
 _FEWEST_POINTS, _MOST_POINTS = 200, 2000
-
-
-def finite_grid(values: Any, name: str) -> Array:
-    grid = np.atleast_1d(door.numbers(values, name))
-    if grid.ndim != 1 or not grid.size or grid.dtype.kind == "c":
-        raise ValueError(
-            f"{name} must be a list of at least one real number, not {grid.dtype} of shape {grid.shape}"
-        )
-    if len(bad := np.flatnonzero(~np.isfinite(grid))):
-        raise ValueError(f"{name} must be finite, but {name}[{bad[0]}] is {grid[bad[0]]}")
-    return grid.copy()
-
-
-def time_grid(values: Any, from_zero: bool = True) -> Array:
-    t = finite_grid(values, "t")
-    if len(bad := np.flatnonzero(np.diff(t) <= 0)):
-        k = bad[0]
-        raise ValueError(f"t must be increasing, but t[{k}] is {t[k]:g} and t[{k + 1}] is {t[k + 1]:g}")
-    if from_zero and t[0] < 0:
-        raise ValueError(f"t must not be negative, since the response starts at 0, but t[0] is {t[0]:g}")
-    return t
 
 
 def even_spacing(t: Array) -> float:

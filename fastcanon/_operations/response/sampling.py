@@ -10,13 +10,12 @@ from fastcanon._models import door
 from fastcanon._models.batch import Array, mark
 from fastcanon._models.kinds import Model
 from fastcanon._models.status import Status
-from fastcanon._operations.call import Call, Errors, System, choice
+from fastcanon._operations.arguments import METHODS, choice
+from fastcanon._operations.call import Call, Errors, System
 from fastcanon._operations.parts import discrete_rows, in_parts
 from fastcanon._operations.residue import require_time
 from fastcanon._operations.response.hold import discretise, make_continuous
 from fastcanon._operations.response.tustin import bilinear
-
-METHODS = ("zoh", "tustin", "bilinear")
 
 
 def c2d(

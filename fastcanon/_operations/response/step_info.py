@@ -36,9 +36,11 @@ def step_info(sys: System, *, threads: int | None = None, errors: Errors = "warn
     16.30% at 3.628 s
     """
     call = Call(sys, threads, errors)
-    return call.finish(
-        call.apply(lambda model: in_parts(model, _measure, threads=call.threads, row_cost=3e4))
-    )
+    return call.finish(call.apply(lambda model: measures_of(model, call.threads)))
+
+
+def measures_of(model: Model, threads: int) -> StepInfo:
+    return in_parts(model, _measure, threads=threads, row_cost=3e4)
 
 
 def _measure(model: Model) -> StepInfo:

@@ -12,10 +12,11 @@ from fastcanon._models import door
 from fastcanon._models.batch import Array, has_values, mark, verdict
 from fastcanon._models.kinds import Model, StateSpace
 from fastcanon._models.status import Status
-from fastcanon._operations.call import Call, Errors, System, choice
+from fastcanon._operations.arguments import choice, time_grid
+from fastcanon._operations.call import Call, Errors, System
 from fastcanon._operations.realize import reference_states
 from fastcanon._operations.response.evolution import judged
-from fastcanon._operations.response.grids import default_times, time_grid
+from fastcanon._operations.response.grids import default_times
 from fastcanon._operations.response.signals import forced, transients
 from fastcanon._operations.results import Plain, Response
 
@@ -45,7 +46,8 @@ def step(
     array([0.    , 0.3161, 0.4908])
     """
     call = Call(sys, threads, errors)
-    return call.finish(_to_each_input(call, STEP, t, states))
+    times = default_times(call) if t is None else time_grid(t)
+    return call.finish(call.apply(lambda model: to_each_input(model, "step", times, states, call.threads)))
 
 
 def impulse(
@@ -66,7 +68,8 @@ def impulse(
     array([0.  , 1.  , 0.5 , 0.25])
     """
     call = Call(sys, threads, errors)
-    return call.finish(_to_each_input(call, IMPULSE, t, states))
+    times = default_times(call) if t is None else time_grid(t)
+    return call.finish(call.apply(lambda model: to_each_input(model, "impulse", times, states, call.threads)))
 
 
 def initial(
@@ -93,7 +96,7 @@ def initial(
     def work(model: Model, start: Array) -> Response:
         base = reference_states(model, call.threads)
         _check_start(base, start, call)
-        return _response(base, times, lambda own: _free(own, times, start, call.threads), states, False, call)
+        return _response(base, times, lambda own: _free(own, times, start, call.threads), states, False)
 
     return call.finish(call.apply(work, _starts(call, x0)))
 
@@ -153,24 +156,18 @@ def simulate(
             )
             return y, mark(replace(found, values=sizes), ~has_values(other), other.status)
 
-        return _response(model, times, trace, states, False, call)
+        return _response(model, times, trace, states, False)
 
     return call.finish(call.apply(work, np.arange(call.count), starts))
 
 
-def _to_each_input(call: Call, kind: int, t: ArrayLike | None, states: bool) -> Response:
-    times = default_times(call) if t is None else time_grid(t)
-
-    def work(model: Model) -> Response:
-        model = reference_states(model, call.threads) if states else model
-        return _response(
-            model, times, lambda own: transients(own, kind, times, call.threads), states, True, call
-        )
-
-    return call.apply(work)
+def to_each_input(model: Model, kind: str, t: Array, states: bool, threads: int) -> Response:
+    """The step or impulse responses of a flat batch."""
+    model, code = reference_states(model, threads) if states else model, STEP if kind == "step" else IMPULSE
+    return _response(model, t, lambda own: transients(own, code, t, threads), states, True)
 
 
-def _response(model: Model, t: Array, trace: Trace, states: bool, by_input: bool, call: Call) -> Response:
+def _response(model: Model, t: Array, trace: Trace, states: bool, by_input: bool) -> Response:
     y, found = trace(model)
     found, x = judged(found), None
     if states:
@@ -186,8 +183,8 @@ def _response(model: Model, t: Array, trace: Trace, states: bool, by_input: bool
         found = replace(
             found, status=np.maximum(found.status, other.status), error=np.maximum(found.error, other.error)
         )
-        x = np.ascontiguousarray(x[:, :, :n] if by_input and call.channels else x[:, :, :n, 0])
-    y = y[:, :, 0, 0] if not call.channels else y if by_input else y[..., 0]
+        x = np.ascontiguousarray(x[:, :, :n] if by_input and model._channels else x[:, :, :n, 0])
+    y = y[:, :, 0, 0] if not model._channels else y if by_input else y[..., 0]
     return Response(t=t, y=y, x=x, **verdict(found))
 
 

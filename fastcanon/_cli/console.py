@@ -1,0 +1,81 @@
+"""Messages and progress, on standard error. Users' text is never markup or terminal codes."""
+
+import contextlib
+import logging
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator
+
+import typer
+
+WRITTEN, COULD_NOT_RUN, USAGE, NOT_ALL_OK, INTERRUPTED = 0, 1, 2, 3, 130
+
+
+def printable(text: object) -> str:
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in str(text))
+
+
+def say(text: object) -> None:
+    print(f"fastcanon: {printable(text)}", file=sys.stderr, flush=True)
+
+
+class _CompileNotice(logging.Handler):
+    said = False
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if not self.said:
+            self.said = True
+            say("compiling kernels for this machine; that is done once, and can take half a minute")
+
+
+@contextlib.contextmanager
+def usage_errors() -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, TypeError) as cause:
+        say(cause)
+        raise typer.Exit(USAGE) from None
+
+
+@contextlib.contextmanager
+def running(quiet: bool) -> Iterator[None]:
+    """Announce compilation, and end with one line where the work cannot be done."""
+    log, notice = logging.getLogger("fastcanon.compile"), _CompileNotice()
+    if not quiet:
+        log.setLevel(logging.INFO)
+        log.addHandler(notice)
+    handles_signals = threading.current_thread() is threading.main_thread()
+    earlier = signal.signal(signal.SIGTERM, signal.default_int_handler) if handles_signals else None
+    try:
+        yield
+    except (OSError, ValueError, ImportError, MemoryError) as cause:
+        say(" ".join(str(cause).splitlines()) or "out of memory: free some, or use fewer --threads")
+        raise typer.Exit(COULD_NOT_RUN) from None
+    except KeyboardInterrupt:
+        say("interrupted; no output was replaced. A folder job goes on with --resume")
+        os._exit(INTERRUPTED)  # drafts are gone by now, and a thread may be compiling for a long time yet
+    finally:
+        log.removeHandler(notice)
+        if handles_signals:
+            signal.signal(signal.SIGTERM, earlier)
+
+
+@contextlib.contextmanager
+def progress_bar(label: str, quiet: bool) -> Iterator[Callable[[int, int], None] | None]:
+    if quiet or not sys.stderr.isatty():
+        yield None
+        return
+    from rich import progress
+    from rich.console import Console
+
+    columns = (
+        progress.TextColumn(label),
+        progress.BarColumn(),
+        progress.TextColumn("{task.completed:,.0f} rows"),
+        progress.TimeRemainingColumn(),
+    )
+    with progress.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task(label, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)

@@ -1,0 +1,150 @@
+"""Writing a file so that it appears whole or not at all."""
+
+import contextlib
+import os
+import re
+import secrets
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+from pyarrow import fs
+
+from fastcanon._jobs.inputs import format_by_name
+from fastcanon._jobs.paths import Place, blaming, named
+
+UNWRITABLE = "cannot be written"
+DRAFT = re.compile(r"(?:^|/)\.([^/]*)\.[0-9a-f]{12}\.draft$")
+_STEM = 150  # characters of the target's name that a draft's keeps, within any file system's limit
+
+
+def output_format(target: Place, chosen: str | None) -> str:
+    kind = chosen or format_by_name(target.base) or "parquet"
+    if kind == "csv":
+        raise named(
+            ValueError(
+                f"{target.name}: CSV cannot hold lists of complex numbers: name the output .parquet or .arrow"
+            )
+        )
+    return kind
+
+
+def check_target(target: Place, overwrite: bool) -> None:
+    """Refuse a file that is in the way."""
+    if target.is_folder():
+        raise named(
+            IsADirectoryError(f"{target.name}: it is a folder, and the input is one file: name a file")
+        )
+    if target.is_local and os.path.exists(target.path) and not os.path.isfile(target.path):
+        raise named(
+            OSError(f"{target.name}: it is not a regular file, so it cannot be replaced whole: name a file")
+        )
+    if target.exists() and not overwrite:
+        raise named(FileExistsError(f"{target.name}: it exists already: pass --overwrite to replace it"))
+
+
+def draft_for(target: Place) -> Place:
+    return target.sibling(f".{target.base[:_STEM]}.{secrets.token_hex(6)}.draft")
+
+
+def sync(place: Place) -> None:
+    """Without this, a power cut could leave the new name on an empty file."""
+    if place.is_local and os.name == "posix":
+        handle = os.open(place.path, os.O_RDONLY)
+        try:
+            os.fsync(handle)
+        finally:
+            os.close(handle)
+
+
+@contextlib.contextmanager
+def whole_file(target: Place) -> Iterator[Any]:
+    """A stream to a hidden draft, which takes the target's name only if all goes well."""
+    draft = draft_for(target)
+    with blaming(target, UNWRITABLE):
+        stream = target.system.open_output_stream(draft.path, compression=None)
+    try:
+        yield stream
+        with blaming(target, UNWRITABLE):
+            stream.close()
+            sync(draft)
+            target.system.move(draft.path, target.path)
+    except BaseException:
+        for undo in (stream.close, lambda: target.system.delete_file(draft.path)):
+            with contextlib.suppress(OSError):
+                undo()
+        raise
+
+
+def remove_drafts(target: Place) -> None:
+    """Clear away what killed jobs left of this target."""
+    with contextlib.suppress(OSError):
+        for info in target.system.get_file_info(fs.FileSelector(target.sibling("").path)):
+            if (match := DRAFT.search(info.base_name)) and match[1] == target.base[:_STEM]:
+                (target.system.delete_file if info.is_file else target.system.delete_dir)(info.path)
+
+
+def _leaves(path: str, kind: pa.DataType) -> Iterator[tuple[str, pa.DataType]]:
+    if pa.types.is_struct(kind):
+        for field in kind:
+            yield from _leaves(f"{path}.{field.name}", field.type)
+    elif pa.types.is_list(kind) or pa.types.is_large_list(kind):
+        yield from _leaves(f"{path}.list.element", kind.value_type)
+    else:
+        yield path, kind
+
+
+def _parquet_writer(stream: Any, schema: pa.Schema) -> Any:
+    # On lists of floats, dictionaries and statistics double the time and gain nothing; a grid repeats, though.
+    leaves = [(field.name, *leaf) for field in schema for leaf in _leaves(field.name, field.type)]
+    repeating = [
+        path for name, path, kind in leaves if not pa.types.is_floating(kind) or name in ("t", "w", "dt")
+    ]
+    return pq.ParquetWriter(
+        stream, schema, use_dictionary=repeating, write_statistics=[p for name, p, _ in leaves if p == name]
+    )
+
+
+class _IpcWriter:
+    """An Arrow file has one dictionary a column, which may only grow; each batch's is merged into it."""
+
+    def __init__(self, stream: Any, schema: pa.Schema) -> None:
+        self.writer = pa.ipc.new_file(
+            stream, schema, options=pa.ipc.IpcWriteOptions(emit_dictionary_deltas=True)
+        )
+        self.seen: dict[int, pa.Array] = {}
+
+    def write_batch(self, batch: pa.RecordBatch) -> None:
+        columns = batch.columns
+        for k, column in enumerate(columns):
+            if pa.types.is_dictionary(column.type):
+                if k in self.seen and not self.seen[k].dictionary.equals(column.dictionary):
+                    columns[k] = pa.chunked_array([self.seen[k], column]).unify_dictionaries().chunk(1)
+                self.seen[k] = columns[k][:0]
+        self.writer.write_batch(pa.RecordBatch.from_arrays(columns, schema=batch.schema))
+
+    def close(self) -> None:
+        self.writer.close()
+
+
+@contextlib.contextmanager
+def table_file(target: Place, kind: str, schema: pa.Schema) -> Iterator[Callable[[pa.RecordBatch], None]]:
+    """A function that adds record batches to a Parquet or Arrow file."""
+    with whole_file(target) as stream:
+        with blaming(target, UNWRITABLE):
+            writer = _parquet_writer(stream, schema) if kind == "parquet" else _IpcWriter(stream, schema)
+
+        def write(batch: pa.RecordBatch) -> None:
+            with blaming(target, UNWRITABLE):
+                writer.write_batch(batch)
+
+        try:
+            yield write
+            with blaming(target, UNWRITABLE):
+                writer.close()
+        except BaseException:
+            with contextlib.suppress(OSError, pa.ArrowException):
+                writer.close()
+            writer.is_open = False  # or a Parquet writer tries once more when it is collected
+            raise

@@ -1,0 +1,46 @@
+"""A picture file from a table."""
+
+import io
+import posixpath
+
+from fastcanon._jobs.outputs import UNWRITABLE, check_target, whole_file
+from fastcanon._jobs.paths import Place, blaming
+from fastcanon._jobs.whole import read_sample
+from fastcanon._models.batch import Array
+from fastcanon._plots import envelopes, pole_map
+from fastcanon._plots.sample import draw_sample, new_axes
+from fastcanon._tables.sources import Reading
+
+KINDS = ("poles", "step", "bode")
+_DPI = 130
+
+
+def plot_file(
+    source: str,
+    target: str,
+    kind: str,
+    reading: Reading,
+    grid: Array | None,
+    channel: tuple[int, int],
+    overwrite: bool,
+    threads: int | None,
+) -> None:
+    sizes = {"poles": pole_map.SIZE, "step": envelopes.STEP_SIZE, "bode": envelopes.BODE_SIZE}
+    axes, place = new_axes(1 + (kind == "bode"), sizes[kind], managed=False), Place.of(target)
+    figure = (axes[0] if kind == "bode" else axes).figure
+    suffix = posixpath.splitext(place.base)[1][1:].lower()
+    if suffix not in figure.canvas.get_supported_filetypes():
+        raise ValueError(f"{place.name}: its suffix names no picture format: end it in .png, .svg or .pdf")
+    check_target(place, overwrite)
+    most = pole_map.MOST_SYSTEMS if kind == "poles" else envelopes.MOST_SYSTEMS
+    with whole_file(place) as stream:
+        model, total = read_sample(source, reading, most)
+        sample, picture = draw_sample(model, most, threads, total), io.BytesIO()
+        with blaming(Place.of(source)):
+            if kind == "poles":
+                pole_map.draw_poles(sample, axes)
+            else:
+                (envelopes.draw_step if kind == "step" else envelopes.draw_bode)(sample, axes, grid, channel)
+        figure.savefig(picture, format=suffix, dpi=_DPI)
+        with blaming(place, UNWRITABLE):
+            stream.write(picture.getvalue())

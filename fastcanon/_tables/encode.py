@@ -1,0 +1,107 @@
+"""Batches of results as Arrow columns, without their padding."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from fastcanon._models.batch import Array, Batch, has_values, mark
+from fastcanon._models.door import any_in_row
+from fastcanon._models.kinds import DELAY
+from fastcanon._models.status import Status
+from fastcanon._operations.parts import take
+from fastcanon._tables.buffers import COMPLEX, from_numpy, lists, offsets_of, strings
+from fastcanon._tables.fields import VERDICT_FIELDS, Column
+
+_ATTRIBUTES = {"T": "transformation", "w": "t"}
+_STATUS_NAMES = [status.name.lower() for status in Status]
+
+
+def _array_for(result: Batch, column: Column) -> Array:
+    """The attribute, with one axis for the rows and one for each of the column's."""
+    name = _ATTRIBUTES.get(column.name, column.name)
+    array = getattr(result, name)
+    if name in result._shared:
+        return np.broadcast_to(array, (len(result), *array.shape))
+    missing = 1 + len(column.axes) - array.ndim  # the channels of a single-channel result
+    return np.expand_dims(
+        array, tuple(range(column.axes.rfind("c") + 2 - missing, column.axes.rfind("c") + 2))
+    )
+
+
+def _kept(letter: str, array: Array, axis: int, result: Batch) -> Array | None:
+    """Which entries along an axis are not padding, broadcasting against the axes up to it; None for all."""
+    if letter in "ac":
+        return None
+    if letter == "n":
+        width = array.shape[axis]
+        return (
+            None
+            if (result.order == width).all()
+            else np.arange(width) < result.order.reshape(-1, *[1] * axis)
+        )
+    if letter in "rb":
+        return ~np.isnan(array) if letter == "r" else array > 0
+    used = (array != 0).any(axis=tuple(range(axis + 1, array.ndim)))
+    ends = slice(None, None, -1 if getattr(result, "variable", None) == DELAY else 1)
+    if letter == "k":  # a zero polynomial keeps one coefficient
+        used[..., ends][..., -1] = True
+    return np.logical_or.accumulate(used[..., ends], axis=-1)[..., ends]
+
+
+def _nest(array: Array, column: Column, result: Batch) -> pa.Array:
+    mask, offsets = None, []
+    for axis, letter in enumerate(column.axes, 1):
+        kept = _kept(letter, array, axis, result)
+        if mask is None and (kept is None or kept.all()):
+            offsets.append(
+                np.arange(np.prod(array.shape[:axis]) + 1, dtype=np.int32) * np.int32(array.shape[axis])
+            )
+            continue
+        outer = np.ones(array.shape[:axis], bool) if mask is None else mask
+        mask = np.broadcast_to(outer[..., None] & (True if kept is None else kept), array.shape[: axis + 1])
+        offsets.append(offsets_of(mask.sum(axis=-1)[outer], np.int32))
+    values = array.ravel() if mask is None else array[mask]
+    nested = from_numpy(values.astype(complex, copy=False) if column.element == COMPLEX else values.real)
+    for level in reversed(offsets):
+        nested = lists(level, nested)
+    return nested
+
+
+def encode(
+    parts: Sequence[tuple[Array, Batch]], status: Array, columns: Sequence[Column]
+) -> tuple[list[pa.Array], Array]:
+    """The columns, then order, status and error; and the status codes. The `status` given is for the rows that no part holds."""
+    count, status = len(status), status.copy()
+    order, error, place = np.zeros(count, np.int32), np.zeros(count), np.zeros(count, np.int64)
+    pieces: list[list[pa.Array]] = [[] for _ in columns]
+    written = 0
+    for rows, result in parts:
+        for column in columns if has_values(result).any() else ():
+            if column.element != COMPLEX and np.iscomplexobj(array := _array_for(result, column)):
+                result = mark(result, any_in_row(array.imag != 0, result.shape), Status.NOT_REAL)
+        status[rows], order[rows], error[rows] = result.status, result.order, result.error
+        if not (valid := has_values(result)).all():
+            rows, result = rows[valid], take(result, valid)
+        for column, piece in zip(columns, pieces, strict=True) if len(rows) else ():
+            piece.append(_nest(_array_for(result, column), column, result))
+        place[rows], written = np.arange(written, written + len(rows)), written + len(rows)
+
+    valid = None if written == count else status <= Status.INACCURATE
+    arrays = []
+    for column, piece in zip(columns, pieces, strict=True):
+        if len(piece) == 1 and valid is None:
+            arrays.append(piece[0])
+        else:
+            arrays.append(
+                pa.concat_arrays(piece).take(from_numpy(place, valid))
+                if piece
+                else pa.nulls(count, column.field.type)
+            )
+    names = strings(_STATUS_NAMES).take(from_numpy(status))
+    return [*arrays, from_numpy(order, valid), names, from_numpy(error, valid)], status
+
+
+def result_fields(columns: Sequence[Column], with_dt: bool) -> list[pa.Field]:
+    """The fields of `encode`, and then dt."""
+    return [*(column.field for column in columns), *VERDICT_FIELDS, *[pa.field("dt", pa.float64())] * with_dt]

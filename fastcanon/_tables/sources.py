@@ -1,0 +1,206 @@
+"""Finding the model in a table's schema."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from fastcanon._models import door
+from fastcanon._models.kinds import DELAY
+from fastcanon._tables.cells import describe, is_text
+from fastcanon._tables.fields import ROLES, Content
+from fastcanon._tables.metadata import recorded
+
+Names = dict[str, tuple[str, ...]]  # for each role, its column, or one column for each of its numbers
+
+_ALL_ROLES = (*dict.fromkeys(role for groups in ROLES.values() for group in groups for role in group), "dt")
+# How deeply each role may nest for one channel, and how deeply for several.
+_DEPTHS = {
+    **dict.fromkeys(("num", "den", "zeros", "poles", "residues", "direct"), ((0, 1), 3)),
+    **dict.fromkeys("ABCDEK", ((0, 1, 2), None)),
+    "gain": ((0,), 2),
+    "powers": ((0, 1), None),
+    "dt": ((0,), None),
+}
+_ALWAYS_COMPLEX = ("zeros", "poles", "residues")
+_NAMES_SHOWN = 12
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What the user says about the input."""
+
+    columns: Names
+    dt: float | None = None
+    variable: str | None = None
+    dt_in_path: bool = False  # as a partition, which the output keeps
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where a table keeps its model."""
+
+    content: Content
+    names: Names  # with "dt", and with the status, error, blocks and T of an earlier job
+    dt: float | None  # for all rows, in place of a column
+    own: frozenset[str]  # the columns that an earlier job wrote
+
+
+def reading_from(columns: str | Mapping[str, Any] | None, dt: float | None, variable: str | None) -> Reading:
+    if np.ndim(time := door.sample_time(dt, variable)):
+        raise ValueError("dt must be one number here: put a sample time for each row in a column named dt")
+    return Reading(_parse_columns(columns), None if dt is None else time, variable)
+
+
+def _parse_columns(spec: str | Mapping[str, Any] | None) -> Names:
+    """From "num=b1+b0,den=a" or {"num": ["b1", "b0"], "den": "a"}. An empty name says that there is no such column."""
+    if isinstance(spec, str):
+        pairs = [part.partition("=") for part in spec.split(",") if part.strip()]
+        if not all(equals for _, equals, _ in pairs):
+            raise ValueError(f"columns must read like num=b,den=a or num=b1+b0,den=a2+a1+a0, not {spec!r}")
+        spec = {role.strip(): names for role, _, names in pairs}
+    found = {}
+    for role, names in (spec or {}).items():
+        if (known := next((r for r in _ALL_ROLES if r.lower() == str(role).lower()), None)) is None:
+            raise ValueError(f"columns names the part {role!r}, but the parts are {', '.join(_ALL_ROLES)}")
+        listed = names.split("+") if isinstance(names, str) else names or ()
+        found[known] = tuple(name.strip() for name in listed if name.strip())
+    return found
+
+
+def _match(wanted: str, names: Sequence[str], exact: bool = False) -> str | None:
+    found = [name for name in names if name == wanted]
+    if not found and not exact:
+        found = [name for name in names if name.strip().lower() == wanted.lower()]
+    if len(found) > 1:
+        raise ValueError(
+            f"the columns {' and '.join(map(repr, found))} could each be {wanted}: rename one, or choose with --columns"
+        )
+    return found[0] if found else None
+
+
+def _listing(names: Sequence[str]) -> str:
+    shown = ", ".join(repr(name[:40]) for name in names[:_NAMES_SHOWN]) or "no columns"
+    return shown + (f" and {len(names) - _NAMES_SHOWN} more" if len(names) > _NAMES_SHOWN else "")
+
+
+def find_names(names: Sequence[str], chosen: Names, record: Mapping[str, Any]) -> tuple[str, Names]:
+    """The kind of model, and the columns of its parts."""
+    given: Names = {}
+    for role, columns in chosen.items():
+        matched = [_match(column, names) for column in columns]
+        if None in matched:
+            raise ValueError(
+                f"it has no column {columns[matched.index(None)]!r} for {role}, only {_listing(names)}: correct --columns"
+            )
+        given[role] = tuple(filter(None, matched))
+    earlier = {role: tuple(columns) for role, columns in (record.get("model") or {}).items()}
+    if (
+        not chosen.keys() - {"dt"}
+        and earlier
+        and all(name in names for columns in earlier.values() for name in columns)
+    ):
+        given = earlier | given
+    free = [name for name in names if not any(name in columns for columns in given.values())]
+
+    candidates = {}
+    for kind, (required, optional) in ROLES.items():
+        if given.keys() - {"dt"} <= {*required, *optional}:
+            found = {role: (name,) for role in required if role not in given and (name := _match(role, free))}
+            # Beside A, B and C, a column "k" or "d" is the user's own.
+            exact = kind == "ss" and any(role in names for role in required)
+            found |= {
+                role: (name,)
+                for role in (*optional, "dt")
+                if role not in given and (name := _match(role, free, exact and role != "dt"))
+            }
+            candidates[kind] = {role: columns for role, columns in (found | given).items() if columns}
+    complete = [kind for kind, found in candidates.items() if found.keys() >= set(ROLES[kind][0])]
+    if len(complete) > 1:
+        options = " or ".join(
+            f"--columns {ROLES[kind][0][0]}={candidates[kind][ROLES[kind][0][0]][0]}" for kind in complete
+        )
+        raise ValueError(f"it holds more than one model ({' and '.join(complete)}): choose with {options}")
+    if not complete:
+        raise ValueError(_absence(names, candidates))
+    return complete[0], candidates[complete[0]]
+
+
+def _absence(names: Sequence[str], candidates: dict[str, Names]) -> str:
+    if not candidates:
+        return "--columns names parts of different kinds of model: keep those of one"
+    present = {kind: sum(role in found for role in ROLES[kind][0]) for kind, found in candidates.items()}
+    kind = max(present, key=lambda kind: present[kind])
+    lacking = [role for role in ROLES[kind][0] if role not in candidates[kind]]
+    what = (
+        f"column {' or '.join(lacking)}"
+        if present[kind]
+        else "model (num and den; zeros, poles and gain; A, B and C; or residues, poles and powers)"
+    )
+    return f"it has no {what}, only {_listing(names)}: name the columns with --columns {','.join(f'{role}=NAME' for role in lacking)}"
+
+
+def _check_type(role: str, field: pa.Field, one_of_several: bool) -> tuple[bool, bool]:
+    """Whether a column is nested by channel, and whether it is complex."""
+    if is_text(field.type):
+        return False, False
+    single, several = ((0,), None) if one_of_several else _DEPTHS[role]
+    depth, is_complex = describe(field.type) or (-1, False)
+    if depth not in (*single, several) or (is_complex and role in ("dt", "powers")):
+        wanted = (
+            "numbers" if single == (0,) else "lists of rows of numbers" if 2 in single else "lists of numbers"
+        )
+        remedy = (
+            "choose another with --columns, or none with --columns dt="
+            if role == "dt"
+            else "convert it, or choose another with --columns"
+        )
+        raise ValueError(f"the column {field.name!r} holds {field.type}, but {role} needs {wanted}: {remedy}")
+    return depth == several, is_complex and role not in _ALWAYS_COMPLEX
+
+
+def find_source(schema: pa.Schema, reading: Reading) -> Source:
+    record = recorded(schema)
+    kind, names = find_names(
+        schema.names, reading.columns | ({} if reading.dt is None else {"dt": ()}), record
+    )
+    traits = {
+        role: [_check_type(role, schema.field(name), len(columns) > 1) for name in columns]
+        for role, columns in names.items()
+    }
+    nested = {
+        role: found[0][0]
+        for role, found in traits.items()
+        if _DEPTHS[role][1] and (kind, role) != ("fractions", "poles")
+    }
+    shareable = {"tf": "den", "zpk": "poles"}.get(kind)  # one for all channels
+    is_nested = any(value for role, value in nested.items() if role != shareable)
+    if any(value != is_nested and (value or role != shareable) for role, value in nested.items()):
+        raise ValueError(
+            f"of the columns {', '.join(nested)}, only some are nested by output and input: nest them alike"
+        )
+
+    own = frozenset(record.get("columns", ())) & frozenset(schema.names)
+    earlier = {role: tuple(columns) for role, columns in (record.get("model") or {}).items()}
+    continues = bool(earlier) and all(earlier.get(role) == names[role] for role in ROLES[kind][0])
+    variable = reading.variable
+    if continues:
+        names |= {
+            name: (name,) for name in ("status", "error", *(("blocks", "T") * (kind == "ss"))) if name in own
+        }
+        if variable and (variable == DELAY) != (record.get("variable") == DELAY):
+            raise ValueError(
+                f"its metadata says that it is in {record.get('variable')}, not in {variable}: leave out --variable"
+            )
+        variable = variable or (DELAY if record.get("variable") == DELAY else None)
+    if variable == DELAY and kind not in ("tf", "fractions"):
+        raise ValueError(
+            f"only polynomials and fractions can be in {DELAY}, and it holds a {kind} model: give --dt instead"
+        )
+    is_complex = any(value for found in traits.values() for _, value in found)
+    extras = frozenset(names) & {"E", "K", "blocks", "T"}
+    return Source(
+        Content(kind, is_nested or kind == "ss", is_complex, variable, extras), names, reading.dt, own
+    )

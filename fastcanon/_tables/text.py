@@ -1,0 +1,40 @@
+"""Numbers and lists written as text: `2.5`, `[1, 7, 2]`, `[1 7 2]`, `[[0 1] [2 3]]`, `[0 1; 2 3]`, `[-1+2j]`."""
+
+import re
+
+_WRAPPERS = re.compile(r"(?:np\.|numpy\.)?(?:float|int|complex|array)\d*(?=\()")  # as in a NumPy repr
+_SPACED_COMPLEX = re.compile(r"(?<=[\d.])\s*([+-])\s*(?=[\d.]+(?:e[+-]?\d+)?[ij]\b)", re.IGNORECASE)
+_ROW_BREAK = re.compile(r"\]\s*,?\s*\[|;")
+_PLAIN = str.maketrans({"\N{MINUS SIGN}": "-", "(": " ", ")": " ", "{": "[", "}": "]"})
+MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "none", "null", "<na>"})
+
+
+def _number(word: str) -> complex | float:
+    if "_" in word:
+        raise ValueError(word)
+    try:
+        return float(word)
+    except ValueError:
+        return float("nan") if word.lower() in MISSING else complex(re.sub("[iI]$", "j", word))
+
+
+def _row(text: str) -> list[complex | float]:
+    # Commas and spaces must not both separate: "1,5 2,5" is two numbers in half of the world.
+    words = text.split(",") if "," in text else text.split()
+    if words and not words[-1].strip():
+        words.pop()
+    if not all(word.strip() for word in words):
+        raise ValueError(text)
+    return [_number(word.strip()) for word in words]
+
+
+def parse_rows(cell: str) -> list[list[complex | float]]:
+    """The rows of numbers in a cell; one row for a number or a list. Raises ValueError for anything else."""
+    text = cell.translate(_PLAIN) if "(" not in cell else _WRAPPERS.sub("", cell).translate(_PLAIN)
+    text = text.strip()
+    if "j" in text or "i" in text:
+        text = _SPACED_COMPLEX.sub(r"\1", text)
+    depth = text.removesuffix(text.lstrip("[ \n\r")).count("[")
+    if depth > 2 or text.count("[") != text.count("]") or (depth and not text.endswith("]")):
+        raise ValueError(cell)
+    return [_row(row) for row in _ROW_BREAK.split(text.strip("[] \n\r"))]
