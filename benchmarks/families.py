@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import signal
 
+import fastcanon as fc
+
 Poles = list[complex]
 
 
@@ -106,3 +108,7 @@ def draw(family: str, count: int, seed: int = 0) -> list[Case]:
         num = np.atleast_1d(np.poly(np.exp(zeros) if dt else zeros).real) * rng.uniform(0.5, 2)
         cases.append(Case(num, np.poly(poles).real, dt, poles))
     return cases
+
+
+def as_batch(cases: list[Case]):
+    return fc.tf([case.num for case in cases], [case.den for case in cases], cases[0].dt)

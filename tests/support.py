@@ -2,15 +2,22 @@
 
 import dataclasses
 import json
+import os
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
 import pytest
 from hypothesis import strategies
 from scipy import linalg
+from typer.testing import CliRunner
 
 import fastcanon as fc
 from benchmarks.exact import Judge
+from benchmarks.workloads import sweep
+from fastcanon._cli.main import app
 
 ROOT = Path(__file__).parents[1]
 COEFFICIENT_FORMS = [
@@ -127,3 +134,32 @@ def maps_to(result, source, tol=1e-8):
     close(result.C @ T, source.C, tol)
     if source.K is not None:
         close(T @ source.K, result.K, tol)
+
+
+def sweep_table(count, order=4, seed=0):
+    """Transfer functions with a column of the user's own."""
+    num, den = (
+        pa.FixedSizeListArray.from_arrays(c.ravel(), c.shape[1]).cast(pa.list_(pa.float64()))
+        for c in sweep(count, order, seed)
+    )
+    return pa.table({"id": np.arange(count), "num": num, "den": den})
+
+
+def cli(*arguments):
+    """Run a command in this process."""
+    return CliRunner().invoke(app, [str(argument) for argument in arguments], catch_exceptions=False)
+
+
+def python(code, *arguments, **environment):
+    """Run code in a new process, which must succeed, and return what it prints."""
+    done = subprocess.run(
+        [sys.executable, "-c", code, *map(str, arguments)],
+        env=os.environ | environment,
+        cwd=ROOT,
+        capture_output=True,
+        text=True,
+        timeout=300,
+        check=False,
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout

@@ -21,7 +21,7 @@ def run_on(client: Any, tasks: Sequence[Task], threads: int, advance: Callable[[
     futures = [client.submit(_perform, task, threads, pure=False) for task in tasks]
     summaries = {}
     try:
-        for future in distributed.as_completed(futures):
+        for future in distributed.as_completed(futures, loop=client.loop):
             summaries[future.key] = future.result()
             advance(summaries[future.key].rows)
     except distributed.KilledWorker:

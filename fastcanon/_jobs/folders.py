@@ -100,6 +100,7 @@ class Staging:
                 system.delete_file(finished.pop(name).path)
             if not target.is_local:  # an object store renames no folders
                 for name, info in finished.items():
+                    system.create_dir(posixpath.dirname(target.child(name).path))
                     system.move(info.path, target.child(name).path)
                 for name, info in target.files().items():
                     if name not in finished:

@@ -148,7 +148,7 @@ def _check_finished(tasks: list[Task], plans: list[Plan], target: Place) -> None
         raise refusal(target, "its files are not those of the input", finished=True)
     for task, plan in zip(tasks, plans, strict=True):
         output = InputFile(task.target, Reading({}))
-        if recorded(output.schema) != recorded(plan.schema):
+        if recorded(output.schema) != recorded(plan.schema) or output.schema.names != plan.schema.names:
             raise refusal(target, "it was made with other options", finished=True)
         if output.rows != task.file.rows or task.file.place.info().mtime_ns > task.target.info().mtime_ns:
             raise refusal(target, f"the input {task.file.relative} has changed since", finished=True)

@@ -16,7 +16,7 @@ from fastcanon._plots.sample import COLOUR, Sample, draw_sample, new_axes
 MOST_SYSTEMS = 5_000  # which place the 5th percentile within a percent
 STEP_SIZE, BODE_SIZE = (7.0, 4.2), (7.0, 6.0)
 _FREQUENCIES = 500
-_BANDS = ((0, 100, 0.12, "all shown"), (5, 95, 0.25, "5 to 95%"), (25, 75, 0.4, "25 to 75%"))
+_BANDS = ((0, 100, 0.12, "0 to 100%"), (5, 95, 0.25, "5 to 95%"), (25, 75, 0.4, "25 to 75%"))
 
 
 def plot_step(
@@ -56,19 +56,23 @@ def _one_channel(values: Array, sample: Sample, channel: tuple[int, int]) -> tup
         )
     if not sample.call.channels:
         return values, ""
-    return values[:, :, *channel], f"\nfrom input {channel[0]} to output {channel[1]}"
+    return values[:, :, *channel], f"\nfrom input {channel[1]} to output {channel[0]}"
 
 
 def _draw_bands(ax: Any, x: Array, curves: Array, steps: bool = False) -> None:
-    """The view follows the 5 to 95% band, so that a few unstable systems do not flatten the rest."""
+    """The view follows the inner bands, so that unstable systems do not flatten the rest."""
     ordered = np.sort(curves, axis=0)
     known = np.maximum((~np.isnan(curves)).sum(axis=0) - 1, 0)
 
     def level(percent: float) -> Array:
         return ordered[np.rint(known * percent / 100).astype(int), np.arange(len(x))]
 
-    inner = np.append(level(5), level(95))
-    inner = inner[np.isfinite(inner)] if np.isfinite(inner).any() else np.zeros(1)
+    def extent(percent: float) -> Array:
+        values = np.append(level(percent), level(100 - percent))
+        return values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
+
+    middle = extent(25)
+    inner = np.clip(extent(5), middle.min() - np.ptp(middle), middle.max() + np.ptp(middle))
     span = np.ptp(inner) or 1.0
     reach = inner.min() - 0.5 * span, inner.max() + 0.5 * span
     for low, high, opacity, label in _BANDS if len(curves) > 1 else ():

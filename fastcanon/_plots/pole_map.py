@@ -64,7 +64,7 @@ def draw_poles(sample: Sample, ax: Any) -> Any:
     ax.plot(
         boundary.real, boundary.imag, color="#c0392b", linewidth=1, linestyle="--", label="stability boundary"
     )
-    notes = [f"{outside.any(axis=1).mean():.2%} not stable"]
+    notes = [f"{outside.any(axis=1).sum():,} not stable ({outside.any(axis=1).mean():.1%})"]
     if beyond := poles.size - int(counts.sum()):
         notes.append(f"{beyond:,} poles beyond the view")
     unit = "z" if in_z else "s (rad/s)"

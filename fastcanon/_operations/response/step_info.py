@@ -5,7 +5,7 @@ import numpy as np
 from fastcanon._kernels.codes import EPS
 from fastcanon._kernels.response import step_info as kernel
 from fastcanon._models.batch import has_values, mark, verdict
-from fastcanon._models.conjugates import is_complex
+from fastcanon._models.conjugates import real_rows
 from fastcanon._models.kinds import Model
 from fastcanon._models.status import Status
 from fastcanon._operations.accuracy import judge
@@ -46,7 +46,7 @@ def measures_of(model: Model, threads: int) -> StepInfo:
 def _measure(model: Model) -> StepInfo:
     terms, doubtful = settled_fractions(model)
     count, repeats = len(model), int(np.prod(model._channels))
-    terms = mark(terms, np.full(count, is_complex(model)), Status.NOT_REAL)
+    terms = mark(terms, ~real_rows(terms), Status.NOT_REAL)
     terms = mark(terms, terms.direct[:, :-1].any(axis=tuple(range(1, terms.direct.ndim))), Status.IMPROPER)
     channels = split_channels(terms)
     settles = ~(doubtful.repeat(repeats, axis=0) & (channels.residues != 0)).any(axis=1) & has_values(
