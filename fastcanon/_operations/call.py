@@ -104,8 +104,6 @@ def _group_by_kind(models: list[Model]) -> list[tuple[Any, Model]]:
 def join(parts: list[tuple[Any, Any]], count: int) -> Any:
     """Merge batches that may differ in their variable or their optional matrices."""
     batches = [batch for _, batch in parts]
-    if len({type(batch) for batch in batches}) > 1:
-        raise TypeError("this operation keeps each model's kind, so a list must hold models of one kind")
     if isinstance(batches[0], TransferFunction) and len({batch.variable for batch in batches}) > 1:
         batches = [descending(batch) for batch in batches]
     if isinstance(batches[0], StateSpace):

@@ -1,5 +1,6 @@
 """Models at their smallest order."""
 
+from fastcanon._operations.realize import into_one_kind
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -36,8 +37,8 @@ def minimal(
     array([1., 2.])
     """
     call, limit = Call(sys, threads, errors), tolerance(tol)
-    result = call.apply(lambda model: smallest(model, limit, call.threads))
-    return call.finish(result)
+    into_one_kind(call)
+    return call.finish(call.apply(lambda model: smallest(model, limit, call.threads)))
 
 
 def smallest(model: Model, tol: float | None, threads: int = 1) -> Model:

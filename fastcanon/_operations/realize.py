@@ -85,3 +85,14 @@ def reference_states(model: Model, threads: int = 1) -> StateSpace:
         form = Request("jordan" if is_complex(model) else "modal")
         result = overwrite(result, rows, replace(realization(take(model, rows), form, threads), blocks=None))
     return result
+
+
+def into_one_kind(call: Call) -> None:
+    """Make state-space models of a list of several kinds, for operations that keep a model's kind."""
+    if len(call.groups) > 1 and not all(isinstance(model, TransferFunction) for _, model in call.groups):
+        for k, (rows, model) in enumerate(call.groups):
+            if not isinstance(model, StateSpace):
+                call.groups[k] = (
+                    rows,
+                    realization(model, Request("jordan" if is_complex(model) else "modal"), call.threads),
+                )

@@ -77,14 +77,14 @@ def _find_poles(
     if not settled:
         start_roots(a, roots)
         settled = refine_roots(a, roots, noise, work[0], work[1])
-    # Coefficients made by multiplying out are off by about a rounding a factor, more where they cancel.
-    tolerance = (4 + 2 * n) * EPS
+    # Multiplying out a repeated root leaves it about one rounding away, and ten where terms cancel.
+    tolerance = (16 + 0.5 * n) * EPS
     _copy(roots, merged)
-    repeated = merge_repeated(a, merged, noise, 32 * tolerance, labels[:n], work)
+    repeated = merge_repeated(a, merged, noise, tolerance, labels[:n], work)
     if repeated:
         merge_repeated(a, roots, noise, _EXACTLY, labels[:n], work)
         _tidy(merged, real)
-        repeated = refit_roots(a, merged, work, columns) <= tolerance
+        repeated = refit_roots(a, merged, work, columns) <= tolerance + n * EPS
         _tidy(work[_MERGED, :order], real)
     _tidy(work[_DISTINCT, :order], real)
     return settled, repeated

@@ -1,5 +1,6 @@
 """Between continuous and discrete time."""
 
+from fastcanon._operations.realize import into_one_kind
 from dataclasses import replace
 from typing import Any
 
@@ -36,6 +37,7 @@ def c2d(
     if not np.ndim(times) and not times:
         raise ValueError(f"dt must be a positive sample time, not {dt!r}")
     require_time(call, False, "c2d needs a continuous system, and this one is discrete: apply d2c first")
+    into_one_kind(call)
     own = call.per_row("dt", np.asarray(times), 0)
     result = call.apply(lambda model, rows: sampled(model, rows, method, call.threads), own)
     return call.finish(replace(result, dt=own.copy() if np.ndim(times) else times))
@@ -55,6 +57,7 @@ def d2c(sys: System, method: str = "zoh", *, threads: int | None = None, errors:
     choice("method", method, METHODS)
     call = Call(sys, threads, errors)
     require_time(call, True, "d2c needs a discrete system: give it its sample time dt")
+    into_one_kind(call)
     return call.finish(call.apply(lambda model: unsampled(model, method, call.threads)))
 
 
