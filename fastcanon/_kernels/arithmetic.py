@@ -9,7 +9,7 @@ Number: TypeAlias = Any
 
 _EXPONENT_BITS = 0x7FF0000000000000
 _RECIPROCAL_OF_POWER = 0x7FE0000000000000  # minus the bits of 2^k gives those of 2^-k
-_RECIPROCAL_GUESS = 0x7FDE623822FC16E6  # the same trick, centred for any mantissa
+_RECIPROCAL_GUESS = (0x7FDE623822FC16E6, 0x7EF311C7)  # the same, centred for any mantissa: double and single
 _SMALLEST_NORMAL = 2.0**-1022
 _INTEGER_BITS = 0x4330000000000000  # 2^52, whose mantissa holds an integer as it is
 
@@ -84,7 +84,7 @@ def inverse_binade(x: Number) -> Number:
 @formula
 def rough_reciprocal(x: Number) -> Number:
     """1 / x to 5%, for positive x, in one integer instruction. It is finite at 0."""
-    return x.on_bits("sub", _RECIPROCAL_GUESS, reflected=True)
+    return x.on_bits("sub", _RECIPROCAL_GUESS[x.emitter.single], reflected=True)
 
 
 @formula

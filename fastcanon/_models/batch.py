@@ -136,6 +136,11 @@ def has_values(batch: Batch) -> Array:
     return batch.status <= Status.INACCURATE
 
 
+def carries_error(error: Array) -> bool:
+    """`error.any()`, several times quicker."""
+    return bool(error.view(np.uint64).max(initial=0))
+
+
 def mark(batch: B, rows: Any, status: Any) -> B:
     """Give a status to those of `rows` (a mask) that have not failed already."""
     if not np.any(rows):

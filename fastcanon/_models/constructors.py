@@ -66,7 +66,11 @@ def _transfer_function(
         Status.ZERO_DENOMINATOR: door.any_in_row(degree < 0, shape),
         Status.TOO_LARGE: top.shape[-1] > MAX_ORDER + 1 and door.any_in_row(degrees(top) > MAX_ORDER, shape),
     }
-    order = degree.max(axis=channels, initial=0) if channel_axes else np.maximum(degree, 0, out=degree)
+    order = (
+        degree.max(axis=channels, initial=0)
+        if channel_axes or faults[Status.ZERO_DENOMINATOR].any()
+        else degree
+    )
     verdict = door.first_verdict(order, dt, faults, variable)
     return TransferFunction(num=num, den=den, variable=DELAY if delays else None, **verdict)
 

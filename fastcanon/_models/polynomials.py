@@ -9,8 +9,7 @@ def degrees(descending: Array) -> Array:
     """The degree of each polynomial; -1 for a zero one."""
     width = descending.shape[-1]
     result = np.full(descending.shape[:-1], width - 1, np.int32)
-    if width and not descending[..., 0].all():
-        padded = descending[..., 0] == 0
+    if width and (padded := descending[..., 0] == 0).any():
         used = descending[padded] != 0
         result[padded] = np.where(used.any(axis=-1), width - 1 - used.argmax(axis=-1), -1)
     return result

@@ -1,6 +1,5 @@
 """Models at their smallest order."""
 
-from fastcanon._operations.realize import into_one_kind
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -19,6 +18,7 @@ from fastcanon._operations.cancellation import cancel
 from fastcanon._operations.channels import join_channels, split_channels
 from fastcanon._operations.convert import in_kind_of
 from fastcanon._operations.parts import in_parts
+from fastcanon._operations.realize import into_one_kind
 
 
 def minimal(

@@ -16,7 +16,16 @@ from fastcanon._kernels.probes import place_probes
 from fastcanon._kernels.rational.ordering import rank_poles
 from fastcanon._kernels.runtime.jit import Array, entry, kernel
 from fastcanon._kernels.runtime.lanes import LANES, Lanes
-from fastcanon._kernels.runtime.tiles import Tile, bits, complex_tile, lane_max, load, real_tile, splat
+from fastcanon._kernels.runtime.tiles import (
+    Tile,
+    bits,
+    complex_tile,
+    gather,
+    lane_max,
+    load,
+    real_tile,
+    splat,
+)
 
 _BACKWARD_ERROR = 8 * EPS  # of the norm; several times what the reflections leave in any one direction
 HIDDEN = 64 * EPS  # a mode's share of B or C below this is rounding, and is not normalised
@@ -72,16 +81,12 @@ def _error_bound(
 
 
 @kernel
-def _gather(M: Tile, lane: int, width: int, A: Array, B: Array, C: Array) -> None:
-    n = len(A)
-    for i in range(n):
-        for j in range(n):
-            M[i * width + j, lane] = A[i, j]
-        for j in range(B.shape[1]):
-            M[i * width + n + j, lane] = B[i, j]
-    for i in range(len(C)):
-        for j in range(n):
-            M[(n + i) * width + j, lane] = C[i, j]
+def _gather(M: Tile, origin: int, width: int, table: Array, height: int, rows: Array) -> None:
+    """Copy matrices of this height, one a row of `table`, into the tile."""
+    across = table.shape[1] // height
+    for i in range(height):
+        for j in range(across):
+            M[origin + i * width + j] = gather(table, rows, i * across + j)
 
 
 @kernel
@@ -94,14 +99,16 @@ def _modal_tile(
 ) -> None:
     (A, B, C, D, discrete), (bound, max_cond, in_c) = given, options
     (out_a, out_b, out_c, blocks, error), (work, numbers, ranking) = found, scratch
-    n, p, inputs = A.shape[1], C.shape[1], D.shape[2]
-    rows, width = n + p, n + B.shape[2]
+    n, p, inputs = out_a.shape[1], D.shape[1], D.shape[2]
+    rows, width = n + p, n + out_b.shape[2]
     shape, area = (n, rows, width), rows * width
     M, T, modes = real_tile(work, 0), complex_tile(work, area), complex_tile(work, 3 * area)
     vector, facts = complex_tile(work, 5 * area), real_tile(work, 5 * area + 2 * n)
     for lane in range(LANES):
-        row = min(start + lane, len(A) - 1)
-        _gather(M, lane, width, A[row], B[row], C[row])
+        ranking[2, lane] = min(start + lane, len(A) - 1)
+    _gather(M, 0, width, A, n, ranking[2])
+    _gather(M, n, width, B, n, ranking[2])
+    _gather(M, n * width, width, C, p, ranking[2])
 
     balance(M, shape)
     size_a = facts[4 * n] = _length(M, 0, n, n, width)
@@ -164,10 +171,17 @@ def ordinary_modal_form(
     A: Array, B: Array, C: Array, D: Array, discrete: Array, bound: float, max_cond: float, in_c: bool,
     out_a: Array, out_b: Array, out_c: Array, blocks: Array, error: Array,
 ) -> None:  # fmt: skip
-    """Columns of B beyond D's are carried along. `out_a` and `blocks` come as zeros."""
-    n, p, m = A.shape[1], C.shape[1], B.shape[2]
+    """A, B and C have one axis for their entries. Columns of B beyond D's are carried along.
+
+    `out_a` and `blocks` come as zeros.
+    """
+    n, p, m = out_a.shape[1], out_c.shape[1], out_b.shape[2]
     work = np.zeros((5 * (n + p) * (n + m) + 6 * n + 4, LANES))
-    scratch = work, np.empty((4, max(3 * n + LANES, m, p)), np.complex128), np.empty((2, n), np.int64)
+    scratch = (
+        work,
+        np.empty((4, max(3 * n + LANES, m, p)), np.complex128),
+        np.empty((3, max(n, LANES)), np.int64),
+    )
     for start in range(0, len(A), LANES):
         _modal_tile(
             start,

@@ -20,34 +20,30 @@ from fastcanon._kernels.arithmetic import (
     where,
 )
 from fastcanon._kernels.runtime.jit import Array, kernel
-from fastcanon._kernels.runtime.lanes import ComplexLanes, Lanes, formula
+from fastcanon._kernels.runtime.lanes import Lanes, formula
+from fastcanon._kernels.runtime.single import closed, opened, pack, unpack
 from fastcanon._kernels.runtime.tiles import Tile, bits, splat
 
 # After a step this small, relative to the root, the next would be lost in rounding.
-_SETTLED = 1e-7
+_SETTLED = 2e-7
 # Ordinary lanes settle in ten sweeps; the rest are cheaper to finish one by one.
 _MOST_SWEEPS = 16
-# Roots that share a half plane inflate coefficient k by up to (n choose k); this much is undone.
-_BINOMIAL_SHARE = 0.75
 _GOLDEN = 0.6180339887498949
 
 
 @kernel
-def plan_starts(n: int, plan: Array) -> None:
-    """What the starting points of degree n share: log2 of a binomial weight, and a direction."""
-    weight = 0.0
-    for k in range(n):
-        weight += _BINOMIAL_SHARE * math.log2((n - k) / (k + 1))
-        # Uneven angles on alternate sides: a symmetric start could never reach two real roots.
-        angle = (0.55 + 0.6 * (k * _GOLDEN % 1.0)) * (1 - 2 * (k % 2))
-        plan[k, 0], plan[k, 1], plan[k, 2] = weight, math.cos(angle), math.sin(angle)
+def spread_directions(directions: Array) -> None:
+    """Uneven angles on alternate sides of the real axis: a symmetric start could never reach two real roots."""
+    for k in range(directions.size):
+        angle = (0.2 + 1.3 * (k * _GOLDEN % 1.0)) * (1 - 2 * (k % 2))
+        directions[k] = complex(math.cos(angle), math.sin(angle))
 
 
 @kernel
-def _start(a: Tile, n: int, plan: Array, roots: Tile, heights: Tile) -> None:
+def _start(a: Tile, n: int, directions: Array, roots: Tile, heights: Tile) -> None:
     """Moduli from the slopes of the Newton polygon, on the side where the roots' sum lies."""
     for k in range(n):
-        heights[k] = rough_log2(a[k + 1]) - plan[k, 0]
+        heights[k] = rough_log2(a[k + 1])
     side = copysign(splat(1.0), -a[0] * a[1])
     level = rough_log2(a[0])
     for k in range(n):
@@ -55,24 +51,20 @@ def _start(a: Tile, n: int, plan: Array, roots: Tile, heights: Tile) -> None:
         for j in range(k + 1, n):
             slope = maximum(slope, (heights[j] - level) * (1.0 / (j + 1 - k)))
         level += slope
-        roots[k] = rough_exp2(slope) * join(side * plan[k, 1], plan[k, 2])
+        roots[k] = rough_exp2(slope) * side * directions[k]
     roots[n - 1] = where(a[n] == 0.0, 0j, roots[n - 1])
 
 
 @formula
-def _reciprocal(x: Lanes) -> Lanes:
-    """1 / x to 0.3%, which is all that the repulsion between roots needs."""
-    guess = rough_reciprocal(x)
-    return guess * (2.0 - x * guess)
-
-
-@formula
-def _repulsion(gap: ComplexLanes) -> ComplexLanes:
-    return conj(gap) * _reciprocal(norm(gap))
+def _add_repulsion(total: Lanes, root: Lanes, other: Lanes) -> Lanes:
+    """total + 1 / (root - other), all packed. It only steers the step, so 0.3% is accuracy enough."""
+    gap = opened(root) - opened(other)
+    guess = rough_reciprocal(norm(gap))
+    return closed(opened(total) + conj(gap) * (guess * (2.0 - norm(gap) * guess)))
 
 
 @kernel
-def _sweep(a: Tile, n: int, roots: Tile, moving: Tile) -> bool:
+def _sweep(a: Tile, n: int, roots: Tile, moving: Tile, packed: Tile) -> bool:
     """Move each unsettled root once, in turn. Returns whether any still moves."""
     unsettled = 0
     for i in range(n):
@@ -83,15 +75,16 @@ def _sweep(a: Tile, n: int, roots: Tile, moving: Tile) -> bool:
         # Dividing twice by the real quadratic with root z costs half of Horner's rule.
         twice_real, square = z.real + z.real, norm(z)
         b, b_before, c, c_before = a[1] + twice_real * a[0], a[0], splat(0.0), splat(0.0)
-        pull = splat(0j)
+        pull, own = splat(0.0), packed[i]
         for k in range(2, n + 1):
             c, c_before = twice_real * c + (b_before - square * c_before), c
             b, b_before = twice_real * b + (a[k] - square * b_before), b
-            pull += _repulsion(z - roots[k - 2 + (k - 2 >= i)])
+            pull = _add_repulsion(pull, own, packed[k - 2 + (k - 2 >= i)])
         value = b - b_before * conj(z)
         slope = b_before + (c - c_before * conj(z)) * join(splat(0.0), z.imag + z.imag)
-        step = value / (slope - value * pull)
+        step = value / (slope - value * unpack(pull))
         roots[i] = where(active, z - step, z)
+        packed[i] = pack(roots[i])
         active &= norm(step) > _SETTLED**2 * square
         moving[i] = where(active, 1.0, 0.0)
         unsettled |= bits(active)
@@ -107,22 +100,22 @@ def _solve_quadratic(a: Tile, roots: Tile) -> None:
     )
     radical = sqrt(abs(discriminant))
     larger = half + copysign(radical, half)
-    pair = join(half / a[0], radical / a[0])
-    roots[0] = where(discriminant > 0.0, a[2] / larger, conj(pair))
-    roots[1] = where(discriminant > 0.0, larger / a[0], pair)
+    real = discriminant > 0.0
+    first, second = where(real, a[2], half) / where(real, larger, a[0]), where(real, larger, radical) / a[0]
+    roots[0], roots[1] = where(real, (first, second), (join(first, -second), join(first, second)))
 
 
 @kernel
-def find_roots(a: Tile, n: int, plan: Array, roots: Tile, scratch: Tile) -> None:
+def find_roots(a: Tile, n: int, directions: Array, roots: Tile, scratch: Tile, packed: Tile) -> None:
     """The n roots of a[0] s^n + ... + a[n], in no order. The coefficients should be scaled."""
     if n == 1:
         roots[0] = -a[1] / a[0]
     elif n == 2:
         _solve_quadratic(a, roots)
     else:
-        _start(a, n, plan, roots, scratch)
+        _start(a, n, directions, roots, scratch)
         for i in range(n):
-            scratch[i] = 1.0
+            scratch[i], packed[i] = 1.0, pack(roots[i])
         for _ in range(_MOST_SWEEPS + n // 4):
-            if not _sweep(a, n, roots, scratch):
+            if not _sweep(a, n, roots, scratch, packed):
                 break

@@ -1,18 +1,13 @@
 """Block-diagonal realizations from chains (see `chains`): pure placement, exact in every entry.
 
-With the residues in C, each chain must run from its last state to its first.
+With the residues in C, each chain must run from its last state to its first. A is
+(rows, n * n); B, C and blocks are (rows, n); and all come as zeros.
 """
 
 import numpy as np
 
 from fastcanon._kernels.rational.chains import chain_end
-from fastcanon._kernels.runtime.jit import Array, entry, kernel
-
-
-@kernel
-def _clear(array: Array) -> None:
-    for k in range(array.size):
-        array[k] = 0
+from fastcanon._kernels.runtime.jit import Array, entry, inlined, kernel
 
 
 @entry
@@ -27,13 +22,10 @@ def assemble_jordan(
     C: Array,
     blocks: Array,
 ) -> None:
-    """Complex bidiagonal blocks. A is (rows, n * n); B, C and blocks are (rows, n)."""
+    """Complex bidiagonal blocks."""
     width = poles.shape[1]
     units, numbers = (B, C) if in_c else (C, B)
     for row in range(len(poles)):
-        _clear(A[row])
-        for k in range(width):
-            B[row, k], C[row, k], blocks[row, k] = 0.0, 0.0, 0
         first = count = 0
         while first < order[row]:
             stop = chain_end(powers[row], first)
@@ -74,40 +66,48 @@ def _place_chain(poles: Array, terms: Array, at: int, in_c: bool, A: Array, numb
         open_pair = poles[j].imag != 0 and not open_pair
 
 
-@entry
-def assemble_modal(
+@inlined
+def _place_simple(poles: Array, terms: Array, n: int, in_c: bool, found: tuple[Array, ...], row: int) -> None:
+    """What the two functions above do for simple poles, with no branch on their kind to mispredict."""
+    (A, units, numbers, blocks), width, count = found, poles.shape[1], 0
+    for k in range(n):
+        pole, term = poles[row, k], terms[row, k]
+        below, above = pole.imag < 0, pole.imag > 0
+        A[row, np.uintp(k * (width + 1) + below - above)] = -pole.imag
+        A[row, np.uintp(k * (width + 1))] = pole.real
+        leads = below if in_c else above
+        units[row, k] = not leads
+        numbers[row, k] = (
+            2 * (below - above) * term.imag if leads else (1 + below + above) * term.real
+        ) + 0.0
+        blocks[row, np.uintp(count)] = 1 + below + above
+        count += not below
+
+
+@kernel
+def _assemble_modal(
     poles: Array,
     terms: Array,
     powers: Array,
     order: Array,
     in_c: bool,
-    A: Array,
-    B: Array,
-    C: Array,
-    blocks: Array,
+    chained: bool,
+    found: tuple[Array, ...],
 ) -> None:
-    """Real blocks of real systems. A is (rows, n * n); B, C and blocks are (rows, n)."""
-    units, numbers = (B, C) if in_c else (C, B)
-    _assemble_modal(poles, terms, powers, order, in_c, A, units, numbers, blocks)
-
-
-@kernel
-def _assemble_modal(
-    poles: Array, terms: Array, powers: Array, order: Array, in_c: bool, A: Array, units: Array, numbers: Array,
-    blocks: Array,
-) -> None:  # fmt: skip
+    A, units, numbers, blocks = found
     for row in range(len(poles)):
-        _clear(A[row])
-        for k in range(poles.shape[1]):
-            units[row, k], numbers[row, k], blocks[row, k] = 0.0, 0.0, 0
-        first = count = np.int64(0)
-        while first < order[row]:
+        highest, n = 1, np.int64(order[row])
+        for k in range(n if chained else 0):
+            highest = max(highest, powers[row, k])
+        if highest == 1:
+            _place_simple(poles, terms, n, in_c, found, row)
+            continue
+        first = count = 0
+        while first < n:
             stop, below = chain_end(powers[row], first), True
             for j in range(first, stop):
                 below &= poles[row, j].imag < 0
             end = 2 * stop - first if below else stop
-            if end > order[row]:  # not a real system after all: the caller marks it
-                break
             if below:
                 _place_rotations(
                     poles[row, stop:end], terms[row, stop:end], first, in_c, A[row], numbers[row]
@@ -116,3 +116,21 @@ def _assemble_modal(
                 _place_chain(poles[row, first:end], terms[row, first:end], first, in_c, A[row], numbers[row])
             units[row, end - 1 if in_c else first], blocks[row, count] = 1.0, end - first
             first, count = end, count + 1
+
+
+@entry
+def assemble_modal(
+    poles: Array,
+    terms: Array,
+    powers: Array,
+    order: Array,
+    in_c: bool,
+    chained: bool,
+    A: Array,
+    B: Array,
+    C: Array,
+    blocks: Array,
+) -> None:
+    """Real blocks, of rows whose poles are exactly their own conjugates. Unless `chained`, all powers are 1."""
+    units, numbers = (B, C) if in_c else (C, B)
+    _assemble_modal(poles, terms, powers, order, in_c, chained, (A, units, numbers, blocks))

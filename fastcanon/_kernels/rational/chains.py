@@ -40,14 +40,16 @@ def arrange(
     In a real system, a block below the real axis is followed by its mirror image, and in one that
     straddles the axis each pair stays together.
     """
-    place = 0
+    place = span = 0
+    for i in range(poles.size):
+        span = max(span, i + 1 - labels[i])
     for label in range(poles.size):
         if labels[label] != label or (real and poles[label].imag > 0):
             continue
         first, below = place, real
-        for i in range(label, poles.size):
+        for i in range(label, min(label + span, poles.size)):
             below &= labels[i] != label or poles[i].imag < 0
-        for i in range(label, poles.size):
+        for i in range(label, min(label + span, poles.size)):
             if labels[i] == label and not (real and poles[i].imag > 0):
                 nodes[place] = poles[i]
                 place += 1
@@ -73,8 +75,8 @@ def simple_coefficients(top: Array, factored: bool, gain: Gain, nodes: Array, ou
     """The residue at each node, as if it were alone in its block."""
     for first in range(0, nodes.size, LANES):
         z = load(nodes, first)
-        num, num_exponent = precise_value_at(top, factored, z, False)
-        den, den_exponent = precise_value_at(nodes, True, z, True)
+        num, _, num_exponent = precise_value_at(top, factored, z, False)
+        den, _, den_exponent = precise_value_at(nodes, True, z, True)
         residue = twofold.multiply(twofold.divide(num, den), gain[0])
         store(out, first, scale_by(twofold.narrow(residue), num_exponent - den_exponent + gain[1]))
 
@@ -151,7 +153,8 @@ def chains_at(
     chain, chain_error = splat(0j), splat(0.0)
     for j in range(nodes.size - 1, -1, -1):
         inverse = 1.0 / (s - nodes[j])
-        chain_error = (chain_error + 4 * (taxicab(chain) + taxicab(coefficients[j]))) * abs(inverse)
+        closeness = taxicab(inverse) if powers[j] == 1 else abs(inverse)
+        chain_error = (chain_error + 4 * (taxicab(chain) + taxicab(coefficients[j]))) * closeness
         chain = (chain + coefficients[j]) * inverse
         if powers[j] == 1:
             total += chain

@@ -5,7 +5,7 @@ import numpy as np
 from fastcanon._kernels import twofold
 from fastcanon._kernels.arithmetic import taxicab
 from fastcanon._kernels.codes import COMPANION, CONTROLLABLE, CONTROLLER, IMPROPER, INACCURATE, NON_FINITE
-from fastcanon._kernels.runtime.jit import Array, entry, kernel
+from fastcanon._kernels.runtime.jit import Array, entry, inlined, kernel
 
 
 @kernel
@@ -47,7 +47,7 @@ def _markov_parameters(a: Array, b: Array, low: Array) -> bool:
     return exact
 
 
-@kernel
+@inlined
 def _place(a: Array, b: Array, layout: int, dual: bool, A: Array, units: Array, numbers: Array) -> None:
     n, width = a.size, units.size
     down, across = (1, width) if dual else (width, 1)

@@ -10,14 +10,14 @@ from fastcanon._kernels import twofold
 from fastcanon._kernels.arithmetic import exponent_of, quotient, scale_by, taxicab, where
 from fastcanon._kernels.codes import EPS
 from fastcanon._kernels.rational.horner import ratio_at
-from fastcanon._kernels.runtime.jit import Array, entry, kernel
+from fastcanon._kernels.runtime.jit import Array, entry, inlined, kernel
 from fastcanon._kernels.runtime.lanes import LANES, ComplexLanes
 from fastcanon._kernels.runtime.tiles import bits, load, splat, store
 
 _TOLERANCE = 1e-11  # of an estimate that is itself generous
 
 
-@kernel
+@inlined
 def put(out: Array, first: int, value: ComplexLanes, spare: Array) -> None:
     """Store lanes at out[first:], as far as it reaches. `spare` holds one tile."""
     if first + LANES <= out.size:
@@ -37,6 +37,21 @@ def _in_use(items: Array, factored: bool) -> int:
     return count
 
 
+@kernel
+def _fill_ratio(
+    top: Array, bottom: Array, gain: complex, factored: bool, points: Array, out: Array, spare: Array
+) -> None:
+    level = exponent_of(gain)
+    factor = scale_by(gain, -level)
+    for first in range(0, out.size, LANES):
+        if points[first] != points[first]:
+            break
+        value, error, exponent = ratio_at(top, bottom, factored, load(points, first), _TOLERANCE)
+        if gain != 1 or bits(exponent != 0.0):
+            value = scale_by(value * factor, exponent + level)
+        put(out, first, where(error < np.inf, value + 0j, np.nan), spare)
+
+
 @entry
 def evaluate_ratios(
     upper: Array, lower: Array, gain: Array, factored: bool, channels: int, points: Array, out: Array
@@ -47,19 +62,15 @@ def evaluate_ratios(
         m, n = _in_use(upper[row], factored), _in_use(lower[row], factored)
         top = upper[row, :m] if factored else upper[row, upper.shape[1] - m :]
         bottom = lower[row, :n] if factored else lower[row, lower.shape[1] - n :]
-        own = points[row // channels if len(points) > 1 else 0]
-        level = exponent_of(gain[row])
-        factor = scale_by(gain[row], -level)
-        for first in range(0, out.shape[1], LANES):
-            if own[first] != own[first]:
-                break
-            value, error, exponent = ratio_at(top, bottom, factored, load(own, first), _TOLERANCE)
-            put(
-                out[row],
-                first,
-                where(error < np.inf, scale_by(value * factor, exponent + level), np.nan),
-                spare,
-            )
+        _fill_ratio(
+            top,
+            bottom,
+            gain[row],
+            factored,
+            points[row // channels if len(points) > 1 else 0],
+            out[row],
+            spare,
+        )
 
 
 @kernel

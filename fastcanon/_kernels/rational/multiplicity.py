@@ -82,11 +82,12 @@ def merge_repeated(
     reach = 8 * tolerance / EPS  # around a ring of m roots, gaps are at most 8 times the first-order shift
     for i in range(roots.size):
         labels[i] = i
+    moved, label = False, roots.size
     for i in range(roots.size):
-        for j in range(i if reach * noise[i] > EPS * taxicab(roots[i]) else 0):
+        for j in range(i):
             if taxicab(roots[i] - roots[j]) <= reach * min(noise[i], noise[j]):
                 unite(labels, i, j)
-    moved, label = False, 0
+                label = min(label, j)
     while label < roots.size:
         m, mean, moment = moments(roots, labels, label) if labels[label] == label else (1, 0j, 0.0)
         if m > 1:

@@ -1,6 +1,7 @@
 """The order in which poles are listed."""
 
 from fastcanon._kernels.arithmetic import modulus, taxicab
+from fastcanon._kernels.codes import EPS
 from fastcanon._kernels.runtime.jit import Array, entry, kernel
 
 TIE = 1e-9  # moduli this close, relatively, count as equal
@@ -49,6 +50,8 @@ def make_conjugate(roots: Array) -> None:
         mirror = roots[i].conjugate()
         partner, least = i, taxicab(roots[i] - mirror)
         for j in range(i + 1, roots.size):
+            if least <= 2 * EPS * taxicab(mirror):
+                break
             distance = taxicab(roots[j] - mirror)
             if distance < least:
                 partner, least = j, distance

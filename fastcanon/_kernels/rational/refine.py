@@ -25,7 +25,7 @@ from fastcanon._kernels.arithmetic import (
     where,
 )
 from fastcanon._kernels.codes import EPS
-from fastcanon._kernels.rational.horner import precise_value_at, value_at
+from fastcanon._kernels.rational.horner import precise_value_at
 from fastcanon._kernels.runtime.jit import Array, kernel
 from fastcanon._kernels.runtime.lanes import LANES
 from fastcanon._kernels.runtime.tiles import bits, lane_numbers, load, splat, store
@@ -52,8 +52,7 @@ def _corrections(a: Array, roots: Array, corrections: Array, noise: Array) -> No
     """Weierstrass' correction of each root, and how far one rounding of `a` moves it."""
     for first in range(0, roots.size, LANES):
         z = load(roots, first)
-        _, size, _ = value_at(a, False, z)
-        precise, exponent = precise_value_at(a, False, z, False)
+        precise, size, exponent = precise_value_at(a, False, z, False)
         value = twofold.narrow(precise)
         product = splat(a[0])
         for j in range(roots.size):

@@ -9,17 +9,27 @@ of one rounding in every coefficient.
 
 import numpy as np
 
-from fastcanon._kernels.arithmetic import conj, join, maximum, minimum, norm, sqrt, taxicab, where
+from fastcanon._kernels.arithmetic import (
+    conj,
+    join,
+    maximum,
+    minimum,
+    norm,
+    rough_exp2,
+    rough_log2,
+    rough_reciprocal,
+    taxicab,
+    where,
+)
 from fastcanon._kernels.codes import EPS
 from fastcanon._kernels.probes import NOISE_FLOOR, OFFSET, natural_frequency, probe_at
 from fastcanon._kernels.rational.grouping import NEIGHBOURHOOD
+from fastcanon._kernels.rational.horner import ROUNDING
 from fastcanon._kernels.rational.ordering import TIE
 from fastcanon._kernels.runtime.jit import kernel
 from fastcanon._kernels.runtime.lanes import LANES, ComplexLanes, Lanes, Mask, formula
 from fastcanon._kernels.runtime.tiles import Tile, bits, splat
 
-# Horner's rule errs by about one rounding of the sum of its terms' sizes; this allows for four.
-_ROUNDING = 4 * EPS
 # Poles whose uncertainty is more than this share of their gap may be one repeated pole.
 _RESOLVED = 1e-5
 _REAL = 1e-9  # an imaginary part below this share of the real one is left over from the iteration
@@ -28,18 +38,18 @@ _OUTERMOST_PROBE = 1.032  # just over exp(OFFSET pi)
 
 @kernel
 def order_poles(roots: Tile, n: int, poles: Tile, squares: Tile) -> Mask:
-    """Sort by modulus and make pairs exact, negative part first. Returns the lanes without ties."""
+    """Sort the roots by modulus, and write them with exact pairs. Returns the lanes without ties."""
     for i in range(n):
         z, square = roots[i], norm(roots[i])
         for j in range(i):
             before = square < squares[j]
-            poles[j], z = where(before, (z, poles[j]), (poles[j], z))
+            roots[j], z = where(before, (z, roots[j]), (roots[j], z))
             squares[j], square = where(before, (square, squares[j]), (squares[j], square))
-        poles[i], squares[i] = z, square
+        roots[i], squares[i] = z, square
     clear, open_pair = splat(True), splat(False)
     previous, previous_square = splat(0j), splat(-1.0)
     for i in range(n):
-        z = poles[i]
+        z = roots[i]
         is_complex = abs(z.imag) > _REAL * abs(z.real)
         z = where(open_pair, conj(previous), join(z.real + 0.0, where(is_complex, -abs(z.imag), 0.0)))
         clear &= open_pair | (squares[i] > previous_square * (1 + 4 * TIE))
@@ -58,18 +68,37 @@ def _clearance(z: ComplexLanes, size: Lanes, lowest: Lanes, one: Lanes, discrete
     return where(discrete, from_spiral, where(size > 0.0, from_ray, 0.5 * lowest))
 
 
+@formula
+def _rough_root(x: Lanes) -> Lanes:
+    """The square root to 7%."""
+    return rough_exp2(0.5 * rough_log2(x))
+
+
+@kernel
+def _peak(b: Tile, lead: Lanes, n: int, poles: Tile, probes: Tile) -> Lanes:
+    """A lower bound on the larger |H| at two probes, NaN where that is out of range."""
+    peak = splat(0.0)
+    for probe in range(2):
+        s = probes[probe]
+        num, den = join(b[0], 0.0), lead * lead
+        for i in range(n):
+            num, den = num * s + b[i + 1], den * norm(s - poles[i])
+        peak = maximum(where((den < 1e300) & (den > 1e-300), norm(num) * rough_reciprocal(den), 0.0), peak)
+    return where((peak < 1e300) & (peak > 1e-300), 0.9 * _rough_root(peak), np.nan)
+
+
 @kernel
 def find_residues(
     b: Tile, a: Tile, n: int, poles: Tile, residues: Tile, one: Lanes, discrete: Mask, tol: float, spare: Tile
 ) -> Lanes:
-    """Write the residues of b / a, both n + 1 long. Returns the error bound, NaN if there is none."""
-    lowest = abs(poles[0])
-    lowest = where(lowest > 0.0, lowest, abs(poles[1]) if n > 1 else splat(1.0))
-    direct = b[0] / a[0]
-    pole_error, term_error = splat(0.0), EPS * abs(direct)
-    strongest, strongest_pole = splat(0.0), poles[0]
-    slowest, slowest_pole = splat(np.inf), poles[0]
-    resolved = splat(True)
+    """Write the residues of b / a, both n + 1 long. Returns the error bound, NaN if there is none.
+
+    `one` is z = 1 in scaled units, and |a[0]| is at least 1.
+    """
+    lowest = abs(where(norm(poles[0]) > 0.0, poles[0], poles[1] if n > 1 else splat(1.0 + 0j)))
+    direct = abs(b[0])
+    pole_error, term_error, resolved = splat(0.0), EPS * direct, splat(True)
+    strongest, strongest_size, strongest_pole = splat(0.0), lowest, poles[0]
     for i in range(n):
         z = poles[i]
         size = abs(z)
@@ -87,30 +116,26 @@ def find_residues(
             residue = where(z.imag > 0.0, conj(residues[i - 1]), residue)
         residues[i] = join(residue.real + 0.0, where(z.imag == 0.0, 0.0, residue.imag + 0.0))
 
-        shift = (taxicab(den) + _ROUNDING * den_terms) * taxicab(inverse)
+        shift = (taxicab(den) + ROUNDING * den_terms) * taxicab(inverse)
         resolved &= (shift * shift < _RESOLVED**2 * nearest) & (nearest > 4 * tol * tol * size * size)
-        resolved &= taxicab(inverse) > 0.0  # the product's square did not overflow
-        closeness = 1.0 / _clearance(z, size, lowest, one, discrete)
+        resolved &= taxicab(inverse) > 1e-150  # the product's square did not overflow
+        closeness = 1.06 * rough_reciprocal(_clearance(z, size, lowest, one, discrete))
         pole_error += shift * closeness
-        slack = _ROUNDING * num_terms * taxicab(inverse) + (n + 2) * EPS * taxicab(residue)
-        term_error += (slack + abs(direct) * shift) * closeness
+        slack = ROUNDING * num_terms * taxicab(inverse) + (n + 2) * EPS * taxicab(residue)
+        term_error += (slack + direct * shift) * closeness
         strength = taxicab(residue) * closeness
-        strongest, strongest_pole = where(strength > strongest, (strength, z), (strongest, strongest_pole))
-        slowest, slowest_pole = where(norm(z - one) < slowest, (norm(z - one), z), (slowest, slowest_pole))
+        candidate, held = (strength, size, z), (strongest, strongest_size, strongest_pole)
+        strongest, strongest_size, strongest_pole = where(strength > strongest, candidate, held)
 
-    spare[0] = 0.5 * lowest * (OFFSET + 1j)
-    spare[1] = maximum(abs(strongest_pole), lowest) * (OFFSET + 1j)
+    spare[0], spare[1] = 0.5 * lowest * (OFFSET + 1j), maximum(strongest_size, lowest) * (OFFSET + 1j)
     if bits(discrete):
-        spare[2], spare[3], spare[4] = slowest_pole / one, strongest_pole / one, one
+        slowest = poles[0]
+        for i in range(1, n):
+            slowest = where(norm(poles[i] - one) < norm(slowest - one), poles[i], slowest)
+        spare[2], spare[3], spare[4] = slowest / one, strongest_pole / one, one
         _discrete_probes(spare, bits(discrete))
-    peak = splat(0.0)
-    for probe in range(2):
-        response = join(direct, 0.0)
-        for i in range(n):
-            response += residues[i] / (spare[probe] - poles[i])
-        peak = maximum(norm(response), peak)
-    bound = pole_error + where(term_error == 0.0, 0.0, term_error / sqrt(peak))
-    return where(resolved & (peak < np.inf), bound, np.nan)
+    peak = _peak(b, a[0], n, poles, spare)
+    return where(resolved & (peak > 0.0), pole_error + 1.06 * term_error * rough_reciprocal(peak), np.nan)
 
 
 @kernel
@@ -135,6 +160,8 @@ def uncrowded(poles: Tile, n: int, centre: Lanes, max_cond: float) -> Mask:
         z = poles[i]
         own, closeness = norm(z - centre), splat(1.0)
         for j in range(n):
+            if j == i:
+                continue
             gap, scale = norm(z - poles[j]), maximum(own, norm(poles[j] - centre))
             near = (gap < reach * scale) & ((z.real != poles[j].real) | (abs(z.imag) != abs(poles[j].imag)))
             if bits(near):

@@ -1,4 +1,4 @@
-"""Every compilation option, and the two decorators that kernels use."""
+"""Every compilation option, and the decorators that kernels use."""
 
 import functools
 import logging
@@ -31,17 +31,24 @@ if hasattr(os, "register_at_fork"):
     )
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, forceinline: bool = False) -> Function:
     """Compile a step that only other kernels call.
 
     It does no reference counting, which makes calls and compilation cheap. In return it cannot
     allocate, return an array, or assign one array to a slice of another.
     """
-    dispatcher = numba.njit(function, no_cpython_wrapper=True, _nrt=False, **_OPTIONS)
+    dispatcher = numba.njit(
+        function, no_cpython_wrapper=True, _nrt=False, forceinline=forceinline, **_OPTIONS
+    )
     resolve = dispatcher.get_call_template
     # Left alone, Numba compiles a function again for each constant that it is called with.
     dispatcher.get_call_template = lambda kinds, keywords: resolve(tuple(map(unliteral, kinds)), keywords)
     return cast(Function, dispatcher)
+
+
+def inlined(function: Function) -> Function:
+    """A `kernel` that a hot loop calls for each row, where passing its arrays would cost more than its work."""
+    return kernel(function, forceinline=True)
 
 
 def entry(function: Function) -> Function:

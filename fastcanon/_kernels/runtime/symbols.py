@@ -19,6 +19,7 @@ class Emitter:
 
     builder: Any
     width: int
+    single: bool = False  # the precision
 
     def vector_of(self, element: Any) -> Any:
         return ir.VectorType(element, self.width) if self.width else element
@@ -32,14 +33,14 @@ class Emitter:
         return self.builder.shuffle_vector(first, blank, ir.Constant(self.vector_of(ir.IntType(32)), None))
 
     def integer(self, value: int) -> Any:
-        return self.spread(ir.IntType(64)(value))
+        return self.spread(ir.IntType(32 if self.single else 64)(value))
 
     def lift(self, value: Any) -> Any:
         """Turn a Python constant into a symbol."""
         if isinstance(value, complex):
             return Complex(self.lift(value.real), self.lift(value.imag))
         if isinstance(value, int | float):
-            return Real(self, self.spread(ir.DoubleType()(float(value))))
+            return Real(self, self.spread((ir.FloatType if self.single else ir.DoubleType)()(float(value))))
         return value
 
 

@@ -98,7 +98,7 @@ for _index in (types.Integer, types.BaseTuple):
     lower_builtin(operator.setitem, TileType, _index, types.Any)(_set_entry)
 
 
-def _shuffle(builder: Any, first: Any, second: Any, positions: Any) -> Any:
+def shuffle(builder: Any, first: Any, second: Any, positions: Any) -> Any:
     pattern = ir.Constant(ir.VectorType(_POSITION, len(positions)), list(positions))
     return builder.shuffle_vector(first, second, pattern)
 
@@ -114,7 +114,7 @@ def load(typing: Any, array: Any, start: Any) -> Any:
         run = builder.load(builder.bitcast(address, layout.as_pointer()), align=8)
         if not is_complex:
             return run
-        parts = [_shuffle(builder, run, run, range(part, 2 * LANES, 2)) for part in (0, 1)]
+        parts = [shuffle(builder, run, run, range(part, 2 * LANES, 2)) for part in (0, 1)]
         return cgutils.make_anonymous_struct(builder, parts)
 
     return (COMPLEX if is_complex else REAL)(array, start), lower
@@ -129,12 +129,82 @@ def store(typing: Any, array: Any, start: Any, value: Any) -> Any:
         run = symbol.real.value
         if isinstance(array.dtype, types.Complex):
             interleaved = [lane + part for lane in range(LANES) for part in (0, LANES)]
-            run = _shuffle(builder, run, symbol.imag.value, interleaved)
+            run = shuffle(builder, run, symbol.imag.value, interleaved)
         address = _address(context, builder, array, values[0], start, values[1])
         builder.store(run, builder.bitcast(address, run.type.as_pointer()), align=8)
         return context.get_dummy_value()
 
     return types.none(array, start, value), lower
+
+
+def _lane_addresses(context: Any, builder: Any, kinds: Any, values: Any) -> list[Any]:
+    """Of table[rows[lane], column], for each lane."""
+    table, rows = (context.make_array(kinds[k])(context, builder, values[k]) for k in (0, 1))
+    first, width = (
+        _address(context, builder, kinds[0], values[0], kinds[2], values[2]),
+        builder.extract_value(table.shape, 1),
+    )
+    indices = (builder.load(builder.gep(rows.data, [_INDEX(lane)])) for lane in range(LANES))
+    return [builder.gep(first, [builder.mul(index, width)]) for index in indices]
+
+
+@intrinsic
+def gather(typing: Any, table: Any, rows: Any, column: Any) -> Any:
+    """table[rows, column] for a contiguous float64 table and LANES int64 rows.
+
+    Unrolled loads beat both a loop and the processor's own gather.
+    """
+
+    def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
+        lanes = ir.Constant(VECTOR, ir.Undefined)
+        for lane, address in enumerate(_lane_addresses(context, builder, call.args, values)):
+            lanes = builder.insert_element(lanes, builder.load(address), _POSITION(lane))
+        return lanes
+
+    return REAL(table, rows, column), lower
+
+
+@intrinsic
+def scatter(typing: Any, table: Any, rows: Any, column: Any, value: Any) -> Any:
+    """The inverse of `gather`, for float64 or complex128."""
+
+    def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
+        symbol = to_symbol(context, Emitter(builder, LANES), value, values[3])
+        for lane, address in enumerate(_lane_addresses(context, builder, call.args, values)):
+            positions = [lane, lane + LANES][: 1 + isinstance(table.dtype, types.Complex)]
+            element = shuffle(builder, symbol.real.value, symbol.imag.value, positions)
+            builder.store(element, builder.bitcast(address, element.type.as_pointer()), align=8)
+        return context.get_dummy_value()
+
+    return types.none(table, rows, column, value), lower
+
+
+@intrinsic
+def prefetch(typing: Any, table: Any, first_row: Any) -> Any:
+    """Ask the cache for LANES rows of a contiguous table. Rows past its end do no harm."""
+
+    def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
+        array, byte = context.make_array(table)(context, builder, values[0]), ir.IntType(8).as_pointer()
+        stride = builder.mul(builder.extract_value(array.shape, 1), array.itemsize)
+        first = builder.gep(builder.bitcast(array.data, byte), [builder.mul(values[1], stride)])
+        layout = ir.FunctionType(ir.VoidType(), [byte, _POSITION, _POSITION, _POSITION])
+        hint = cgutils.get_or_insert_function(builder.module, layout, "llvm.prefetch.p0")
+        stop = builder.mul(stride, _INDEX(LANES))
+        with cgutils.for_range_slice(builder, _INDEX(0), stop, _INDEX(_CACHE_LINE)) as (offset, _):
+            builder.call(hint, [builder.gep(first, [offset]), _POSITION(0), _POSITION(3), _POSITION(1)])
+        return context.get_dummy_value()
+
+    return types.none(table, types.int64), lower
+
+
+@intrinsic
+def from_bits(typing: Any, word: Any) -> Any:
+    """The inverse of `bits`."""
+
+    def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
+        return builder.bitcast(builder.trunc(values[0], ir.IntType(LANES)), context.get_value_type(MASK))
+
+    return MASK(types.int64), lower
 
 
 @intrinsic
@@ -172,7 +242,7 @@ def _reduction(combine: Any) -> Any:
         def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
             run, half = values[0], LANES // 2
             while half:
-                low, high = (_shuffle(builder, run, run, range(at, at + half)) for at in (0, half))
+                low, high = (shuffle(builder, run, run, range(at, at + half)) for at in (0, half))
                 run, half = combine(builder, low, high), half // 2
             return builder.extract_element(run, _POSITION(0))
 

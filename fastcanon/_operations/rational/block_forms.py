@@ -15,6 +15,8 @@ from fastcanon._models.status import Status
 from fastcanon._operations.parts import take
 from fastcanon._operations.rational.expansion import Expansion, Policy, Ratio, largest_order, row_cost
 
+_RUN_ENTRIES = 2**19
+
 
 def empty_form(model: Ratio | PartialFractions, dtype: type, blocks: bool) -> StateSpace:
     """Room for a single-channel realization of each row."""
@@ -46,16 +48,16 @@ def _place(chains: PartialFractions, in_c: bool, form: StateSpace, rows: slice) 
     if chains.direct.shape[1] > 1:
         status[chains.direct[:, :-1].any(axis=1) & has_values(chains)] = Status.IMPROPER
     order = chains.order * (status <= Status.INACCURATE) if status.any() else chains.order
-    assemble = assemble_modal if real else assemble_jordan
-    assemble(
-        chains.poles,
-        chains.residues,
-        chains.powers,
-        order,
-        in_c,
-        *flat_matrices(form, rows),
-        form.blocks[rows],
+    given, found = (
+        (chains.poles, chains.residues, chains.powers, order, in_c),
+        (*flat_matrices(form, rows), form.blocks[rows]),
     )
+    for array in found:
+        array.view(np.uint8).fill(0)
+    if real:
+        assemble_modal(*given, chains.powers.max(initial=0) > 1, *found)
+    else:
+        assemble_jordan(*given, *found)
     form.D[rows, 0, 0] = (
         (chains.direct.real if real else chains.direct)[:, -1] if chains.direct.shape[1] else 0
     )
@@ -92,7 +94,7 @@ def block_form(
 
     def fill(start: int, stop: int) -> None:
         # Short runs keep the chains in the cache, and in memory that the allocator reuses.
-        step = max(256, 2**16 // max(n, 1)) // 64 * 64
+        step = max(1024, _RUN_ENTRIES // (n + 2) ** 2) // 64 * 64
         for first in range(start, stop, step):
             rows = slice(first, min(first + step, stop))
             _place(expansion.piece(rows), in_c, form, rows)

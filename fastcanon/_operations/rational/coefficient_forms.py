@@ -10,7 +10,7 @@ from fastcanon._kernels.rational.coefficient_forms import (
     markov_numerators,
 )
 from fastcanon._kernels.runtime.threads import over_rows
-from fastcanon._models.batch import Array, has_values
+from fastcanon._models.batch import Array, carries_error, has_values
 from fastcanon._models.kinds import StateSpace, TransferFunction
 from fastcanon._models.polynomials import fit_front
 from fastcanon._operations.accuracy import Yardstick, judge
@@ -62,10 +62,9 @@ def coefficient_form(
 ) -> StateSpace:
     """One of the six forms of descending polynomials. Only rows that had to be rounded are measured."""
     form = _fill(model, layout, threads)
-    rounded = np.flatnonzero(np.isnan(form.error))
-    if len(rounded) or model.error.any():
+    if carries_error(form.error) or carries_error(model.error):
         measured = np.zeros(len(model))
-        if len(rounded := rounded[has_values(form)[rounded]]):
+        if len(rounded := np.flatnonzero(np.isnan(form.error) & has_values(form))):
             markov = layout.pattern == COMPANION
             checked = in_parts(
                 take(model, rounded),

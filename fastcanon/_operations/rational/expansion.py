@@ -9,7 +9,7 @@ from fastcanon._kernels.codes import ERROR_BOUND
 from fastcanon._kernels.rational.careful import expand_carefully
 from fastcanon._kernels.rational.fast import expand_ordinary
 from fastcanon._kernels.runtime.threads import over_rows
-from fastcanon._models.batch import COMPLEX_NAN, Array, has_values
+from fastcanon._models.batch import COMPLEX_NAN, Array, carries_error, has_values
 from fastcanon._models.conjugates import is_complex, real_rows
 from fastcanon._models.kinds import Model, PartialFractions, TransferFunction, ZerosPolesGain
 from fastcanon._models.polynomials import degrees
@@ -99,20 +99,16 @@ class Expansion:
         upper, lower = (
             (model.zeros[rows], model.poles[rows]) if factored else (model.num[rows], model.den[rows])
         )
-        quick = order, status, self.discrete[rows], min(policy.bound, ERROR_BOUND), *limits
+        found[2][...] = not factored
+        served = False
         if factored:
-            for array, padding in zip((*found, error), (COMPLEX_NAN, 0, 0, np.nan), strict=True):
-                array[...] = padding
-        elif self.real is None:
-            expand_ordinary(upper, lower, *quick, *found, direct, error)
-        else:  # real rows take the same path as in a real batch, and so get the same bits
-            real_direct, skip = np.zeros(direct.shape), np.where(self.real[rows], status, Status.NOT_REAL)
-            parts = upper.real.copy(), lower.real.copy(), order, skip.astype(np.uint8)
-            expand_ordinary(*parts, *quick[2:], *found, real_direct, error)
-            direct[...] = real_direct
-
-        doubtful = np.flatnonzero(np.isnan(error))
-        doubtful = doubtful[status[doubtful] <= Status.INACCURATE]
+            found[0][...], found[1][...], error[...] = COMPLEX_NAN, 0, np.nan
+            direct[...] = 0
+        else:
+            served = self._fill_ordinary(rows, status, limits, (*found, direct, error[:, None]))
+        doubtful = (
+            np.flatnonzero(np.isnan(error) & (status <= Status.INACCURATE)) if not served else np.arange(0)
+        )
         if count := len(doubtful):
             gain = as_complex(model.gain[rows][doubtful]) if factored else np.ones(count, complex)
             top = np.where(gain[:, None] == 0, COMPLEX_NAN, upper[doubtful])
@@ -123,12 +119,32 @@ class Expansion:
                 order[doubtful], policy.bound, *limits, policy.reverse, *found, own_direct, error, status,
             )  # fmt: skip
             direct[doubtful] = own_direct[:, 1:] if self.real is not None else own_direct[:, 1:].real
-        if model.error[rows].any():
+        if carries_error(model.error[rows]):
             error += model.error[rows]
         elif not count:
             return doubtful
         status[(error > ERROR_BOUND) & (status == Status.OK)] = Status.INACCURATE
         return doubtful
+
+    def _fill_ordinary(
+        self, rows: slice, status: Array, limits: tuple[float, float], found: tuple[Array, ...]
+    ) -> bool:
+        assert isinstance(self.model, TransferFunction)
+        num, den, (*terms, direct, error) = self.model.num[rows], self.model.den[rows], found
+        real_direct, discrete = (
+            direct,
+            self.discrete[rows] if self.discrete[rows].any() else self.discrete[:0],
+        )
+        if self.real is not None:  # real rows take the same path as in a real batch, and so get the same bits
+            num, den, real_direct = num.real.copy(), den.real.copy(), np.empty(direct.shape)
+            status = np.where(self.real[rows], status, Status.NOT_REAL).astype(np.uint8)
+        bound = min(self.policy.bound, ERROR_BOUND)
+        served = expand_ordinary(
+            num, den, self.model.order[rows], status, discrete, bound, *limits, *terms, real_direct, error
+        )
+        if self.real is not None:
+            direct[...] = real_direct
+        return served
 
     def piece(self, rows: slice) -> PartialFractions:
         chains = self.allocate(rows)

@@ -1,6 +1,5 @@
 """Between continuous and discrete time."""
 
-from fastcanon._operations.realize import into_one_kind
 from dataclasses import replace
 from typing import Any
 
@@ -14,6 +13,7 @@ from fastcanon._models.status import Status
 from fastcanon._operations.arguments import METHODS, choice
 from fastcanon._operations.call import Call, Errors, System
 from fastcanon._operations.parts import discrete_rows, in_parts
+from fastcanon._operations.realize import into_one_kind
 from fastcanon._operations.residue import require_time
 from fastcanon._operations.response.hold import discretise, make_continuous
 from fastcanon._operations.response.tustin import bilinear

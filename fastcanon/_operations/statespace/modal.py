@@ -43,7 +43,8 @@ def ordinary_modes(model: StateSpace, in_c: bool, max_cond: float, bound: float)
     n = model.A.shape[1]
     out = replace(_blank(model), error=np.full(len(model), np.nan if n else 0.0))
     if 0 < n <= _LARGEST_TILED_ORDER:
-        given = model.A, model.B, model.C, model.D, discrete_rows(model)
+        flat = (M.reshape(len(M), M.shape[1] * M.shape[2]) for M in (model.A, model.B, model.C))
+        given = *flat, model.D, discrete_rows(model)
         ordinary_modal_form(*given, bound, max_cond, in_c, out.A, out.B, out.C, out.blocks, out.error)
     return out
 
