@@ -19,13 +19,14 @@ from fastcanon._kernels.arithmetic import (
     sqrt,
     where,
 )
-from fastcanon._kernels.runtime.jit import Array, kernel
+from fastcanon._kernels.runtime.jit import Array, inlined, kernel
 from fastcanon._kernels.runtime.lanes import Lanes, formula
 from fastcanon._kernels.runtime.single import closed, opened, pack, unpack
 from fastcanon._kernels.runtime.tiles import Tile, bits, splat
 
 # After a step this small, relative to the root, the next would be lost in rounding.
 _SETTLED = 2e-7
+_SMALL = 1e-4  # steps below this that no longer shrink are rounding, around an ill-conditioned root
 # Ordinary lanes settle in ten sweeps; the rest are cheaper to finish one by one.
 _MOST_SWEEPS = 16
 _GOLDEN = 0.6180339887498949
@@ -65,7 +66,7 @@ def _add_repulsion(total: Lanes, root: Lanes, other: Lanes) -> Lanes:
 
 @kernel
 def _sweep(a: Tile, n: int, roots: Tile, moving: Tile, packed: Tile) -> bool:
-    """Move each unsettled root once, in turn. Returns whether any still moves."""
+    """Move each unsettled root once; `moving` holds its last step, squared. Returns whether any still moves."""
     unsettled = 0
     for i in range(n):
         active = moving[i] > 0.0
@@ -80,18 +81,21 @@ def _sweep(a: Tile, n: int, roots: Tile, moving: Tile, packed: Tile) -> bool:
             c, c_before = twice_real * c + (b_before - square * c_before), c
             b, b_before = twice_real * b + (a[k] - square * b_before), b
             pull = _add_repulsion(pull, own, packed[k - 2 + (k - 2 >= i)])
-        value = b - b_before * conj(z)
-        slope = b_before + (c - c_before * conj(z)) * join(splat(0.0), z.imag + z.imag)
-        step = value / (slope - value * unpack(pull))
+        value = join(b - b_before * z.real, b_before * z.imag)
+        twice_imag = z.imag + z.imag
+        slope = join(b_before - twice_imag * z.imag * c_before, twice_imag * (c - c_before * z.real))
+        divisor = slope - value * unpack(pull)
+        step = value * conj(divisor) * (1.0 / norm(divisor))
         roots[i] = where(active, z - step, z)
         packed[i] = pack(roots[i])
-        active &= norm(step) > _SETTLED**2 * square
-        moving[i] = where(active, 1.0, 0.0)
+        stalled = (moving[i] < _SMALL**2 * square) & (norm(step) > 0.25 * moving[i])
+        active &= (norm(step) > _SETTLED**2 * square) & ~stalled
+        moving[i] = where(active, norm(step), 0.0)
         unsettled |= bits(active)
     return unsettled != 0
 
 
-@kernel
+@inlined
 def _solve_quadratic(a: Tile, roots: Tile) -> None:
     """The formula that avoids cancellation, with an exact discriminant."""
     half = -0.5 * a[1]
@@ -105,7 +109,7 @@ def _solve_quadratic(a: Tile, roots: Tile) -> None:
     roots[0], roots[1] = where(real, (first, second), (join(first, -second), join(first, second)))
 
 
-@kernel
+@inlined
 def find_roots(a: Tile, n: int, directions: Array, roots: Tile, scratch: Tile, packed: Tile) -> None:
     """The n roots of a[0] s^n + ... + a[n], in no order. The coefficients should be scaled."""
     if n == 1:
@@ -115,7 +119,7 @@ def find_roots(a: Tile, n: int, directions: Array, roots: Tile, scratch: Tile, p
     else:
         _start(a, n, directions, roots, scratch)
         for i in range(n):
-            scratch[i], packed[i] = 1.0, pack(roots[i])
+            scratch[i], packed[i] = math.inf, pack(roots[i])
         for _ in range(_MOST_SWEEPS + n // 4):
             if not _sweep(a, n, roots, scratch, packed):
                 break

@@ -223,7 +223,7 @@ def expand_carefully(
     """
     width = max(poles.shape[1], upper.shape[1])
     work = np.empty((_ROWS, 3 * width + 2 * LANES), np.complex128)
-    columns = np.empty((poles.shape[1] + 1, 2 * poles.shape[1] + 1), np.complex128)
+    columns = np.empty((poles.shape[1] + 1, 2 * poles.shape[1] + LANES), np.complex128)
     scratch = (work, np.empty(width + LANES), np.empty((3, width), np.int32), columns)
     for i in range(rows.size):
         row, n, skipped = rows[i], order[i], 0

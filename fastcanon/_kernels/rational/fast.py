@@ -10,7 +10,7 @@ from fastcanon._kernels.arithmetic import exponent_of, floor, inverse_binade, ma
 from fastcanon._kernels.codes import INACCURATE
 from fastcanon._kernels.rational.aberth import find_roots, spread_directions
 from fastcanon._kernels.rational.simple_residues import find_residues, order_poles, uncrowded
-from fastcanon._kernels.runtime.jit import Array, entry, kernel
+from fastcanon._kernels.runtime.jit import Array, entry, inlined, kernel
 from fastcanon._kernels.runtime.lanes import LANES, Lanes
 from fastcanon._kernels.runtime.tiles import (
     Tile,
@@ -27,7 +27,7 @@ from fastcanon._kernels.runtime.tiles import (
 _SAFE_RANGE = 400.0  # scales within this exponent cannot push a significant result out of range
 
 
-@kernel
+@inlined
 def _normalise(b: Tile, a: Tile, n: int) -> tuple[Lanes, Lanes]:
     """Scale time and gain by powers of two, so that no unit changes a digit. Returns both exponents."""
     at_origin = (a[n] == 0.0) & (n > 1)
@@ -44,8 +44,8 @@ def _normalise(b: Tile, a: Tile, n: int) -> tuple[Lanes, Lanes]:
     return time, gain
 
 
-@kernel
-def _expand_tile(
+@inlined
+def _solve_tile(
     rows: Array,
     n: int,
     given: tuple[Array, ...],
@@ -86,6 +86,21 @@ def _expand_tile(
         scatter(out_residues, rows, k, residues[k] * rough_exp2(time + gain))
     scatter(error, rows, 0, where(good, estimate, np.nan))
     return not bits(~good)
+
+
+@kernel
+def _expand_tile(
+    rows: Array,
+    n: int,
+    given: tuple[Array, ...],
+    limits: tuple[float, ...],
+    found: tuple[Array, ...],
+    work: Array,
+) -> bool:
+    """At order 2, loops cost more than their bodies: with n a constant, the compiler unrolls them."""
+    if n == 2:
+        return _solve_tile(rows, 2, given, limits, found, work)
+    return _solve_tile(rows, n, given, limits, found, work)
 
 
 @kernel

@@ -8,10 +8,12 @@ nearly full accuracy. Each step costs O(n^3).
 import numpy as np
 
 from fastcanon._kernels import twofold
-from fastcanon._kernels.arithmetic import modulus, norm, taxicab
+from fastcanon._kernels.arithmetic import conj, modulus, norm, taxicab, where
 from fastcanon._kernels.codes import EPS
 from fastcanon._kernels.rational.factors import multiply_out
 from fastcanon._kernels.runtime.jit import Array, kernel
+from fastcanon._kernels.runtime.lanes import LANES
+from fastcanon._kernels.runtime.tiles import lane_numbers, lane_sum, load, splat, store
 
 _MOST_STEPS = 8
 
@@ -23,17 +25,17 @@ def _least_squares(columns: Array, count: int, n: int) -> None:
     Entry n + 1 + i of a row holds its multiple of the orthogonal row i.
     """
     for i in range(count):
-        square = 0.0
-        for k in range(n):
-            square += norm(columns[i, k])
-        for j in range(i + 1, count + 1):
-            share = 0j
-            for k in range(n):
-                share += columns[i, k].conjugate() * columns[j, k]
-            share *= 1.0 / square
-            for k in range(n):
-                columns[j, k] -= share * columns[i, k]
-            columns[j, n + 1 + i] = share
+        for j in range(i, count + 1):
+            total = splat(0j)
+            for first in range(0, n, LANES):
+                total += where(
+                    lane_numbers() < n - first, conj(load(columns[i], first)) * load(columns[j], first), 0j
+                )
+            share = complex(lane_sum(total.real), lane_sum(total.imag))
+            share = columns[j, n + 1 + i] = share * (1.0 / columns[i, n + 1 + i].real) if j > i else share
+            for first in range(0, n if j > i else 0, LANES):
+                removed = where(lane_numbers() < n - first, share * load(columns[i], first), 0j)
+                store(columns[j], first, load(columns[j], first) - removed)
     for i in range(count - 1, -1, -1):
         weight = columns[count, n + 1 + i]
         for j in range(i + 1, count):
@@ -42,20 +44,21 @@ def _least_squares(columns: Array, count: int, n: int) -> None:
 
 
 @kernel
-def _product_without(roots: Array, left_out: int, product: Array) -> None:
-    product[0] = 1.0
-    for i in range(1, roots.size):
-        root = roots[i - (i <= left_out)]
-        product[i] = 0.0
-        for k in range(i, 0, -1):
-            product[k] -= root * product[k - 1]
+def _deflate(coefficients: Array, roots: Array, i: int, quotient: Array) -> None:
+    """Divide by (s - roots[i]): from the top as far as larger roots rule, and the rest from the bottom."""
+    n, inverse = roots.size, roots[i].conjugate() * (1.0 / norm(roots[i]))
+    quotient[0] = coefficients[0]
+    for k in range(1, n - i):
+        quotient[k] = coefficients[k] + roots[i] * quotient[k - 1]
+    for k in range(n - 1, n - i - 1, -1):
+        quotient[k] = ((quotient[k + 1] if k < n - 1 else 0j) - coefficients[k + 1]) * inverse
 
 
 @kernel
 def refit_roots(a: Array, roots: Array, work: Array, columns: Array) -> float:
     """Move the sorted roots, equal ones together. Returns the largest weighted misfit that is left.
 
-    `columns` is (n + 1, 2 n + 1) of scratch.
+    `columns` is (n + 1, 2 n + LANES) of scratch.
     """
     n, high, low, weights = roots.size, work[0], work[1], work[2]
     weights[0] = taxicab(a[0])
@@ -79,9 +82,9 @@ def refit_roots(a: Array, roots: Array, work: Array, columns: Array) -> float:
         column = 0
         for i in range(n):
             if i == 0 or roots[i] != roots[i - 1]:
-                _product_without(roots, i, columns[column])
+                _deflate(high, roots, i, columns[column])
                 for k in range(n):
-                    columns[column, k] *= a[0] * (1.0 / weights[k + 1].real)
+                    columns[column, k] *= 1.0 / weights[k + 1].real
                 column += 1
         _least_squares(columns, count, n)
         settled, first = True, 0

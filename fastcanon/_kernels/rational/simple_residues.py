@@ -26,7 +26,7 @@ from fastcanon._kernels.probes import NOISE_FLOOR, OFFSET, natural_frequency, pr
 from fastcanon._kernels.rational.grouping import NEIGHBOURHOOD
 from fastcanon._kernels.rational.horner import ROUNDING
 from fastcanon._kernels.rational.ordering import TIE
-from fastcanon._kernels.runtime.jit import kernel
+from fastcanon._kernels.runtime.jit import inlined, kernel
 from fastcanon._kernels.runtime.lanes import LANES, ComplexLanes, Lanes, Mask, formula
 from fastcanon._kernels.runtime.tiles import Tile, bits, splat
 
@@ -36,7 +36,7 @@ _REAL = 1e-9  # an imaginary part below this share of the real one is left over 
 _OUTERMOST_PROBE = 1.032  # just over exp(OFFSET pi)
 
 
-@kernel
+@inlined
 def order_poles(roots: Tile, n: int, poles: Tile, squares: Tile) -> Mask:
     """Sort the roots by modulus, and write them with exact pairs. Returns the lanes without ties."""
     for i in range(n):
@@ -74,7 +74,7 @@ def _rough_root(x: Lanes) -> Lanes:
     return rough_exp2(0.5 * rough_log2(x))
 
 
-@kernel
+@inlined
 def _peak(b: Tile, lead: Lanes, n: int, poles: Tile, probes: Tile) -> Lanes:
     """A lower bound on the larger |H| at two probes, NaN where that is out of range."""
     peak = splat(0.0)
@@ -87,7 +87,7 @@ def _peak(b: Tile, lead: Lanes, n: int, poles: Tile, probes: Tile) -> Lanes:
     return where((peak < 1e300) & (peak > 1e-300), 0.9 * _rough_root(peak), np.nan)
 
 
-@kernel
+@inlined
 def find_residues(
     b: Tile, a: Tile, n: int, poles: Tile, residues: Tile, one: Lanes, discrete: Mask, tol: float, spare: Tile
 ) -> Lanes:
@@ -151,7 +151,7 @@ def _discrete_probes(spare: Tile, lanes: int) -> None:
                 spare[probe, lane] = point * spare[4, lane].real
 
 
-@kernel
+@inlined
 def uncrowded(poles: Tile, n: int, centre: Lanes, max_cond: float) -> Mask:
     """The lanes in which `grouping.link_crowded` would leave every pole a block of its own."""
     reach = max(NEIGHBOURHOOD, 1.0 / max_cond) ** 2

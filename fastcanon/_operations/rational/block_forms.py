@@ -12,6 +12,7 @@ from fastcanon._models.batch import Array, has_values
 from fastcanon._models.kinds import PartialFractions, StateSpace
 from fastcanon._models.rewrite import as_complex
 from fastcanon._models.status import Status
+from fastcanon._operations.memory import allocate
 from fastcanon._operations.parts import take
 from fastcanon._operations.rational.expansion import Expansion, Policy, Ratio, largest_order, row_cost
 
@@ -21,17 +22,12 @@ _RUN_ENTRIES = 2**19
 def empty_form(model: Ratio | PartialFractions, dtype: type, blocks: bool) -> StateSpace:
     """Room for a single-channel realization of each row."""
     count, n = len(model), largest_order(model)
-    return StateSpace(
-        A=np.empty((count, n, n), dtype),
-        B=np.empty((count, n, 1), dtype),
-        C=np.empty((count, 1, n), dtype),
-        D=np.empty((count, 1, 1), dtype),
-        blocks=np.empty((count, n), np.int32) if blocks else None,
-        status=model.status.copy(),
-        error=np.empty(count),
-        order=model.order,
-        dt=model.dt,
-    )
+    shapes = {"A": (n, n), "B": (n, 1), "C": (1, n), "D": (1, 1)}
+    layouts = {name: ((count, *shape), dtype) for name, shape in shapes.items()} | {
+        "error": ((count,), float)
+    }
+    arrays = allocate(**layouts, **({"blocks": ((count, n), np.int32)} if blocks else {}))
+    return StateSpace(**arrays, status=model.status.copy(), order=model.order, dt=model.dt)
 
 
 def flat_matrices(form: StateSpace, rows: slice) -> tuple[Array, Array, Array]:

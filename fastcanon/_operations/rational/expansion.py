@@ -15,6 +15,7 @@ from fastcanon._models.kinds import Model, PartialFractions, TransferFunction, Z
 from fastcanon._models.polynomials import degrees
 from fastcanon._models.rewrite import as_complex, descending
 from fastcanon._models.status import Status
+from fastcanon._operations.memory import allocate
 from fastcanon._operations.parts import discrete_rows
 
 Ratio = TransferFunction | ZerosPolesGain
@@ -73,16 +74,15 @@ class Expansion:
     def allocate(self, rows: slice) -> PartialFractions:
         order = self.model.order[rows]
         shape = (len(order), self.width)
-        return PartialFractions(
-            poles=np.empty(shape, complex),
-            residues=np.empty(shape, complex),
-            powers=np.empty(shape, np.int32),
-            direct=np.empty((len(order), self.direct_width), float if self.real is None else complex),
-            status=self.model.status[rows].copy(),
-            error=np.empty(len(order)),
-            order=order,
-            dt=self.model.dt[rows] if np.ndim(self.model.dt) else self.model.dt,
+        arrays = allocate(
+            poles=(shape, complex),
+            residues=(shape, complex),
+            powers=(shape, np.int32),
+            direct=((len(order), self.direct_width), float if self.real is None else complex),
+            error=(order.shape, float),
         )
+        dt = self.model.dt[rows] if np.ndim(self.model.dt) else self.model.dt
+        return PartialFractions(**arrays, status=self.model.status[rows].copy(), order=order, dt=dt)
 
     def fill(self, rows: slice, out: PartialFractions, place: slice) -> Array:
         """Expand `rows` into the rows `place` of `out`. Returns those of them that needed care."""
