@@ -53,6 +53,18 @@ def join(real: Number, imag: Number) -> Number:
 
 
 @formula
+def zero_like(z: Number) -> Number:
+    """Zero, of the same kind and precision."""
+    zero = z.real.emitter.lift(0.0)
+    return Complex(zero, zero) if isinstance(z, Complex) else zero
+
+
+@formula
+def in_precision_of(like: Number, z: Number) -> Number:
+    return Complex(*(part.in_precision(like.real.emitter.single) for part in (z.real, z.imag)))
+
+
+@formula
 def conj(z: Number) -> Number:
     return Complex(z.real, -z.imag) if isinstance(z, Complex) else z
 

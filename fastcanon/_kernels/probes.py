@@ -47,6 +47,8 @@ def place_probes(poles: Array, discrete: bool, noisy: bool, points: Array) -> in
             floor = max(floor, NOISE_FLOOR * modulus(poles[i]))
     count, previous = 0, 0.0
     for i in range(poles.size + 1):
+        if 0 < i < poles.size and poles[i] == poles[i - 1].conjugate():
+            continue
         if i < poles.size:
             frequency = natural_frequency(poles[i], discrete)
         else:

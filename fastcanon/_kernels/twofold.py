@@ -7,7 +7,7 @@ are not renormalised, as in compensated algorithms: after cancellation `low` may
 
 from typing import Any, TypeAlias
 
-from fastcanon._kernels.arithmetic import Number, quotient
+from fastcanon._kernels.arithmetic import Number, quotient, zero_like
 from fastcanon._kernels.runtime.lanes import formula
 from fastcanon._kernels.runtime.symbols import Complex
 
@@ -47,8 +47,7 @@ def exact_product(a: Number, b: Number) -> Twofold:
 
 @formula
 def widen(a: Number) -> Twofold:
-    zero = a.real.emitter.lift(0.0)
-    return a, Complex(zero, zero) if isinstance(a, Complex) else zero
+    return a, zero_like(a)
 
 
 @formula

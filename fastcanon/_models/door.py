@@ -9,6 +9,7 @@ from fastcanon._models.batch import Array
 from fastcanon._models.kinds import DELAY
 from fastcanon._models.status import Status
 
+_RUN = 2**16
 _VARIABLES = (None, "s", "z", DELAY)
 
 
@@ -105,8 +106,9 @@ def any_in_row(flags: Array, shape: tuple[int, ...]) -> Array:
 def not_finite(shape: tuple[int, ...], *arrays: Array) -> Array:
     rows = np.zeros(shape, bool)
     for array in arrays:
-        if not (finite := np.isfinite(array)).all():
-            rows |= any_in_row(~finite, shape)
+        flat = array.reshape(-1)  # in runs, since a temporary of full size would cost its fresh pages
+        if not all(np.isfinite(flat[start : start + _RUN]).all() for start in range(0, flat.size, _RUN)):
+            rows |= any_in_row(~np.isfinite(array), shape)
     return rows
 
 

@@ -179,7 +179,10 @@ def block_diagonalise(
             starts[count + 1], keys[count] = _split_block(T, X, R, k, max_cond, centre, work, flags), np.inf
             while k < starts[count + 1]:
                 pole, size = _pole_at(T, k)
-                keys[count], k = pole if precedes(pole, keys[count]) else keys[count], k + size
+                keys[count], k = (
+                    pole if k == starts[count] or precedes(pole, keys[count]) else keys[count],
+                    k + size,
+                )
             count += 1
         for j in range(n):
             parts[0, j] = _length(X[:, j : j + 1])

@@ -10,6 +10,7 @@ from fastcanon._kernels import twofold
 from fastcanon._kernels.arithmetic import (
     conj,
     copysign,
+    in_precision_of,
     join,
     maximum,
     norm,
@@ -18,17 +19,26 @@ from fastcanon._kernels.arithmetic import (
     rough_reciprocal,
     sqrt,
     where,
+    zero_like,
 )
 from fastcanon._kernels.runtime.jit import Array, inlined, kernel
-from fastcanon._kernels.runtime.lanes import Lanes, formula
-from fastcanon._kernels.runtime.single import closed, opened, pack, unpack
-from fastcanon._kernels.runtime.tiles import Tile, bits, splat
+from fastcanon._kernels.runtime.lanes import ComplexLanes, formula
+from fastcanon._kernels.runtime.tiles import (
+    Tile,
+    bits,
+    real_tile,
+    single_complex_tile,
+    single_real_tile,
+    splat,
+)
 
 # After a step this small, relative to the root, the next would be lost in rounding.
 _SETTLED = 2e-7
 _SMALL = 1e-4  # steps below this that no longer shrink are rounding, around an ill-conditioned root
 # Ordinary lanes settle in ten sweeps; the rest are cheaper to finish one by one.
 _MOST_SWEEPS = 16
+# The first sweeps only close in, and cost half in single precision, where that has the range and digits.
+_LARGEST_SINGLE_DEGREE, _MOST_SINGLE_SWEEPS, _SETTLED_SINGLE = 16, 5, 1e-2
 _GOLDEN = 0.6180339887498949
 
 
@@ -57,42 +67,64 @@ def _start(a: Tile, n: int, directions: Array, roots: Tile, heights: Tile) -> No
 
 
 @formula
-def _add_repulsion(total: Lanes, root: Lanes, other: Lanes) -> Lanes:
-    """total + 1 / (root - other), all packed. It only steers the step, so 0.3% is accuracy enough."""
-    gap = opened(root) - opened(other)
+def _repulsion(gap: ComplexLanes) -> ComplexLanes:
+    """1 / gap. It only steers the step, so 0.3% is accuracy enough."""
     guess = rough_reciprocal(norm(gap))
-    return closed(opened(total) + conj(gap) * (guess * (2.0 - norm(gap) * guess)))
+    return conj(gap) * (guess * (2.0 - norm(gap) * guess))
 
 
 @kernel
-def _sweep(a: Tile, n: int, roots: Tile, moving: Tile, packed: Tile) -> bool:
-    """Move each unsettled root once; `moving` holds its last step, squared. Returns whether any still moves."""
+def _sweep(a: Tile, n: int, roots: Tile, moving: Tile, rough: Tile, settled: float, small: float) -> bool:
+    """Move each unsettled root once, in the precision of `a`. Returns whether any still moves.
+
+    `moving` holds each root's last step, squared, and `rough` the roots in single precision. A root
+    stops after a relative step below `settled`, or one below `small` that is no longer shrinking.
+    """
     unsettled = 0
     for i in range(n):
         active = moving[i] > 0.0
         if not bits(active):
             continue
-        z = roots[i]
+        z, own = roots[i], rough[i]
         # Dividing twice by the real quadratic with root z costs half of Horner's rule.
-        twice_real, square = z.real + z.real, norm(z)
-        b, b_before, c, c_before = a[1] + twice_real * a[0], a[0], splat(0.0), splat(0.0)
-        pull, own = splat(0.0), packed[i]
+        twice_real, twice_imag, square = z.real + z.real, z.imag + z.imag, norm(z)
+        b, b_before, c, c_before = a[1] + twice_real * a[0], a[0], zero_like(square), zero_like(square)
+        pull = zero_like(own)
         for k in range(2, n + 1):
             c, c_before = twice_real * c + (b_before - square * c_before), c
             b, b_before = twice_real * b + (a[k] - square * b_before), b
-            pull = _add_repulsion(pull, own, packed[k - 2 + (k - 2 >= i)])
+            pull += _repulsion(own - rough[k - 2 + (k - 2 >= i)])
         value = join(b - b_before * z.real, b_before * z.imag)
-        twice_imag = z.imag + z.imag
         slope = join(b_before - twice_imag * z.imag * c_before, twice_imag * (c - c_before * z.real))
-        divisor = slope - value * unpack(pull)
+        divisor = slope - value * in_precision_of(z, pull)
         step = value * conj(divisor) * (1.0 / norm(divisor))
-        roots[i] = where(active, z - step, z)
-        packed[i] = pack(roots[i])
-        stalled = (moving[i] < _SMALL**2 * square) & (norm(step) > 0.25 * moving[i])
-        active &= (norm(step) > _SETTLED**2 * square) & ~stalled
-        moving[i] = where(active, norm(step), 0.0)
+        length = norm(step)
+        active &= length < math.inf
+        roots[i] = rough[i] = where(active, z - step, z)
+        stalled = (moving[i] < small * small * square) & (length > 0.25 * moving[i])
+        active &= (length > settled * settled * square) & ~stalled
+        moving[i] = where(active, length, 0.0)
         unsettled |= bits(active)
     return unsettled != 0
+
+
+@kernel
+def _iterate(a: Tile, n: int, directions: Array, roots: Tile, spare: Array) -> None:
+    moving, rough = real_tile(spare, 0), single_complex_tile(spare, n)
+    rough_a, rough_moving = single_real_tile(spare, 2 * n), single_real_tile(spare, 3 * n)
+    _start(a, n, directions, roots, moving)
+    for i in range(n):
+        rough[i], rough_a[i], rough_moving[i], moving[i] = roots[i], a[i], math.inf, math.inf
+    rough_a[n] = a[n]
+    if n <= _LARGEST_SINGLE_DEGREE:
+        for _ in range(_MOST_SINGLE_SWEEPS):
+            if not _sweep(rough_a, n, rough, rough_moving, rough, _SETTLED_SINGLE, 0.0):
+                break
+        for i in range(n):
+            roots[i] = rough[i]
+    for _ in range(_MOST_SWEEPS + n // 4):
+        if not _sweep(a, n, roots, moving, rough, _SETTLED, _SMALL):
+            break
 
 
 @inlined
@@ -110,16 +142,11 @@ def _solve_quadratic(a: Tile, roots: Tile) -> None:
 
 
 @inlined
-def find_roots(a: Tile, n: int, directions: Array, roots: Tile, scratch: Tile, packed: Tile) -> None:
-    """The n roots of a[0] s^n + ... + a[n], in no order. The coefficients should be scaled."""
+def find_roots(a: Tile, n: int, directions: Array, roots: Tile, spare: Array) -> None:
+    """The n roots of a[0] s^n + ... + a[n], in no order. The coefficients should be scaled, and `spare` have 4 n rows."""
     if n == 1:
         roots[0] = -a[1] / a[0]
     elif n == 2:
         _solve_quadratic(a, roots)
     else:
-        _start(a, n, directions, roots, scratch)
-        for i in range(n):
-            scratch[i], packed[i] = math.inf, pack(roots[i])
-        for _ in range(_MOST_SWEEPS + n // 4):
-            if not _sweep(a, n, roots, scratch, packed):
-                break
+        _iterate(a, n, directions, roots, spare)

@@ -143,7 +143,7 @@ def _best_expansion(
                 out.coefficients[j] = scale_by(chains.coefficients[j], unit)
         if stage == _ON_REQUEST:
             return best
-        stage = _ON_REQUEST if best <= policy.bound else min(stage + 1, _MERGING)
+        stage = _ON_REQUEST if best <= policy.bound or not policy.bound else min(stage + 1, _MERGING)
 
 
 @kernel

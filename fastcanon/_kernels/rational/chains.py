@@ -153,8 +153,11 @@ def chains_at(
     chain, chain_error = splat(0j), splat(0.0)
     for j in range(nodes.size - 1, -1, -1):
         inverse = 1.0 / (s - nodes[j])
-        closeness = taxicab(inverse) if powers[j] == 1 else abs(inverse)
-        chain_error = (chain_error + 4 * (taxicab(chain) + taxicab(coefficients[j]))) * closeness
+        if powers[j] == 1 and (j + 1 == nodes.size or powers[j + 1] == 1):  # the same, with less to carry
+            total += coefficients[j] * inverse
+            error += 5 * taxicab(coefficients[j]) * taxicab(inverse)
+            continue
+        chain_error = (chain_error + 4 * (taxicab(chain) + taxicab(coefficients[j]))) * abs(inverse)
         chain = (chain + coefficients[j]) * inverse
         if powers[j] == 1:
             total += chain

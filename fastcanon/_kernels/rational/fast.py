@@ -75,7 +75,7 @@ def _solve_tile(
     is_discrete = from_bits(word)
 
     time, gain = _normalise(b, a, n)
-    find_roots(a, n, directions, roots, scratch, real_tile(work, 5 * size))
+    find_roots(a, n, directions, roots, work[5 * size :])
     good, one = order_poles(roots, n, poles, scratch), rough_exp2(-time)
     estimate = find_residues(b, a, n, poles, residues, one, is_discrete, tol, spare)
     good &= (estimate <= bound) & (maximum(abs(time), abs(gain)) < _SAFE_RANGE)

@@ -8,10 +8,12 @@ otherwise split at its widest gap. Clusters that overlap after rounding are not 
 import numpy as np
 
 from fastcanon._kernels import twofold
-from fastcanon._kernels.arithmetic import exponent_of, norm, quotient, rough_exp2, taxicab
+from fastcanon._kernels.arithmetic import exponent_of, minimum, norm, quotient, rough_exp2, taxicab
 from fastcanon._kernels.codes import EPS
 from fastcanon._kernels.rational.grouping import collapse, moments, unite
 from fastcanon._kernels.runtime.jit import Array, kernel
+from fastcanon._kernels.runtime.lanes import LANES
+from fastcanon._kernels.runtime.tiles import bits, lane_numbers, load
 
 # Above this second moment, relative to the centre's square, roots are well separated, however
 # ill-conditioned: those of Wilkinson's polynomial stay apart.
@@ -84,10 +86,13 @@ def merge_repeated(
         labels[i] = i
     moved, label = False, roots.size
     for i in range(roots.size):
-        for j in range(i):
-            if taxicab(roots[i] - roots[j]) <= reach * min(noise[i], noise[j]):
-                unite(labels, i, j)
-                label = min(label, j)
+        for first in range(0, i, LANES):
+            near = taxicab(load(roots, first) - roots[i]) <= reach * minimum(load(noise, first), noise[i])
+            partners = bits(near & (lane_numbers() < i - first))
+            for j in range(first, first + LANES if partners else 0):
+                if partners >> (j - first) & 1:
+                    unite(labels, i, j)
+                    label = min(label, j)
     while label < roots.size:
         m, mean, moment = moments(roots, labels, label) if labels[label] == label else (1, 0j, 0.0)
         if m > 1:

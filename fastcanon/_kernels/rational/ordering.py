@@ -1,6 +1,6 @@
 """The order in which poles are listed."""
 
-from fastcanon._kernels.arithmetic import modulus, taxicab
+from fastcanon._kernels.arithmetic import inverse_binade, norm, taxicab
 from fastcanon._kernels.codes import EPS
 from fastcanon._kernels.runtime.jit import Array, entry, kernel
 
@@ -10,12 +10,10 @@ TIE = 1e-9  # moduli this close, relatively, count as equal
 @kernel
 def precedes(a: complex, b: complex) -> bool:
     """Ascending modulus; among ties ascending |Im|, then Re, then the negative imaginary part."""
-    rough_a, rough_b = taxicab(a), taxicab(b)
-    if rough_a > 1.5 * rough_b or rough_b > 1.5 * rough_a:
-        return rough_a < rough_b
-    size_a, size_b = modulus(a), modulus(b)
-    if abs(size_a - size_b) > TIE * max(size_a, size_b):
-        return size_a < size_b
+    scale = inverse_binade(taxicab(a) + taxicab(b))
+    square_a, square_b = norm(a * scale), norm(b * scale)
+    if not abs(square_a - square_b) <= 2 * TIE * max(square_a, square_b):
+        return square_a < square_b
     if abs(a.imag) != abs(b.imag):
         return abs(a.imag) < abs(b.imag)
     return a.real < b.real or (a.real == b.real and a.imag < b.imag)

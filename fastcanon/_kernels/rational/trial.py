@@ -142,7 +142,7 @@ def try_poles(
         arrange(poles, labels, problem.real, policy.reverse, chains.nodes, chains.powers, chains.owners)
         _expand(problem, chains, work)
         error, cancellation, probe = _measure(problem, chains, policy.bound, not blocks)
-        if error <= policy.bound or not poles.size:
+        if error <= policy.bound or not poles.size or not policy.bound:
             return error, 0
         worst = chains.owners[largest_term(chains.nodes, chains.powers, chains.coefficients, probe)]
         if (

@@ -78,7 +78,7 @@ def _taylor(M: Array, h: Lanes, terms: int, x: Tile, spare: Tile) -> None:
     for i in range(2 * k):
         spare[2 * k + i] = x[i]
     for term in range(terms, 0, -1):
-        share = twofold.divide(twofold.widen(h), twofold.widen(splat(1.0 * term)))
+        share = twofold.multiply(twofold.divide((1.0, 0.0), (1.0 * term, 0.0)), h)
         for i in range(k):
             total = twofold.widen(splat(0.0))
             for j in range(k):
@@ -118,9 +118,11 @@ def build_ladder(
     terms, rungs, everywhere = _TERMS + size + 2, 0, splat(True)
     while step * 2.0**rungs <= span and rungs < RUNGS:
         for first in range(0, k, LANES):
-            _unit_columns(k, first, x)
+            if k > LANES or not rungs or discrete:  # otherwise x still holds the last rung
+                _unit_columns(k, first, x)
+                if rungs:
+                    apply(ladder[rungs - 1], k, everywhere, x, spare)
             if rungs:
-                apply(ladder[rungs - 1], k, everywhere, x, spare)
                 apply(ladder[rungs - 1], k, everywhere, x, spare)
             elif not discrete:
                 _taylor(M, splat(step), terms, x, spare)

@@ -32,9 +32,10 @@ def propagate(pole: complex, t: Lanes, discrete: bool) -> tuple[ComplexLanes, Co
         return free, step, ramp
     parts = binade(maximum(4.0 * taxicab(pole) * t, 1.0))
     h = t / parts
-    z, series = pole * h, splat(0j)
-    for coefficient in _SERIES:
-        series = series * z + coefficient
+    z, even, odd = pole * h, splat(0j), splat(0j)
+    for k in range(0, len(_SERIES), 2):  # two chains of products, which the processor overlaps
+        odd, even = odd * (z * z) + _SERIES[k], even * (z * z) + _SERIES[k + 1]
+    series = even + z * odd
     ramp, step = series * (h * h), (1.0 + z * series) * h
     free = 1.0 + pole * step
     while bits((parts > 1.0) & (parts < math.inf)):

@@ -66,11 +66,11 @@ def _add_block(
     """Returns the largest sum of the sizes of an output's terms."""
     k, inputs = len(flow.M), B.shape[1]
     x, spare, largest = real_tile(work, 0), real_tile(work, 2 * k), splat(0.0)
-    if spacing and times.size > 2 * LANES:
+    if spacing and times.size > LANES:
         transition(flow, LANES * spacing, x, spare)
     for source in range(inputs):
         for start in range(0, times.size, LANES):
-            if start > LANES and spacing:
+            if start > LANES * flow.discrete and spacing:
                 apply(flow.ladder[RUNGS], k, splat(True), x, spare)
             else:
                 for i in range(k):
@@ -126,7 +126,7 @@ def _sum_blocks(
             )
             leaps = life.lasts / (LANES * spacing) if spacing else 0.0
             loss += reach * (
-                ROUNDING * (2 + life.drift + leaps) + error * (1 + OFFSET * life.speed * life.lasts)
+                ROUNDING * (2 + life.drift + 0.4 * leaps) + error * (1 + OFFSET * life.speed * life.lasts)
             )
             numbers[1, modes], numbers[2, modes], modes = pole, strongest, modes + 1
         elif size and origin == FROM_MATRICES:

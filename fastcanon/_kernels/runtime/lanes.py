@@ -8,6 +8,7 @@ import functools
 import inspect
 import operator
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 from llvmlite import ir
@@ -29,49 +30,58 @@ VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 
 
 class LaneType(types.Type):
-    """Numba's type for real lanes, complex lanes or a mask."""
+    """Numba's type for a mask (0 parts), real lanes (1) or complex lanes (2), in double or single precision."""
+
+    def __init__(self, parts: int, single: bool = False) -> None:
+        self.parts, self.single = parts, single
+        super().__init__(f"{('Mask', 'Lanes', 'ComplexLanes')[parts]}{'32' * single}")
 
 
-REAL, COMPLEX, MASK = LaneType("Lanes"), LaneType("ComplexLanes"), LaneType("Mask")
+MASK, REAL, COMPLEX = map(LaneType, range(3))
 
 
 @register_model(LaneType)
 class _LaneModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, lane_type: LaneType) -> None:
-        layouts = {
-            REAL: VECTOR,
-            COMPLEX: ir.LiteralStructType([VECTOR, VECTOR]),
-            MASK: ir.VectorType(ir.IntType(1), LANES),
-        }
-        super().__init__(manager, lane_type, layouts[lane_type])
+    def __init__(self, manager: Any, kind: LaneType) -> None:
+        vector = ir.VectorType(ir.FloatType(), LANES) if kind.single else VECTOR
+        layouts = ir.VectorType(ir.IntType(1), LANES), vector, ir.LiteralStructType([vector, vector])
+        super().__init__(manager, kind, layouts[kind.parts])
 
 
-def _width(kinds: Any) -> int:
-    nested = (_width(kind) for kind in kinds if isinstance(kind, types.BaseTuple))
-    return LANES if any(isinstance(kind, LaneType) for kind in kinds) or any(nested) else 0
+def _lane_types(kinds: Any) -> list[LaneType]:
+    nested = [inner for kind in kinds if isinstance(kind, types.BaseTuple) for inner in _lane_types(kind)]
+    return [kind for kind in kinds if isinstance(kind, LaneType)] + nested
 
 
 def to_symbol(context: Any, emitter: Emitter, kind: Any, value: Any) -> Any:
-    """The symbol for a compiled value."""
+    """The symbol for a compiled value. Scalars take the emitter's width and precision."""
     builder = emitter.builder
     if isinstance(kind, types.BaseTuple):
         return tuple(
             to_symbol(context, emitter, k, builder.extract_value(value, i)) for i, k in enumerate(kind)
         )
-    if kind == COMPLEX or isinstance(kind, types.Complex):
-        return Complex(*(Real(emitter, emitter.spread(builder.extract_value(value, i))) for i in (0, 1)))
     if kind == MASK or isinstance(kind, types.Boolean):
         return Flag(emitter, emitter.spread(value))
+    if isinstance(kind, types.Complex) or (isinstance(kind, LaneType) and kind.parts == 2):
+        part = LaneType(1, kind.single) if isinstance(kind, LaneType) else types.float64
+        return Complex(*(to_symbol(context, emitter, part, builder.extract_value(value, i)) for i in (0, 1)))
+    if isinstance(kind, LaneType):
+        return Real(replace(emitter, single=kind.single), value)
     return Real(
-        emitter, value if kind == REAL else emitter.spread(context.cast(builder, value, kind, types.float64))
+        emitter,
+        emitter.spread(
+            context.cast(builder, value, kind, types.float32 if emitter.single else types.float64)
+        ),
     )
 
 
 def _type_of(symbol: Any, width: int) -> Any:
     if isinstance(symbol, tuple):
         return types.BaseTuple.from_types([_type_of(part, width) for part in symbol])
-    kinds = {Real: (types.float64, REAL), Complex: (types.complex128, COMPLEX), Flag: (types.boolean, MASK)}
-    return kinds[type(symbol)][width > 0]
+    parts = (Flag, Real, Complex).index(type(symbol))
+    if not width:
+        return (types.boolean, types.float64, types.complex128)[parts]
+    return LaneType(parts, parts > 0 and symbol.real.emitter.single)
 
 
 def to_value(context: Any, emitter: Emitter, symbol: Any) -> Any:
@@ -85,7 +95,8 @@ def to_value(context: Any, emitter: Emitter, symbol: Any) -> Any:
 
 
 def _trace(body: Any, context: Any, builder: Any, kinds: Any, values: Any) -> tuple[Emitter, Any]:
-    emitter = Emitter(builder, _width(kinds))
+    lanes = _lane_types(kinds)
+    emitter = Emitter(builder, LANES if lanes else 0, any(kind.single for kind in lanes))
     return emitter, body(*(to_symbol(context, emitter, *pair) for pair in zip(kinds, values, strict=True)))
 
 
@@ -135,7 +146,7 @@ def formula(body: Callable[..., Any]) -> Callable[..., Any]:
 def _define_operator(operation: Any, body: Any, arity: int) -> None:
     def result_type(*kinds: Any) -> Any:
         numeric = all(isinstance(kind, LaneType | types.Number | types.Boolean) for kind in kinds)
-        return _result_type(body, kinds) if numeric and _width(kinds) else None
+        return _result_type(body, kinds) if numeric and _lane_types(kinds) else None
 
     declare(operation, result_type)
     scalars = (types.Number, types.Boolean)
@@ -159,7 +170,7 @@ class _Parts(templates.AttributeTemplate):
     key = LaneType
 
     def generic_resolve(self, kind: LaneType, name: str) -> Any:
-        return REAL if name in ("real", "imag") else None
+        return LaneType(1, kind.single) if name in ("real", "imag") else None
 
 
 def _define_part(name: str) -> None:

@@ -6,7 +6,7 @@ Arithmetic may fuse a product with a sum; the `strict` operations never do.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from llvmlite import ir
@@ -20,6 +20,10 @@ class Emitter:
     builder: Any
     width: int
     single: bool = False  # the precision
+
+    @property
+    def element(self) -> Any:
+        return ir.FloatType() if self.single else ir.DoubleType()
 
     def vector_of(self, element: Any) -> Any:
         return ir.VectorType(element, self.width) if self.width else element
@@ -40,7 +44,7 @@ class Emitter:
         if isinstance(value, complex):
             return Complex(self.lift(value.real), self.lift(value.imag))
         if isinstance(value, int | float):
-            return Real(self, self.spread((ir.FloatType if self.single else ir.DoubleType)()(float(value))))
+            return Real(self, self.spread(self.element(float(value))))
         return value
 
 
@@ -117,11 +121,18 @@ class Real:
     def imag(self) -> Real:
         return self.emitter.lift(0.0)
 
+    def in_precision(self, single: bool) -> Real:
+        if single == self.emitter.single:
+            return self
+        emitter = replace(self.emitter, single=single)
+        convert = emitter.builder.fptrunc if single else emitter.builder.fpext
+        return Real(emitter, convert(self.value, emitter.vector_of(emitter.element)))
+
     def call(self, intrinsic: str, *others: Any) -> Real:
         """Apply one of LLVM's floating-point intrinsics."""
         builder, width = self.emitter.builder, self.emitter.width
         operands = [self.value, *(self.emitter.lift(other).value for other in others)]
-        name = f"llvm.{intrinsic}.{f'v{width}' if width else ''}f64"
+        name = f"llvm.{intrinsic}.{f'v{width}' if width else ''}f{32 if self.emitter.single else 64}"
         signature = ir.FunctionType(self.value.type, [self.value.type] * len(operands))
         function = cgutils.get_or_insert_function(builder.module, signature, name)
         return Real(self.emitter, builder.call(function, operands))

@@ -36,7 +36,7 @@ def over_rows(
     start = 0
     while start < count:
         # Long pieces first keep threads off each other's pages; short ones last even out the finish.
-        size = min(longest, max(shortest, (count - start) // (2 * threads)))
+        size = longest if threads == 1 else min(longest, max(shortest, (count - start) // (2 * threads)))
         if size > _ROW_MULTIPLE:
             size -= size % _ROW_MULTIPLE
         pieces.append((start, min(start + size, count)))

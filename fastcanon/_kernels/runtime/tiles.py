@@ -1,7 +1,7 @@
 """Lanes in memory, and the ways between lanes and scalars. Nothing here checks bounds.
 
 A tile is a run of lanes in a scratch array: `tile[k]` is all lanes of entry k, and `tile[k, lane]`
-is one of them. It is a bare pointer, so make it inside a `@kernel` that takes the scratch array as
+is one of them. Storing converts to the tile's precision. It is a bare pointer, so make it inside a `@kernel` that takes the scratch array as
 an argument: the caller then keeps the memory alive.
 """
 
@@ -13,7 +13,17 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
-from fastcanon._kernels.runtime.lanes import COMPLEX, LANES, MASK, REAL, VECTOR, declare, to_symbol, to_value
+from fastcanon._kernels.runtime.lanes import (
+    COMPLEX,
+    LANES,
+    MASK,
+    REAL,
+    VECTOR,
+    LaneType,
+    declare,
+    to_symbol,
+    to_value,
+)
 from fastcanon._kernels.runtime.symbols import Complex, Emitter, Real
 
 Tile: TypeAlias = Any
@@ -23,15 +33,22 @@ _CACHE_LINE = 64
 
 
 class TileType(types.Type):
-    def __init__(self, parts: int) -> None:
-        self.parts = parts  # 2 for complex: LANES real parts, then LANES imaginary parts
-        super().__init__(f"Tile{parts}")
+    def __init__(self, entry: LaneType) -> None:
+        self.entry, self.parts = (
+            entry,
+            entry.parts,
+        )  # a complex entry is its real lanes, then its imaginary ones
+        super().__init__(f"Tile[{entry}]")
+
+
+def _pointer(kind: TileType) -> Any:
+    return (ir.FloatType() if kind.entry.single else _DOUBLE).as_pointer()
 
 
 @register_model(TileType)
 class _TileModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: TileType) -> None:
-        super().__init__(manager, kind, _DOUBLE.as_pointer())
+        super().__init__(manager, kind, _pointer(kind))
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, offset_kind: Any, offset: Any) -> Any:
@@ -39,7 +56,7 @@ def _address(context: Any, builder: Any, kind: Any, array: Any, offset_kind: Any
     return builder.gep(data, [context.cast(builder, offset, offset_kind, types.intp)])
 
 
-def _tile_maker(parts: int) -> Any:
+def _tile_maker(entry: LaneType) -> Any:
     def tile_at(typing: Any, scratch: Any, row: Any) -> Any:
         def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
             offset = builder.mul(context.cast(builder, values[1], row, types.intp), _INDEX(LANES))
@@ -47,16 +64,18 @@ def _tile_maker(parts: int) -> Any:
                 _address(context, builder, scratch, values[0], types.intp, offset), _INDEX
             )
             aligned = builder.and_(builder.add(address, _INDEX(_CACHE_LINE - 1)), _INDEX(-_CACHE_LINE))
-            return builder.inttoptr(aligned, _DOUBLE.as_pointer())
+            return builder.inttoptr(aligned, _pointer(call.return_type))
 
-        return TileType(parts)(scratch, row), lower
+        return TileType(entry)(scratch, row), lower
 
     return intrinsic(tile_at)
 
 
 # real_tile(scratch, row) starts at that row of a float64 array shaped (rows + 1, LANES). The spare
 # row lets it start on a cache line. Each entry of a complex tile takes two rows.
-real_tile, complex_tile = _tile_maker(1), _tile_maker(2)
+real_tile, complex_tile = _tile_maker(REAL), _tile_maker(COMPLEX)
+# The same in single precision, in half the rows.
+single_real_tile, single_complex_tile = (_tile_maker(LaneType(parts, single=True)) for parts in (1, 2))
 
 
 def _entry_parts(context: Any, builder: Any, call: Any, values: Any) -> list[Any]:
@@ -67,27 +86,39 @@ def _entry_parts(context: Any, builder: Any, call: Any, values: Any) -> list[Any
     entry, *lane = (context.cast(builder, i, k, types.intp) for i, k in zip(indices, kinds, strict=True))
     first = builder.gep(values[0], [builder.mul(entry, _INDEX(LANES * tile.parts))])
     parts = [builder.gep(first, [_INDEX(LANES * part)]) for part in range(tile.parts)]
-    return [builder.gep(p, lane) if one_lane else builder.bitcast(p, VECTOR.as_pointer()) for p in parts]
+    return [
+        builder.gep(p, lane)
+        if one_lane
+        else builder.bitcast(p, ir.VectorType(p.type.pointee, LANES).as_pointer())
+        for p in parts
+    ]
 
 
 def _entry_type(tile: Any, index: Any) -> Any:
     if not isinstance(tile, TileType):
         return None
-    kinds = (types.float64, types.complex128) if isinstance(index, types.BaseTuple) else (REAL, COMPLEX)
-    return kinds[tile.parts - 1]
+    return (
+        (types.float64, types.complex128)[tile.parts - 1]
+        if isinstance(index, types.BaseTuple)
+        else tile.entry
+    )
 
 
 def _get_entry(context: Any, builder: Any, call: Any, values: Any) -> Any:
-    emitter = Emitter(builder, 0 if isinstance(call.args[1], types.BaseTuple) else LANES)
+    emitter = Emitter(
+        builder, 0 if isinstance(call.args[1], types.BaseTuple) else LANES, call.args[0].entry.single
+    )
     parts = [Real(emitter, builder.load(p, align=8)) for p in _entry_parts(context, builder, call, values)]
     return to_value(context, emitter, Complex(*parts) if len(parts) == 2 else parts[0])
 
 
 def _set_entry(context: Any, builder: Any, call: Any, values: Any) -> Any:
-    emitter = Emitter(builder, 0 if isinstance(call.args[1], types.BaseTuple) else LANES)
+    emitter = Emitter(
+        builder, 0 if isinstance(call.args[1], types.BaseTuple) else LANES, call.args[0].entry.single
+    )
     symbol = to_symbol(context, emitter, call.args[2], values[2])
     for pointer, part in zip(_entry_parts(context, builder, call, values), ("real", "imag"), strict=False):
-        builder.store(getattr(symbol, part).value, pointer, align=8)
+        builder.store(getattr(symbol, part).in_precision(emitter.single).value, pointer, align=8)
     return context.get_dummy_value()
 
 
@@ -98,7 +129,7 @@ for _index in (types.Integer, types.BaseTuple):
     lower_builtin(operator.setitem, TileType, _index, types.Any)(_set_entry)
 
 
-def shuffle(builder: Any, first: Any, second: Any, positions: Any) -> Any:
+def _shuffle(builder: Any, first: Any, second: Any, positions: Any) -> Any:
     pattern = ir.Constant(ir.VectorType(_POSITION, len(positions)), list(positions))
     return builder.shuffle_vector(first, second, pattern)
 
@@ -114,7 +145,7 @@ def load(typing: Any, array: Any, start: Any) -> Any:
         run = builder.load(builder.bitcast(address, layout.as_pointer()), align=8)
         if not is_complex:
             return run
-        parts = [shuffle(builder, run, run, range(part, 2 * LANES, 2)) for part in (0, 1)]
+        parts = [_shuffle(builder, run, run, range(part, 2 * LANES, 2)) for part in (0, 1)]
         return cgutils.make_anonymous_struct(builder, parts)
 
     return (COMPLEX if is_complex else REAL)(array, start), lower
@@ -129,7 +160,7 @@ def store(typing: Any, array: Any, start: Any, value: Any) -> Any:
         run = symbol.real.value
         if isinstance(array.dtype, types.Complex):
             interleaved = [lane + part for lane in range(LANES) for part in (0, LANES)]
-            run = shuffle(builder, run, symbol.imag.value, interleaved)
+            run = _shuffle(builder, run, symbol.imag.value, interleaved)
         address = _address(context, builder, array, values[0], start, values[1])
         builder.store(run, builder.bitcast(address, run.type.as_pointer()), align=8)
         return context.get_dummy_value()
@@ -172,7 +203,7 @@ def scatter(typing: Any, table: Any, rows: Any, column: Any, value: Any) -> Any:
         symbol = to_symbol(context, Emitter(builder, LANES), value, values[3])
         for lane, address in enumerate(_lane_addresses(context, builder, call.args, values)):
             positions = [lane, lane + LANES][: 1 + isinstance(table.dtype, types.Complex)]
-            element = shuffle(builder, symbol.real.value, symbol.imag.value, positions)
+            element = _shuffle(builder, symbol.real.value, symbol.imag.value, positions)
             builder.store(element, builder.bitcast(address, element.type.as_pointer()), align=8)
         return context.get_dummy_value()
 
@@ -242,7 +273,7 @@ def _reduction(combine: Any) -> Any:
         def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
             run, half = values[0], LANES // 2
             while half:
-                low, high = (shuffle(builder, run, run, range(at, at + half)) for at in (0, half))
+                low, high = (_shuffle(builder, run, run, range(at, at + half)) for at in (0, half))
                 run, half = combine(builder, low, high), half // 2
             return builder.extract_element(run, _POSITION(0))
 

@@ -27,7 +27,9 @@ _LARGEST_MAX_COND = 1e150  # its square must not overflow
 class Policy:
     """How an expansion treats poles that lie close together."""
 
-    bound: float = ERROR_BOUND  # the error to aim for; 0 merges no poles, and infinity all within rounding
+    bound: float = (
+        ERROR_BOUND  # the error to aim for; 0 joins no poles for its sake, and infinity all within rounding
+    )
     tol: float = 0.0  # merge poles within this relative distance
     max_cond: float | None = None  # keep close poles in blocks; None gives plain fractions
     reverse: bool = False  # run chains from their last pole, as residues in C need

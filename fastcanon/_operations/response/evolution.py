@@ -57,6 +57,12 @@ def single_channel_form(model: Model, bound: float, max_cond: float) -> StateSpa
     return block_form(terms, not is_complex(model), max_cond=max_cond, bound=bound)
 
 
+def _as_found(model: Model, max_cond: float) -> StateSpace:
+    """With no poles merged, a form is exact but for the rounding of its entries, which the kernels allow for."""
+    form = single_channel_form(model, 0.0, max_cond)
+    return replace(form, error=np.where(form.error < RESPONSE_BOUND / 10, 0.0, form.error))
+
+
 def _forms(model: Model) -> Iterator[tuple[int, Callable[[Model], StateSpace]]]:
     """Ways to a block form, from the quickest to the surest. Each form's `error` is its own."""
     if isinstance(model, StateSpace):
@@ -67,12 +73,8 @@ def _forms(model: Model) -> Iterator[tuple[int, Callable[[Model], StateSpace]]]:
         yield AS_GIVEN, lambda part: one_block(balanced(part))  # type: ignore[arg-type]
     elif is_ratio(model):
         yield FROM_POLES, lambda part: single_channel_form(part, RESPONSE_BOUND, MAX_COND)
-        yield FROM_POLES, lambda part: single_channel_form(part, 1e-13, 100.0)
-        # With the poles as found and no splitting, the form is exact but for the rounding of its entries.
-        yield (
-            FROM_POLES,
-            lambda part: replace(single_channel_form(part, 0.0, WHOLE), error=np.zeros(len(part))),
-        )
+        yield FROM_POLES, lambda part: _as_found(part, MAX_COND)
+        yield FROM_POLES, lambda part: _as_found(part, WHOLE)
     else:
         yield FROM_POLES, lambda part: single_channel_form(part, RESPONSE_BOUND, MAX_COND)
 
