@@ -15,6 +15,7 @@ from numba.core.types import unliteral
 from numpy.typing import NDArray
 
 from fastcanon._kernels.runtime import cache
+from fastcanon._kernels.runtime.deferred import StepCompiler
 
 Array: TypeAlias = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -38,7 +39,12 @@ def kernel(function: Function, forceinline: bool = False) -> Function:
     allocate, return an array, or assign one array to a slice of another.
     """
     dispatcher = numba.njit(
-        function, no_cpython_wrapper=True, _nrt=False, forceinline=forceinline, **_OPTIONS
+        function,
+        no_cpython_wrapper=True,
+        _nrt=False,
+        pipeline_class=StepCompiler,
+        forceinline=forceinline,
+        **_OPTIONS,
     )
     resolve = dispatcher.get_call_template
     # Left alone, Numba compiles a function again for each constant that it is called with.
