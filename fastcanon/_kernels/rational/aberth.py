@@ -129,7 +129,7 @@ def _iterate(a: Tile, n: int, directions: Array, roots: Tile, spare: Array) -> N
 
 @inlined
 def _solve_quadratic(a: Tile, roots: Tile) -> None:
-    """The formula that avoids cancellation, with an exact discriminant."""
+    """The formula that avoids cancellation, with an exact discriminant. Its roots are in order."""
     half = -0.5 * a[1]
     discriminant = twofold.narrow(
         twofold.subtract(twofold.exact_product(half, half), twofold.exact_product(a[0], a[2]))
@@ -137,7 +137,8 @@ def _solve_quadratic(a: Tile, roots: Tile) -> None:
     radical = sqrt(abs(discriminant))
     larger = half + copysign(radical, half)
     real = discriminant > 0.0
-    first, second = where(real, a[2], half) / where(real, larger, a[0]), where(real, larger, radical) / a[0]
+    first = where(real, a[2], half) / where(real, larger, a[0]) + 0.0
+    second = where(real, larger, radical) / where(real, a[0], abs(a[0]))
     roots[0], roots[1] = where(real, (first, second), (join(first, -second), join(first, second)))
 
 

@@ -11,7 +11,7 @@ from fastcanon._kernels.codes import INACCURATE
 from fastcanon._kernels.rational.aberth import find_roots, spread_directions
 from fastcanon._kernels.rational.simple_residues import find_residues, order_poles, uncrowded
 from fastcanon._kernels.runtime.jit import Array, entry, inlined, kernel
-from fastcanon._kernels.runtime.lanes import LANES, Lanes
+from fastcanon._kernels.runtime.lanes import LANES, Lanes, Mask, formula
 from fastcanon._kernels.runtime.tiles import (
     Tile,
     bits,
@@ -27,9 +27,20 @@ from fastcanon._kernels.runtime.tiles import (
 _SAFE_RANGE = 400.0  # scales within this exponent cannot push a significant result out of range
 
 
+@formula
+def _is_extreme(x: Lanes) -> Mask:
+    return (abs(x) > 1e12) | ((abs(x) < 1e-12) & (x != 0.0))
+
+
 @inlined
 def _normalise(b: Tile, a: Tile, n: int) -> tuple[Lanes, Lanes]:
     """Scale time and gain by powers of two, so that no unit changes a digit. Returns both exponents."""
+    if n == 2:  # numbers of ordinary size give the same digits as they are
+        extreme = splat(False)
+        for k in range(n + 1):
+            extreme |= _is_extreme(a[k]) | _is_extreme(b[k])
+        if not bits(extreme):
+            return splat(0.0), splat(0.0)
     at_origin = (a[n] == 0.0) & (n > 1)
     span = exponent_of(where(at_origin, a[n - 1], a[n])) - exponent_of(a[0])
     time = where(at_origin | (a[n] != 0.0), floor(span * where(at_origin, 1 / (n - 1), 1 / n) + 0.5001), 0.0)

@@ -39,6 +39,9 @@ _OUTERMOST_PROBE = 1.032  # just over exp(OFFSET pi)
 @inlined
 def order_poles(roots: Tile, n: int, poles: Tile, squares: Tile) -> Mask:
     """Sort the roots by modulus, and write them with exact pairs. Returns the lanes without ties."""
+    if n == 2:
+        poles[0], poles[1] = roots[0], roots[1]
+        return (roots[1].imag > 0.0) | (norm(roots[1]) > norm(roots[0]) * (1 + 4 * TIE))
     for i in range(n):
         z, square = roots[i], norm(roots[i])
         for j in range(i):
@@ -59,13 +62,17 @@ def order_poles(roots: Tile, n: int, poles: Tile, squares: Tile) -> Mask:
 
 
 @formula
-def _clearance(z: ComplexLanes, size: Lanes, lowest: Lanes, one: Lanes, discrete: Mask) -> Lanes:
-    """A lower bound on the distance from a pole to every probe. `one` is z = 1 in scaled units."""
-    from_ray = 0.999 * where(z.imag > 0.0, abs(z.real - OFFSET * z.imag), size)
+def _from_ray(z: ComplexLanes, size: Lanes, lowest: Lanes) -> Lanes:
+    """A lower bound on the distance from a pole of this size to every probe, in continuous time."""
+    return where(size > 0.0, 0.999 * where(z.imag > 0.0, abs(z.real - OFFSET * z.imag), size), 0.5 * lowest)
+
+
+@formula
+def _from_spiral(z: ComplexLanes, size: Lanes, one: Lanes) -> Lanes:
+    """The same in discrete time."""
     from_one = maximum(abs(z.real - one), abs(z.imag))
     inside = minimum(0.5 * from_one, one - size + 0.45 * OFFSET * from_one)
-    from_spiral = maximum(maximum(inside, size - _OUTERMOST_PROBE * one), 0.0)
-    return where(discrete, from_spiral, where(size > 0.0, from_ray, 0.5 * lowest))
+    return maximum(maximum(inside, size - _OUTERMOST_PROBE * one), 0.0)
 
 
 @formula
@@ -93,15 +100,18 @@ def find_residues(
 ) -> Lanes:
     """Write the residues of b / a, both n + 1 long. Returns the error bound, NaN if there is none.
 
-    `one` is z = 1 in scaled units, and |a[0]| is at least 1.
+    `one` is z = 1 in scaled units.
     """
-    lowest = abs(where(norm(poles[0]) > 0.0, poles[0], poles[1] if n > 1 else splat(1.0 + 0j)))
-    direct = abs(b[0])
+    size = lowest = abs(poles[0])
+    if bits(lowest == 0.0):
+        lowest = where(lowest == 0.0, abs(poles[1]) if n > 1 else splat(1.0), lowest)
+    direct = 1.06 * abs(b[0]) * rough_reciprocal(abs(a[0]))
     pole_error, term_error, resolved = splat(0.0), EPS * direct, splat(True)
     strongest, strongest_size, strongest_pole = splat(0.0), lowest, poles[0]
     for i in range(n):
         z = poles[i]
-        size = abs(z)
+        if i:
+            size = abs(z) if n > 2 else maximum(size, abs(z.real))
         den, num = a[0] * z + a[1], b[0] * z + b[1]
         den_terms, num_terms = abs(a[0]) * size + abs(a[1]), abs(b[0]) * size + abs(b[1])
         product, nearest = join(a[0], 0.0), splat(np.inf)
@@ -116,10 +126,14 @@ def find_residues(
             residue = where(z.imag > 0.0, conj(residues[i - 1]), residue)
         residues[i] = join(residue.real + 0.0, where(z.imag == 0.0, 0.0, residue.imag + 0.0))
 
-        shift = (taxicab(den) + ROUNDING * den_terms) * taxicab(inverse)
+        residual = taxicab(den) if n > 2 else ROUNDING * den_terms  # a formula's roots need no test
+        shift = (residual + ROUNDING * den_terms) * taxicab(inverse)
         resolved &= (shift * shift < _RESOLVED**2 * nearest) & (nearest > 4 * tol * tol * size * size)
         resolved &= taxicab(inverse) > 1e-150  # the product's square did not overflow
-        closeness = 1.06 * rough_reciprocal(_clearance(z, size, lowest, one, discrete))
+        clearance = _from_ray(z, size, lowest)
+        if bits(discrete):
+            clearance = where(discrete, _from_spiral(z, size, one), clearance)
+        closeness = 1.06 * rough_reciprocal(clearance)
         pole_error += shift * closeness
         slack = ROUNDING * num_terms * taxicab(inverse) + (n + 2) * EPS * taxicab(residue)
         term_error += (slack + direct * shift) * closeness
