@@ -60,7 +60,9 @@ def only_input_and_output(source: str, target: str, model: str) -> None:
     rows = sum(batch.num_rows for batch in pq.ParquetFile(source).iter_batches(use_threads=False))
     sample = pq.ParquetFile(model).read_row_group(0)
     repeating = ["powers.list.element", "order", "status"]
-    with pq.ParquetWriter(target, sample.schema, use_dictionary=repeating, write_statistics=False) as writer:
+    with pq.ParquetWriter(
+        target, sample.schema, use_dictionary=repeating, write_statistics=False, compression="none"
+    ) as writer:
         for start in range(0, rows, len(sample)):
             writer.write_table(sample[: rows - start])
     with open(target, "rb") as file:

@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 import pytest
+from click.testing import CliRunner
 from hypothesis import strategies
 from scipy import linalg
-from typer.testing import CliRunner
 
 import fastcanon as fc
 from benchmarks.exact import Judge

@@ -8,9 +8,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 
-import typer
-
-WRITTEN, COULD_NOT_RUN, USAGE, NOT_ALL_OK, INTERRUPTED = 0, 1, 2, 3, 130
+COULD_NOT_RUN, USAGE, NOT_ALL_OK, INTERRUPTED = 1, 2, 3, 130
 
 
 def printable(text: object) -> str:
@@ -36,7 +34,7 @@ def usage_errors() -> Iterator[None]:
         yield
     except (ValueError, TypeError) as cause:
         say(cause)
-        raise typer.Exit(USAGE) from None
+        raise SystemExit(USAGE) from None
 
 
 @contextlib.contextmanager
@@ -52,7 +50,7 @@ def running(quiet: bool) -> Iterator[None]:
         yield
     except (OSError, ValueError, ImportError, MemoryError) as cause:
         say(" ".join(str(cause).splitlines()) or "out of memory: free some, or use fewer --threads")
-        raise typer.Exit(COULD_NOT_RUN) from None
+        raise SystemExit(COULD_NOT_RUN) from None
     except KeyboardInterrupt:
         say("interrupted; no output was replaced. A folder job goes on with --resume")
         os._exit(INTERRUPTED)  # drafts are gone by now, and a thread may be compiling for a long time yet

@@ -1,121 +1,81 @@
-"""The commands that run a `Job`. Each function here declares its own flags, and returns them as options."""
+"""The commands that run a `Job`."""
 
 import contextlib
-import inspect
+import functools
+import sys
 import time
-from collections.abc import Callable, Iterator
-from typing import Annotated, Any
+from collections.abc import Iterator
+from typing import Any
 
-import typer
-from typer import Option
+import click
 
 from fastcanon._cli import console
 from fastcanon._cli import options as flag
 from fastcanon._extras import require
 
 _CONNECT_SECONDS = 10
+# What each command gives, and its own flags, which become the job's options.
+_OPERATIONS: dict[str, tuple[Any, ...]] = {
+    "residue": ("Partial fractions: poles, residues, powers and direct.", flag.merging),
+    "residuez": ("Partial fractions of discrete models, in powers of 1/z.", flag.merging),
+    "realize": (
+        "A canonical state-space form: A, B, C and D.",
+        click.option("--form", required=True, help=f"{flag.FORMS}."),
+        flag.residues,
+        click.option(
+            "--max-cond", type=float, default=1e4, help="How ill-conditioned a step may part close poles."
+        ),
+        flag.switch("--transformation", "Add T, of x_new = T x."),
+    ),
+    "convert": (
+        "Polynomials, or zeros, poles and gain.",
+        flag.one_of("--to", ("tf", "zpk"), "The kind of model.", required=True),
+    ),
+    "minimal": (
+        "The same kind of model at its smallest order.",
+        click.option("--tol", type=float, help="Cancel within this relative tolerance."),
+    ),
+    "analyze": ("Poles, zeros, frequencies, damping, DC gain and stability.",),
+    "step-info": ("Rise time, settling time, overshoot, peak and final value.",),
+    "response": (
+        "Step, impulse or frequency responses.",
+        flag.one_of("--kind", ("step", "impulse", "frequency"), "Which response.", default="step"),
+        click.option(
+            "--grid",
+            required=True,
+            metavar="START:STOP:COUNT",
+            help="Times, or rad/s. Add :log for even ratios.",
+        ),
+    ),
+    "c2d": (
+        "Continuous models to discrete time.",
+        click.option("--dt", type=float, required=True, help="The new sample time."),
+        flag.method,
+    ),
+    "d2c": ("Discrete models to continuous time.", flag.method),
+}
 
 
-def residue(tol: flag.Tol = None) -> None:
-    """Partial fractions: poles, residues, powers and direct."""
-
-
-def residuez(tol: flag.Tol = None) -> None:
-    """Partial fractions of discrete models, in powers of 1/z."""
-
-
-def realize(
-    form: Annotated[str, Option(help=flag.FORMS)],
-    residues: flag.Residues = "C",
-    max_cond: Annotated[float, Option(help="How ill-conditioned a step may part close poles.")] = 1e4,
-    transformation: Annotated[bool, Option("--transformation", help="Add T, of x_new = T x.")] = False,
-) -> None:
-    """A canonical state-space form: A, B, C and D."""
-
-
-def convert(to: Annotated[str, Option(help="tf or zpk.")]) -> None:
-    """Polynomials, or zeros, poles and gain."""
-
-
-def minimal(
-    tol: Annotated[float | None, Option(help="Cancel within this relative tolerance.")] = None,
-) -> None:
-    """The same kind of model at its smallest order."""
-
-
-def analyze() -> None:
-    """Poles, zeros, frequencies, damping, DC gain and stability."""
-
-
-def step_info() -> None:
-    """Rise time, settling time, overshoot, peak and final value."""
-
-
-def response(
-    grid: Annotated[
-        str, Option(metavar="START:STOP:COUNT", help="Times, or rad/s. Add :log for even ratios.")
-    ],
-    kind: Annotated[str, Option(help="step, impulse or frequency.")] = "step",
-) -> None:
-    """Step, impulse or frequency responses."""
-
-
-def c2d(dt: Annotated[float, Option(help="The new sample time.")], method: flag.Method = "zoh") -> None:
-    """Continuous models to discrete time."""
-
-
-def d2c(method: flag.Method = "zoh") -> None:
-    """Discrete models to continuous time."""
-
-
-OPERATIONS = (residue, residuez, realize, convert, minimal, analyze, step_info, response, c2d, d2c)
+def commands() -> Iterator[click.Command]:
+    for name, (summary, *own) in _OPERATIONS.items():
+        flags = flag.together(flag.paths, *own, *([] if name == "c2d" else [flag.dt]), flag.for_jobs)
+        text = f"{summary}\n\nIN is a Parquet, Arrow or CSV file, or a folder of them. OUT is a .parquet or .arrow file, or a folder."
+        yield click.command(name, help=text, short_help=summary)(flags(functools.partial(_run, name)))
 
 
 def _run(
-    operation: str,
-    source: flag.Source,
-    target: flag.Target,
-    *,
-    columns: flag.Columns = None,
-    dt: flag.Dt = None,
-    variable: flag.Variable = None,
-    keep_input: flag.KeepInput = False,
-    overwrite: flag.Overwrite = False,
-    resume: flag.Resume = False,
-    file_format: flag.Format = None,
-    threads: flag.Threads = None,
-    scheduler: flag.Scheduler = None,
-    strict: flag.Strict = False,
-    quiet: flag.Quiet = False,
-    **options: Any,
+    operation: str, source: str, target: str, scheduler: str | None, strict: bool, quiet: bool, **options: Any
 ) -> None:
+    writing = {name: options.pop(name) for name in ("overwrite", "resume", "format")}
     started = time.perf_counter()
     with console.running(quiet):
         from fastcanon._jobs.job import Job
         from fastcanon._jobs.summary import complaints
-        from fastcanon._operations.arguments import choice
 
         with console.usage_errors():
-            choice("format", file_format or "parquet", ("parquet", "arrow"))
-            job = Job(
-                operation,
-                columns=columns,
-                dt=dt,
-                variable=variable,
-                keep_input=keep_input,
-                threads=threads,
-                **options,
-            )
+            job = Job(operation, **options)
         with _client(scheduler) as client, console.progress_bar(operation, quiet) as progress:
-            summary = job.run(
-                source,
-                target,
-                overwrite=overwrite,
-                resume=resume,
-                format=file_format,
-                client=client,
-                progress=progress,
-            )
+            summary = job.run(source, target, **writing, client=client, progress=progress)
     all_ok = summary.counts.keys() <= {"ok"}
     for line in [*summary.notices, *complaints(summary)] if not quiet else complaints(summary) * strict:
         console.say(line)
@@ -123,7 +83,8 @@ def _run(
         counts = "".join(f", {count:,} {name}" for name, count in summary.counts.items())
         resumed = f" ({summary.resumed:,} files were finished already)" if summary.resumed else ""
         console.say(f"wrote {summary.rows:,} rows in {time.perf_counter() - started:.1f} s{counts}{resumed}")
-    raise typer.Exit(console.NOT_ALL_OK if strict and not all_ok else console.WRITTEN)
+    if strict and not all_ok:
+        sys.exit(console.NOT_ALL_OK)
 
 
 @contextlib.contextmanager
@@ -142,21 +103,3 @@ def _client(address: str | None) -> Iterator[Any]:
         if not client.nthreads():
             console.say(f"waiting for a worker: start one with `dask worker {address}`")
         yield client
-
-
-def as_command(operation: Callable[..., None]) -> Callable[..., None]:
-    """A command with the paths, the operation's own flags, and the shared ones."""
-
-    def command(**arguments: Any) -> None:
-        _run(operation.__name__, **arguments)
-
-    own = inspect.signature(operation).parameters
-    _, source, target, *shared, _ = inspect.signature(_run).parameters.values()
-    flags = [
-        *(p.replace(kind=p.KEYWORD_ONLY) for p in own.values()),
-        *(p for p in shared if p.name not in own),
-    ]
-    command.__signature__ = inspect.Signature([source, target, *flags])  # type: ignore[attr-defined]
-    command.__annotations__ = {p.name: p.annotation for p in (source, target, *flags)}
-    command.__doc__ = operation.__doc__
-    return command

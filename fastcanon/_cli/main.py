@@ -1,61 +1,48 @@
 """The command line. Nothing heavy is imported until a command runs, so that --help is quick."""
 
 import gc
-from typing import Annotated
+import os
+from typing import Any
 
-import typer
-from typer import Argument, Option
+import click
 
 from fastcanon._cli import console, jobs
 from fastcanon._cli import options as flag
 from fastcanon._version import __version__
 
-app = typer.Typer(
-    no_args_is_help=True,
-    add_completion=False,
-    rich_markup_mode=None,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
+
+@click.group(
+    commands=list(jobs.commands()),
+    context_settings={"help_option_names": ["-h", "--help"], "show_default": True},
 )
-
-
-def _print_version(wanted: bool) -> None:
-    if wanted:
-        print(f"fastcanon {__version__}")
-        raise typer.Exit
-
-
-@app.callback()
-def _top(
-    version: Annotated[
-        bool, Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
-    ] = False,
-) -> None:
+@click.version_option(__version__, prog_name="fastcanon", message="%(prog)s %(version)s")
+def app() -> None:
     """Canonical state-space forms and partial fractions for millions of linear systems.
 
     Exit status: 0 written, 1 could not run, 2 usage, 3 written but --strict saw a row that is not ok.
     """
 
 
-for _operation in jobs.OPERATIONS:
-    app.command(_operation.__name__.replace("_", "-"))(jobs.as_command(_operation))
-
-
-@app.command()
+@app.command(short_help="Counts by status and order, and a few systems.")
+@click.argument("file", required=False)
+@click.option("--num", metavar="1,7,2", help="Instead of a FILE, one numerator.")
+@click.option("--den", metavar="1,9,26,24", help="Its denominator.")
+@click.option("--form", help=f"Show this form: {flag.FORMS}.")
+@flag.residues
+@click.option("--rows", type=click.IntRange(0), metavar="N", default=3, help="How many systems to show.")
+@flag.dt
+@flag.common
 def show(
-    file: Annotated[str | None, Argument(metavar="[FILE]", help="A table or a folder of them.")] = None,
-    num: Annotated[str | None, Option(help="Instead of a file, one numerator: 1,7,2")] = None,
-    den: Annotated[str | None, Option(help="Its denominator: 1,9,26,24")] = None,
-    form: Annotated[str | None, Option(help=f"Show this form: {flag.FORMS}")] = None,
-    residues: flag.Residues = "C",
-    rows: Annotated[int, Option(min=0, help="How many systems to show.")] = 3,
-    columns: flag.Columns = None,
-    dt: flag.Dt = None,
-    variable: flag.Variable = None,
-    threads: flag.Threads = None,
-    quiet: flag.Quiet = False,
+    file: str | None,
+    num: str | None,
+    den: str | None,
+    form: str | None,
+    residues: str,
+    rows: int,
+    quiet: bool,
+    **shared: Any,
 ) -> None:
-    """Counts by status and order, and a few systems; or one system."""
+    """Counts by status and order, and a few systems, of a file or folder; or one system."""
     with console.running(quiet):
         from fastcanon._cli import display
         from fastcanon._jobs.job import Job
@@ -64,13 +51,8 @@ def show(
         with console.usage_errors():
             if (num is None) != (den is None) or (file is None) == (num is None):
                 raise ValueError("give either a FILE, or both --num and --den")
-            shared = {"columns": columns, "dt": dt, "variable": variable, "threads": threads}
-            operation = (
-                {"operation": "realize", "form": form, "residues": residues}
-                if form
-                else {"operation": "residue"}
-            )
-            job, reading = Job(**operation, **shared), reading_from(columns, dt, variable)  # type: ignore[arg-type]
+            job = Job("realize", form=form, residues=residues, **shared) if form else Job("residue", **shared)
+            reading = reading_from(shared["columns"], shared["dt"], shared["variable"])
             typed = None if num is None or den is None else display.typed_system(num, den)
         lines = (
             display.one_system(typed, job, reading)
@@ -81,39 +63,48 @@ def show(
             print(console.printable(line))
 
 
-@app.command()
+@app.command(short_help="A pole map, or a step or Bode envelope.")
+@flag.paths
+@flag.one_of("--kind", ("poles", "step", "bode"), "Which picture.", default="poles")
+@click.option(
+    "--grid", metavar="START:STOP:COUNT", help="Times, or rad/s; chosen by default. Add :log for even ratios."
+)
+@click.option(
+    "--output", type=click.IntRange(0), metavar="N", default=0, help="Of a MIMO model, the output to show."
+)
+@click.option("--input", type=click.IntRange(0), metavar="N", default=0, help="And the input.")
+@flag.dt
+@flag.overwrite
+@flag.common
 def plot(
-    file: flag.Source,
-    target: Annotated[str, Argument(metavar="OUT", help="A .png, .svg or .pdf file.")],
-    kind: Annotated[str, Option(help="poles, step or bode.")] = "poles",
-    grid: Annotated[
-        str | None, Option(metavar="START:STOP:COUNT", help="Times, or rad/s.  [default: chosen]")
-    ] = None,
-    output: Annotated[int, Option(min=0, help="Of a MIMO model, the output to show, from 0.")] = 0,
-    source: Annotated[int, Option("--input", min=0, help="And the input.")] = 0,
-    columns: flag.Columns = None,
-    dt: flag.Dt = None,
-    variable: flag.Variable = None,
-    overwrite: flag.Overwrite = False,
-    threads: flag.Threads = None,
-    quiet: flag.Quiet = False,
+    source: str, target: str, kind: str, grid: str | None, overwrite: bool, quiet: bool, **shared: Any
 ) -> None:
-    """A pole map, or a step or Bode envelope, of a whole sweep."""
+    """A picture of the whole sweep in IN, as the .png, .svg or .pdf file OUT."""
     with console.running(quiet):
-        from fastcanon._operations.arguments import choice, grid_from
-        from fastcanon._plots.files import KINDS, plot_file
+        from fastcanon._operations.arguments import grid_from
+        from fastcanon._plots.files import plot_file
         from fastcanon._tables.sources import reading_from
 
         with console.usage_errors():
-            choice("kind", kind, KINDS)
-            reading, points = reading_from(columns, dt, variable), None if grid is None else grid_from(grid)
-        plot_file(file, target, kind, reading, points, (output, source), overwrite, threads)
+            reading = reading_from(shared["columns"], shared["dt"], shared["variable"])
+            points = None if grid is None else grid_from(grid)
+        plot_file(
+            source,
+            target,
+            kind,
+            reading,
+            points,
+            (shared["output"], shared["input"]),
+            overwrite,
+            shared["threads"],
+        )
     if not quiet:
         console.say(f"wrote {target}")
 
 
 def main() -> None:
-    # Importing Numba makes half a million lasting objects; collecting among them costs a third of start-up.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # rows have the cores, and idle BLAS threads spin
+    # Importing Numba makes half a million lasting objects; collecting among them slows start-up.
     gc.set_threshold(200_000)
     try:
         app(prog_name="fastcanon")

@@ -1,26 +1,56 @@
 """The flags that commands share."""
 
-from typing import Annotated
+from collections.abc import Callable
+from typing import Any
 
-from typer import Argument, Option
+import click
 
-Source = Annotated[
-    str, Argument(metavar="IN", help="A Parquet, Arrow or CSV file, a folder of them, or a URI.")
-]
-Target = Annotated[str, Argument(metavar="OUT", help="A .parquet or .arrow file; for a folder, a folder.")]
-Threads = Annotated[int | None, Option(min=1, help="Threads to compute on.  [default: all cores]")]
-Dt = Annotated[float | None, Option(help="The sample time of all rows, in place of a dt column.")]
-Variable = Annotated[str | None, Option(help="s, z, or z^-1 where coefficients ascend in 1/z.")]
-Columns = Annotated[str | None, Option(help="Where the model is: num=b,den=a or num=b1+b0,den=a2+a1+a0.")]
-KeepInput = Annotated[bool, Option("--keep-input", help="Keep the model's columns in the output.")]
-Overwrite = Annotated[bool, Option("--overwrite", help="Replace an existing output.")]
-Resume = Annotated[bool, Option("--resume", help="Finish a folder job that was interrupted.")]
-Format = Annotated[str | None, Option("--format", help="parquet or arrow.  [default: by the file's name]")]
-Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")]
-Strict = Annotated[bool, Option("--strict", help="Exit with status 3 if any row is not ok.")]
-Quiet = Annotated[bool, Option("--quiet", "-q", help="Print errors only.")]
-Tol = Annotated[float | None, Option(help="Merge poles within this relative distance.")]
-Residues = Annotated[str, Option(help="C or B: where modal and jordan put the residues.")]
-Method = Annotated[str, Option(help="zoh or tustin.")]
+Decorator = Callable[[Any], Any]
 
-FORMS = "modal, jordan, controllable, observable, controller, observer, controllable-companion or observable-companion."
+FORMS = "modal, jordan, controllable, observable, controller, observer, controllable-companion or observable-companion"
+
+
+def together(*decorators: Decorator) -> Decorator:
+    def apply(function: Any) -> Any:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return apply
+
+
+def switch(name: str, text: str) -> Decorator:
+    return click.option(name, is_flag=True, help=text)
+
+
+def one_of(name: str, choices: tuple[str, ...], text: str, **settings: Any) -> Decorator:
+    return click.option(name, type=click.Choice(choices), help=text, **settings)
+
+
+paths = together(click.argument("source", metavar="IN"), click.argument("target", metavar="OUT"))
+dt = click.option("--dt", type=float, help="The sample time of all rows, in place of a dt column.")
+overwrite = switch("--overwrite", "Replace an existing output.")
+residues = one_of("--residues", ("C", "B"), "Where modal and jordan put the residues.", default="C")
+merging = click.option("--tol", type=float, help="Merge poles within this relative distance.")
+method = one_of(
+    "--method", ("zoh", "tustin", "bilinear"), "Zero-order hold, or the bilinear map.", default="zoh"
+)
+common = together(
+    click.option(
+        "--columns", metavar="SPEC", help="Where the model is: num=b,den=a or num=b1+b0,den=a2+a1+a0."
+    ),
+    one_of("--variable", ("s", "z", "z^-1"), "z^-1 where coefficients ascend in 1/z."),
+    click.option(
+        "--threads", type=click.IntRange(1), metavar="N", help="Threads to compute on; all cores by default."
+    ),
+    click.option("--quiet", "-q", is_flag=True, help="Print errors only."),
+)
+for_jobs = together(
+    switch("--keep-input", "Keep the model's columns in the output."),
+    overwrite,
+    switch("--resume", "Finish a folder job that was interrupted."),
+    one_of("--format", ("parquet", "arrow"), "Of the output; by default its name, or each input, decides."),
+    click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster at this address."),
+    switch("--strict", "Exit with status 3 if any row is not ok."),
+    common,
+)

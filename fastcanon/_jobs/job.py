@@ -56,6 +56,7 @@ class Job:
         if operation == "c2d" and dt is not None:
             options, dt = {**options, "dt": dt}, None
         step_for(operation, options)
+        operation = operation.replace("-", "_")
         self._operation, self._options, self._reading = (
             operation,
             options,

@@ -89,20 +89,28 @@ def _leaves(path: str, kind: pa.DataType) -> Iterator[tuple[str, pa.DataType]]:
     if pa.types.is_struct(kind):
         for field in kind:
             yield from _leaves(f"{path}.{field.name}", field.type)
-    elif pa.types.is_list(kind) or pa.types.is_large_list(kind):
+    elif isinstance(kind, pa.ListType | pa.LargeListType | pa.FixedSizeListType):
         yield from _leaves(f"{path}.list.element", kind.value_type)
     else:
         yield path, kind
 
 
 def _parquet_writer(stream: Any, schema: pa.Schema) -> Any:
-    # On lists of floats, dictionaries and statistics double the time and gain nothing; a grid repeats, though.
+    # On lists of floats, dictionaries and statistics double the time and gain nothing, though a grid repeats.
+    # Compression pays only for matrices, with their zeros.
     leaves = [(field.name, *leaf) for field in schema for leaf in _leaves(field.name, field.type)]
-    repeating = [
-        path for name, path, kind in leaves if not pa.types.is_floating(kind) or name in ("t", "w", "dt")
-    ]
+    floats = {
+        path for name, path, kind in leaves if pa.types.is_floating(kind) and name not in ("t", "w", "dt")
+    }
     return pq.ParquetWriter(
-        stream, schema, use_dictionary=repeating, write_statistics=[p for name, p, _ in leaves if p == name]
+        stream,
+        schema,
+        use_dictionary=[path for _, path, _ in leaves if path not in floats],
+        write_statistics=[path for name, path, _ in leaves if path == name],
+        compression={
+            path: "none" if path in floats and path.count(".list.") == 1 else "snappy"
+            for _, path, _ in leaves
+        },
     )
 
 

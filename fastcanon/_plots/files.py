@@ -11,7 +11,6 @@ from fastcanon._plots import envelopes, pole_map
 from fastcanon._plots.sample import draw_sample, new_axes
 from fastcanon._tables.sources import Reading
 
-KINDS = ("poles", "step", "bode")
 _DPI = 130
 
 
