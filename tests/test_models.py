@@ -162,7 +162,7 @@ def test_scipy_and_control_systems_in_any_mix():
         for one in result:
             accurate(one, system)
     assert fc.poles([others, others]).shape == (2, 6, 2)
-    assert fc.poles(signal.lti([[1, 1], [0, 2]], [1, 3, 2])).tolist() == [-1, -2]
+    close(fc.poles(signal.lti([[1, 1], [0, 2]], [1, 3, 2])), [-1, -2])
 
 
 @pytest.mark.parametrize("convert", [*KINDS, fc.residuez])

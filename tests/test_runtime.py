@@ -117,7 +117,7 @@ def test_the_cache_is_shared_never_stale_and_never_needed(tmp_path):
     assert run("fastcanon/__init__.py/unwritable") == compiled
     callee = tmp_path / "fastcanon/_kernels/arithmetic.py"
     callee.write_text(
-        callee.read_text().replace("return abs(z.real) + abs(z.imag) if", "return 1 / (z.real * z.real) if")
+        callee.read_text().replace("return z.real * z.real + z.imag * z.imag if", "return -z.real if")
     )
     assert run() == [compiled[0], "[[3.0, 2.0, 1.0]]"]
 

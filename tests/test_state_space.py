@@ -217,3 +217,25 @@ def test_dual_ctrb_and_obsv():
     close(fc.obsv(system), np.vstack([C, C @ A, C @ A @ A]))
     close(fc.obsv(fc.dual(system)), fc.ctrb(system).T)
     identical(fc.dual(([1, 2], [1, 3, 5])), fc.realize(([1, 2], [1, 3, 5]), "observer"))
+
+
+@pytest.mark.parametrize("spread", [0, 1e-13, 1e-9, 1e-5])
+def test_the_error_bounds_the_truth_where_eigenvalues_nearly_coincide(spread):
+    rng = np.random.default_rng(8)
+    T, nudges = rng.standard_normal((2, 60, 5, 5))
+    A = T @ (np.diag([-1.0, -1, -1, -30, -30]) + spread * nudges) @ np.linalg.inv(T)
+    batch = fc.ss(A, rng.standard_normal((60, 5, 2)), rng.standard_normal((60, 2, 5)), 0)
+    for result, source in zip(fc.realize(batch, "modal"), batch, strict=True):
+        assert response_error(result, source) <= result.error + 4e-16
+
+
+@pytest.mark.parametrize("form", ["controller", "observable"])
+def test_companion_matrices_of_fast_sampled_models(form):
+    system = fc.realize(
+        fc.tf(
+            [1, -0.99], np.poly(np.exp([-0.01, -0.02, -0.04, -0.05 + 0.1j, -0.05 - 0.1j, -0.2])).real, dt=1
+        ),
+        form,
+    )
+    for result in (fc.realize(system, "modal"), fc.residue(system), fc.to_tf(system), fc.to_zpk(system)):
+        accurate(result, system)

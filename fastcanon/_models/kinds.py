@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import dataclasses
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,10 +11,9 @@ from fastcanon._models.batch import Array, Batch
 from fastcanon._models.polynomials import strip_back, strip_front
 
 DELAY = "z^-1"
-_model = dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 
 
-@_model
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Model(Batch):
     """A batch of linear systems."""
 
@@ -36,7 +35,7 @@ class Model(Batch):
         return export.each(self, export.to_control)
 
 
-@_model
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class TransferFunction(Model):
     """Ratios of polynomials: `num` and `den` are (..., k), or (..., p, m, k) for a transfer matrix."""
 
@@ -61,7 +60,7 @@ def without_nan_columns(roots: Array) -> Array:
     return roots[..., : (~np.isnan(roots)).sum(axis=-1).max(initial=0)]
 
 
-@_model
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ZerosPolesGain(Model):
     """`zeros` and `poles` (..., k), padded with NaN, and `gain` (...); for MIMO, (..., p, m) of each.
 
@@ -82,7 +81,7 @@ class ZerosPolesGain(Model):
         return {"zeros": without_nan_columns(self.zeros), "poles": without_nan_columns(self.poles)}
 
 
-@_model
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class PartialFractions(Model):
     """`poles`, `powers` and `residues` (..., n), and the polynomial `direct` (..., k).
 
@@ -110,7 +109,7 @@ class PartialFractions(Model):
         return {**terms, "direct": np.moveaxis(strip(np.moveaxis(self.direct, 0, -1), least=0), -1, 0)}
 
 
-@_model
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class StateSpace(Model):
     """`A` (..., n, n), `B` (..., n, m), `C` (..., p, n) and `D` (..., p, m).
 

@@ -6,17 +6,15 @@ from typing import ClassVar
 from fastcanon._models.batch import Array, Batch
 from fastcanon._models.kinds import without_nan_columns
 
-_result = dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 
-
-@_result
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Plain(Batch):
     """An array with the verdicts on its rows, on its way to being returned bare."""
 
     values: Array
 
 
-@_result
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Roots(Batch):
     """Lists of roots, padded with NaN, on their way to being returned bare."""
 
@@ -28,7 +26,7 @@ class Roots(Batch):
         return {"values": without_nan_columns(self.values)}
 
 
-@_result
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Analysis(Batch):
     """The modal parameters of each system.
 
@@ -54,7 +52,7 @@ class Analysis(Batch):
         return {**own, "zeros": without_nan_columns(self.zeros)}
 
 
-@_result
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Response(Batch):
     """Time responses.
 
@@ -73,7 +71,7 @@ class Response(Batch):
     _shared: ClassVar = ("t",)
 
 
-@_result
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class StepInfo(Batch):
     """Measures of each step response: (...), or (..., p, m). NaN where the response does not settle.
 

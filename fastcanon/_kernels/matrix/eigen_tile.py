@@ -4,7 +4,9 @@ Rotations make the form complex triangular. Each mode's left and right eigenvect
 substitution; the left one is the solution of the Sylvester step that splits the mode off.
 """
 
-from fastcanon._kernels.arithmetic import conj, join, norm, sqrt, where
+import math
+
+from fastcanon._kernels.arithmetic import conj, join, minimum, norm, sqrt, where
 from fastcanon._kernels.matrix.schur_tile import Shape
 from fastcanon._kernels.runtime.jit import kernel
 from fastcanon._kernels.runtime.lanes import Lanes
@@ -45,10 +47,11 @@ def to_triangular(M: Tile, shape: Shape, T: Tile) -> None:
 
 
 @kernel
-def find_mode(T: Tile, shape: Shape, k: int, vector: Tile, modes: Tile) -> tuple[Lanes, Lanes]:
+def find_mode(T: Tile, shape: Shape, k: int, vector: Tile, modes: Tile) -> tuple[Lanes, Lanes, Lanes]:
     """Write row k of the modal B and column k of the modal C, at their places in `modes`.
 
-    Returns the lengths of the right and left eigenvectors, whose inner product is 1.
+    Returns the lengths of the right and left eigenvectors, whose inner product is 1, and the
+    distance to the nearest other pole.
     """
     n, rows, width = shape
     pole, right, left = T[k * width + k], splat(1.0), splat(1.0)
@@ -75,4 +78,7 @@ def find_mode(T: Tile, shape: Shape, k: int, vector: Tile, modes: Tile) -> tuple
         for i in range(k, n):
             total += vector[i] * T[i * width + j]
         modes[k * width + j] = total
-    return sqrt(right), sqrt(left)
+    nearest = splat(math.inf)
+    for j in range(n):
+        nearest = minimum(nearest, norm(pole - T[j * width + j])) if j != k else nearest
+    return sqrt(right), sqrt(left), sqrt(nearest)

@@ -29,8 +29,9 @@ from fastcanon._kernels.runtime.tiles import (
 
 _BACKWARD_ERROR = 8 * EPS  # of the norm; several times what the reflections leave in any one direction
 HIDDEN = 64 * EPS  # a mode's share of B or C below this is rounding, and is not normalised
-# What `facts` holds for each mode: the lengths of its eigenvectors, and its largest entries of B and C.
-_RIGHT, _LEFT, _INPUT, _OUTPUT = range(4)
+# What `facts` holds for each mode: the lengths of its eigenvectors, its largest entries of B and C, and
+# by how many roundings its residue may be off.
+_RIGHT, _LEFT, _INPUT, _OUTPUT, _BLUR, _FACTS = range(6)
 
 
 @kernel
@@ -49,11 +50,11 @@ def _error_bound(
     lane: int,
     shape: Shape,
     D: Array,
-    sizes: tuple[float, ...],
+    size_a: float,
     probes: Array,
     inverses: Tile,
 ) -> float:
-    (n, _, width), (size_a, size_b, size_c) = shape, sizes
+    n, _, width = shape
     peak, error = splat(0.0), splat(0.0)
     for first in range(0, probes.size, LANES):
         s, seen, driven, terms = load(probes, first), splat(0.0), splat(0.0), splat(0.0)
@@ -61,13 +62,16 @@ def _error_bound(
             inverses[k] = 1.0 / (s - modes[k * width + k, lane])
             closeness, right, left = (
                 taxicab(inverses[k]),
-                facts[4 * k + _RIGHT, lane],
-                facts[4 * k + _LEFT, lane],
+                facts[_FACTS * k + _RIGHT, lane],
+                facts[_FACTS * k + _LEFT, lane],
             )
-            seen += closeness * (facts[4 * k + _OUTPUT, lane] * left)
-            driven += closeness * (facts[4 * k + _INPUT, lane] * right)
-            terms += closeness * (right * left)
-        error = maximum(error, size_a * seen * driven + size_b * size_c * terms)
+            output, source = (
+                facts[_FACTS * k + _OUTPUT, lane] * left,
+                facts[_FACTS * k + _INPUT, lane] * right,
+            )
+            seen, driven = seen + closeness * output, driven + closeness * source
+            terms += closeness * facts[_FACTS * k + _BLUR, lane]
+        error = maximum(error, size_a * seen * driven + terms)
         for i in range(D.shape[0]):
             for j in range(D.shape[1]):
                 response = splat(0j) + D[i, j]
@@ -111,25 +115,34 @@ def _modal_tile(
     _gather(M, n * width, width, C, p, ranking[2])
 
     balance(M, shape)
-    size_a = facts[4 * n] = _length(M, 0, n, n, width)
-    facts[4 * n + 1], facts[4 * n + 2] = _length(M, n, n, inputs, width), _length(M, n * width, p, n, width)
+    size_a, size_b = _length(M, 0, n, n, width), _length(M, n, n, inputs, width)
+    size_c = _length(M, n * width, p, n, width)
+    facts[_FACTS * n], facts[_FACTS * n + 1], facts[_FACTS * n + 2] = size_a, size_b, size_c
     to_hessenberg(M, shape, facts)
     good = to_schur(M, shape, size_a) & (size_a < 1e60) & ((size_a > 1e-60) | (n == 1))
     to_triangular(M, shape, T)
     for k in range(n):
-        right, left = find_mode(T, shape, k, vector, modes)
+        right, left, gap = find_mode(T, shape, k, vector, modes)
         good &= (right <= max_cond) & (left <= max_cond)
         driven, seen = splat(0.0), splat(0.0)
         for j in range(inputs):
             driven = maximum(driven, taxicab(modes[k * width + n + j]))
         for i in range(n, rows):
             seen = maximum(seen, taxicab(modes[i * width + k]))
-        facts[4 * k + _RIGHT], facts[4 * k + _LEFT], facts[4 * k + _INPUT], facts[4 * k + _OUTPUT] = (
+        (
+            facts[_FACTS * k + _RIGHT],
+            facts[_FACTS * k + _LEFT],
+            facts[_FACTS * k + _INPUT],
+            facts[_FACTS * k + _OUTPUT],
+        ) = (
             right,
             left,
             driven,
             seen,
         )
+        # Rounding mixes close modes with complex weights, which the real blocks then drop.
+        mixed = size_a * (seen * left * size_b + driven * right * size_c) / gap
+        facts[_FACTS * k + _BLUR] = right * left * (size_b * size_c + mixed)
         modes[k * width + k] = T[k * width + k]
 
     poles, b, c, probes, sources = numbers[0], numbers[1, : width - n], numbers[2, :p], numbers[3], ranking[1]
@@ -142,9 +155,9 @@ def _modal_tile(
             if modes[k * width + k, lane].imag >= 0:
                 poles[count], sources[count] = modes[k * width + k, lane], k
                 count += 1
-        sizes = facts[4 * n, lane], facts[4 * n + 1, lane], facts[4 * n + 2, lane]
+        sizes = facts[_FACTS * n, lane], facts[_FACTS * n + 1, lane], facts[_FACTS * n + 2, lane]
         used = probes[: place_probes(poles[:count], discrete[row], True, probes)]
-        estimate = _error_bound(modes, facts, lane, shape, D[row], sizes, used, vector)
+        estimate = _error_bound(modes, facts, lane, shape, D[row], sizes[0], used, vector)
         if not estimate <= bound:
             continue
         rank_poles(poles[:count], ranking[0])
@@ -156,7 +169,9 @@ def _modal_tile(
             for i in range(p):
                 c[i] = modes[(n + i) * width + k, lane]
             noise = HIDDEN * (
-                facts[4 * k + _LEFT, lane] * sizes[1] if in_c else facts[4 * k + _RIGHT, lane] * sizes[2]
+                facts[_FACTS * k + _LEFT, lane] * sizes[1]
+                if in_c
+                else facts[_FACTS * k + _RIGHT, lane] * sizes[2]
             )
             pole = poles[ranking[0, block]]
             blocks[row, block] = place_mode(
@@ -176,7 +191,7 @@ def ordinary_modal_form(
     `out_a` and `blocks` come as zeros.
     """
     n, p, m = out_a.shape[1], out_c.shape[1], out_b.shape[2]
-    work = np.zeros((5 * (n + p) * (n + m) + 6 * n + 4, LANES))
+    work = np.zeros((5 * (n + p) * (n + m) + (2 + _FACTS) * n + 4, LANES))
     scratch = (
         work,
         np.empty((4, max(3 * n + LANES, m, p)), np.complex128),

@@ -79,10 +79,10 @@ def _find_poles(
         settled = refine_roots(a, roots, noise, work[0], work[1])
     # Multiplying out a repeated root leaves it about one rounding away, and ten where terms cancel.
     tolerance = (16 + 0.5 * n) * EPS
+    merge_repeated(a, roots, noise, _EXACTLY, labels[:n], work)
     _copy(roots, merged)
     repeated = merge_repeated(a, merged, noise, tolerance, labels[:n], work)
     if repeated:
-        merge_repeated(a, roots, noise, _EXACTLY, labels[:n], work)
         _tidy(merged, real)
         repeated = refit_roots(a, merged, work, columns) <= tolerance + n * EPS
         _tidy(work[_MERGED, :order], real)

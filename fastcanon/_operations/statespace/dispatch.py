@@ -35,7 +35,7 @@ from fastcanon._operations.statespace.descriptor import (
     through_parts,
 )
 from fastcanon._operations.statespace.jordan import jordan_form, partial_fractions
-from fastcanon._operations.statespace.matrices import balanced, carrying, eigenvalues, unloaded
+from fastcanon._operations.statespace.matrices import balanced, carrying, dual_of, eigenvalues, unloaded
 from fastcanon._operations.statespace.modal import modal_form
 from fastcanon._operations.statespace.staircase import TOLERANCES, reduced
 from fastcanon._operations.statespace.transfer_matrix import minimal_realization, state_space_of
@@ -110,8 +110,18 @@ def _cleanest(model: StateSpace, convert: Callable[[float, Array], M], *last: Ca
 
 
 def transfer_function_of(model: StateSpace) -> TransferFunction:
+    def from_outputs(rows: Array) -> TransferFunction:
+        """Exact for the observable forms, as the way from the inputs is for their duals."""
+        ratio = channels.transfer_function(dual_of(take(model, rows)), channels.NOISE_LEVELS[1])
+        num, den = (
+            np.ascontiguousarray(c.swapaxes(1, 2)) if model._channels else c for c in (ratio.num, ratio.den)
+        )
+        return replace(ratio, num=num, den=den)
+
     if model.E is None:
-        return _cleanest(model, lambda noise, rows: channels.transfer_function(take(model, rows), noise))
+        return _cleanest(
+            model, lambda noise, rows: channels.transfer_function(take(model, rows), noise), from_outputs
+        )
 
     def add_polynomial(finite: StateSpace, infinite: StateSpace) -> TransferFunction:
         direct = polynomial(infinite)

@@ -1,5 +1,6 @@
 """The real modal form of standard state-space models. Columns of B beyond D's are carried along."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -12,6 +13,7 @@ from fastcanon._models.kinds import StateSpace
 from fastcanon._operations.accuracy import Yardstick, judge
 from fastcanon._operations.parts import discrete_rows, is_discrete, take
 from fastcanon._operations.statespace.matrices import balanced, eigenvalues
+from fastcanon._operations.statespace.precondition import preconditioned
 
 _LARGEST_TILED_ORDER = 128  # beyond it a tile outgrows the caches, and LAPACK is faster
 
@@ -28,10 +30,12 @@ def _blank(model: StateSpace) -> StateSpace:
     )
 
 
-def _careful(model: StateSpace, in_c: bool, max_cond: float, rescale: bool, rows: Array) -> StateSpace:
+def _careful(
+    model: StateSpace, in_c: bool, max_cond: float, prepare: Callable[[StateSpace], StateSpace], rows: Array
+) -> StateSpace:
     from fastcanon._kernels.matrix.block_diagonal import block_diagonalise
 
-    part = balanced(take(model, rows), rescale)
+    part = prepare(take(model, rows))
     out = _blank(part)
     options = part.D.shape[2], float(is_discrete(part)), max_cond, in_c
     block_diagonalise(part.A, part.B, part.C, *options, out.A, out.B, out.C, out.blocks, out.status)
@@ -56,9 +60,16 @@ def modal_form(model: StateSpace, in_c: bool, max_cond: float, bound: float = ER
     out = judge(replace(out, error=model.error), np.nan_to_num(out.error))
     if len(rows):
         part = take(model, rows)
-        # Where splitting costs too much accuracy, split less; a scaling that harms is rarer.
-        tries = (max_cond, True), (min(max_cond, 30.0), True), (max_cond, False), (1.0, True), (0.0, True)
-        routes = (partial(_careful, part, in_c, limit, rescale) for limit, rescale in tries)
+        # Where splitting costs too much accuracy, split less; then suspect the coordinates, and the scaling.
+        tries = (
+            (max_cond, balanced),
+            (min(max_cond, 30.0), balanced),
+            (max_cond, preconditioned),
+            (max_cond, partial(balanced, rescale=False)),
+            (1.0, balanced),
+            (0.0, balanced),
+        )
+        routes = (partial(_careful, part, in_c, limit, prepare) for limit, prepare in tries)
         for name, array in row_arrays(
             Yardstick(part, eigenvalues(part)).first_within(bound, *routes)
         ).items():
