@@ -16,7 +16,7 @@ from functools import partial
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from .cases import CASES, Case
+from .suite.cases import CASES, Case
 
 _AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi,+bmi2"}
 _PEERS = ("numpy", "scipy", "control")
@@ -52,8 +52,7 @@ def measure(case: Case, order: int, quick: bool, with_peers: bool = True) -> dic
             rows = count if peer.__name__ == "numpy_ones" else rows
             runs[name] = partial(peer, *(array[:rows] for array in arrays)), rows
     rounds = [
-        {name: 1e6 * _seconds(work) / rows for name, (work, rows) in runs.items()}
-        for _ in range(1 if quick else 5)
+        {name: 1e6 * _seconds(work) / rows for name, (work, rows) in runs.items()} for _ in range(1 if quick else 5)
     ]
     return {name: min(times[name] for times in rounds) for name in runs}
 
@@ -76,11 +75,10 @@ def main() -> None:
     narrow = [None] * len(chosen)
     if options.avx2:
         command = [sys.executable, "-m", __spec__.name, "--raw", *sys.argv[1:]]
-        narrow = json.loads(
-            subprocess.run(command, env=os.environ | _AVX2, check=True, stdout=subprocess.PIPE).stdout
-        )
+        narrow = json.loads(subprocess.run(command, env=os.environ | _AVX2, check=True, stdout=subprocess.PIPE).stdout)
     print(
-        "| call | order | 1 thread | 2 threads | AVX2 only | fill output | batched NumPy | SciPy loop | python-control |"
+        "| call | order | 1 thread | 2 threads | AVX2 only | fill output | batched NumPy | SciPy loop | "
+        "python-control |"
     )
     print("|---|" + "--:|" * 8)
     for (name, order), avx2 in zip(chosen, narrow, strict=True):
@@ -93,8 +91,7 @@ def main() -> None:
             _figure(times["fill"]),
         ]
         cells += [
-            f"{_figure(times[peer])} ({_figure(times[peer] / times['1'])}x)" if peer in times else ""
-            for peer in _PEERS
+            f"{_figure(times[peer])} ({_figure(times[peer] / times['1'])}x)" if peer in times else "" for peer in _PEERS
         ]
         print(f"| {name} | {order} | {' | '.join(cells)} |", flush=True)
 

@@ -46,12 +46,9 @@ def _channels(system, s: acb, delays: bool) -> list[acb]:
         return [polynomial(system.num[c]) / polynomial(system.den[c]) for c in channels]
     if hasattr(system, "gain"):
         gain, channels = np.asarray(system.gain), np.ndindex(np.shape(system.gain))
-        return [
-            _exact(gain[c]) * _product(system.zeros[c], s) / _product(system.poles[c], s) for c in channels
-        ]
+        return [_exact(gain[c]) * _product(system.zeros[c], s) / _product(system.poles[c], s) for c in channels]
     factors = [
-        ((s if delays else 1) / (s - _exact(p))) ** int(k)
-        for p, k in zip(system.poles, system.powers, strict=True)
+        ((s if delays else 1) / (s - _exact(p))) ** int(k) for p, k in zip(system.poles, system.powers, strict=True)
     ]
     return [
         sum(
@@ -82,9 +79,7 @@ def _roots(descending: np.ndarray) -> np.ndarray:
     for _ in range(200):
         largest = 0.0
         for i, root in enumerate(roots):
-            step = polynomial(root) / math.prod(
-                (root - other for other in roots[:i] + roots[i + 1 :]), start=acb(1)
-            )
+            step = polynomial(root) / math.prod((root - other for other in roots[:i] + roots[i + 1 :]), start=acb(1))
             roots[i], largest = (root - step).mid(), max(largest, abs(complex(step / root)))
         if largest < 1e-9:
             break
@@ -134,15 +129,11 @@ def _controller_form(system) -> tuple[acb_mat, ...]:
     if hasattr(system, "num"):
         num, den = (acb_poly([_exact(c) for c in part[::-1]]) for part in (system.num, system.den))
     else:
-        num, den = (
-            acb_poly.from_roots([_exact(root) for root in part]) for part in (system.zeros, system.poles)
-        )
+        num, den = (acb_poly.from_roots([_exact(root) for root in part]) for part in (system.zeros, system.poles))
         num *= _exact(system.gain)
     n = den.degree()
     direct = num[n] / den[n]
-    A = acb_mat(
-        n, n, [-den[n - 1 - j] / den[n] if i == 0 else int(i == j + 1) for i in range(n) for j in range(n)]
-    )
+    A = acb_mat(n, n, [-den[n - 1 - j] / den[n] if i == 0 else int(i == j + 1) for i in range(n) for j in range(n)])
     C = acb_mat(1, n, [(num[n - 1 - j] - direct * den[n - 1 - j]) / den[n] for j in range(n)])
     return A, acb_mat(n, 1, [int(i == 0) for i in range(n)]), C, acb_mat([[direct]])
 
@@ -150,9 +141,7 @@ def _controller_form(system) -> tuple[acb_mat, ...]:
 def time_response(system, t: np.ndarray, kind: str) -> np.ndarray:
     """The step or impulse response, (times, outputs, inputs), by the matrix exponential or power."""
     has_matrices = hasattr(system, "A")
-    A, B, C, D = (
-        map(_matrix, (system.A, system.B, system.C, system.D)) if has_matrices else _controller_form(system)
-    )
+    A, B, C, D = map(_matrix, (system.A, system.B, system.C, system.D)) if has_matrices else _controller_form(system)
     n, m, discrete = A.nrows(), B.ncols(), bool(system.dt)
     rows = [a + b for a, b in zip(A.tolist(), B.tolist(), strict=True)]
     M = acb_mat(rows + [[int(discrete and j == n + i) for j in range(n + m)] for i in range(m)])

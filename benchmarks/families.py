@@ -50,18 +50,12 @@ def _repeated_pair(rng: np.random.Generator) -> Poles:
 
 def _cluster(rng: np.random.Generator) -> Poles:
     centre = _ordinary(rng, int(rng.integers(1, 3)))[-1]
-    members = [
-        centre * (1 + k * gap) for gap in [10 ** rng.uniform(-7, -2)] for k in range(rng.integers(2, 5))
-    ]
+    members = [centre * (1 + k * gap) for gap in [10 ** rng.uniform(-7, -2)] for k in range(rng.integers(2, 5))]
     return _around(rng, members + [p.conjugate() for p in members if p.imag])
 
 
 def _lightly_damped(rng: np.random.Generator) -> Poles:
-    return [
-        p
-        for _ in range(rng.integers(1, 5))
-        for p in _pair(10 ** rng.uniform(-1, 1), 10 ** rng.uniform(-6, -2))
-    ]
+    return [p for _ in range(rng.integers(1, 5)) for p in _pair(10 ** rng.uniform(-1, 1), 10 ** rng.uniform(-6, -2))]
 
 
 def _filter(rng: np.random.Generator) -> Poles:
@@ -99,9 +93,7 @@ def draw(family: str, count: int, seed: int = 0) -> list[Case]:
         poles, dt = np.array(FAMILIES[family](rng), complex), 0.01 * (family == "fast sampled")
         sizes = np.abs(np.log(poles) if dt else poles[poles != 0])
         zeros = np.array(
-            _ordinary(
-                rng, int(rng.integers(0, len(poles) + 1)), np.log10([sizes.min() / 2, sizes.max() * 2])
-            ),
+            _ordinary(rng, int(rng.integers(0, len(poles) + 1)), np.log10([sizes.min() / 2, sizes.max() * 2])),
             complex,
         )
         zeros = np.where(np.abs(zeros) * 1e3 % 1 < 0.3, -zeros, zeros)  # some in the right half plane

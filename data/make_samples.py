@@ -26,9 +26,7 @@ QUARTER_CAR = {
 
 
 def worked_examples() -> pa.Table:
-    num, den = (
-        pa.array(part, pa.list_(pa.float64())) for part in zip(*WORKED_EXAMPLES.values(), strict=True)
-    )
+    num, den = (pa.array(part, pa.list_(pa.float64())) for part in zip(*WORKED_EXAMPLES.values(), strict=True))
     return pa.table({"name": list(WORKED_EXAMPLES), "num": num, "den": den})
 
 

@@ -16,7 +16,7 @@ from scipy import linalg
 
 import fastcanon as fc
 from benchmarks.exact import Judge
-from benchmarks.workloads import sweep
+from benchmarks.suite.workloads import sweep
 from fastcanon._cli.main import app
 
 ROOT = Path(__file__).parents[1]
@@ -111,16 +111,12 @@ def mixing(rng, n):
 def random_ss(rng, n, p=1, m=1, **options):
     """A stable model with separated poles, in arbitrary coordinates."""
     blocks = [
-        [[z.real, z.imag], [-z.imag, z.real]] if z.imag else [[z.real]]
-        for z in separated_poles(rng, n)
-        if z.imag >= 0
+        [[z.real, z.imag], [-z.imag, z.real]] if z.imag else [[z.real]] for z in separated_poles(rng, n) if z.imag >= 0
     ]
     T = mixing(rng, n)
     B, C = (rng.uniform(0.5, 1.5, shape) * rng.choice([-1, 1], shape) for shape in ((n, m), (p, n)))
     inverse = np.linalg.inv(T)
-    return fc.ss(
-        T @ linalg.block_diag(*blocks) @ inverse, T @ B, C @ inverse, rng.standard_normal((p, m)), **options
-    )
+    return fc.ss(T @ linalg.block_diag(*blocks) @ inverse, T @ B, C @ inverse, rng.standard_normal((p, m)), **options)
 
 
 def maps_to(result, source, tol=1e-8):

@@ -11,7 +11,7 @@ from support import accurate, generators
 import fastcanon as fc
 from benchmarks.exact import Judge
 from benchmarks.families import FAMILIES, as_batch, draw
-from benchmarks.workloads import critically_damped, sweep
+from benchmarks.suite.workloads import critically_damped, sweep
 
 
 @pytest.mark.parametrize("family", FAMILIES)

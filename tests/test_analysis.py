@@ -48,9 +48,7 @@ def test_modal_parameters(convert):
     close(fc.analyze(convert(continuous)).zeros, [-2])
 
 
-@pytest.mark.parametrize(
-    "convert", [*KINDS, lambda s: fc.transform(s, mixing(np.random.default_rng(0), s.order))]
-)
+@pytest.mark.parametrize("convert", [*KINDS, lambda s: fc.transform(s, mixing(np.random.default_rng(0), s.order))])
 @pytest.mark.parametrize(
     ("system", "gain"),
     [
@@ -92,9 +90,7 @@ def test_second_order_overshoot_and_peak_time(zeta, w):
 
 def test_first_order_and_stiff_measures():
     info = fc.step_info(([2], [1, 2]))
-    np.testing.assert_allclose(
-        [info.rise_time, info.settling_time], [np.log(9) / 2, np.log(50) / 2], rtol=1e-6
-    )
+    np.testing.assert_allclose([info.rise_time, info.settling_time], [np.log(9) / 2, np.log(50) / 2], rtol=1e-6)
     assert (info.overshoot, info.peak, info.peak_time) == (0, 1, np.inf)
     stiff = fc.step_info(fc.fractions([0.95e6, 0.05e-3], [-1e6, -1e-3]))
     np.testing.assert_allclose(
@@ -115,9 +111,7 @@ def test_measures_agree_with_a_finely_sampled_response(rng, n, discrete, repeate
     np.testing.assert_allclose(
         [info.rise_time, info.settling_time], [peer["RiseTime"], peer["SettlingTime"]], atol=0.004
     )
-    np.testing.assert_allclose(
-        [info.overshoot, info.peak], [peer["Overshoot"], peer["Peak"]], rtol=1e-4, atol=1e-4
-    )
+    np.testing.assert_allclose([info.overshoot, info.peak], [peer["Overshoot"], peer["Peak"]], rtol=1e-4, atol=1e-4)
 
 
 def test_responses_that_do_not_settle_or_settle_at_zero():

@@ -28,9 +28,7 @@ def test_each_commands_output_feeds_the_next(tmp_path):
     source = EXAMPLES
     for k, step in enumerate(steps):
         command, *flags = step.split()
-        done = cli(
-            command, source, source := tmp_path / f"{k}.{'arrow' if k % 2 else 'parquet'}", *flags, "--strict"
-        )
+        done = cli(command, source, source := tmp_path / f"{k}.{'arrow' if k % 2 else 'parquet'}", *flags, "--strict")
         assert (done.exit_code, done.stdout) == (0, "")
         assert "wrote 6 rows" in done.stderr
     accurate(fc.read(source), fc.read(EXAMPLES))
@@ -46,9 +44,7 @@ def test_each_commands_output_feeds_the_next(tmp_path):
 
 @pytest.mark.parametrize("command", ["realize --form modal", "residue", "analyze"])
 def test_identified_models_keep_their_order_and_their_columns(tmp_path, command):
-    done = cli(
-        *command.split(), source := shared("arx_bootstrap.parquet"), tmp_path / "out.parquet", "--strict"
-    )
+    done = cli(*command.split(), source := shared("arx_bootstrap.parquet"), tmp_path / "out.parquet", "--strict")
     assert done.exit_code == 0
     assert "'order_in'" in done.stderr
     given, result = pq.read_table(source), pq.read_table(tmp_path / "out.parquet")
@@ -133,9 +129,7 @@ def test_a_missing_extra_names_its_install_command(tmp_path, monkeypatch, argume
 
 
 def test_import_and_help_load_nothing_heavy():
-    code = (
-        "import sys, fastcanon._cli.main as m; m.app(['--help'], standalone_mode=False); print(*sys.modules)"
-    )
+    code = "import sys, fastcanon._cli.main as m; m.app(['--help'], standalone_mode=False); print(*sys.modules)"
     assert not {"numpy", "numba", "pyarrow", "scipy"} & set(python(code).split())
 
 

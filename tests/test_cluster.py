@@ -63,7 +63,5 @@ def test_a_folder_is_whole_though_a_worker_is_killed(client, tmp_path):
     summary = JOB.run(tmp_path / "in", tmp_path / "out", client=client)
     assert killed.is_set()
     assert summary == JOB.run(tmp_path / "in", tmp_path / "local")
-    files = [
-        {path.name: path.read_bytes() for path in (tmp_path / name).iterdir()} for name in ("out", "local")
-    ]
+    files = [{path.name: path.read_bytes() for path in (tmp_path / name).iterdir()} for name in ("out", "local")]
     assert files[0] == files[1]

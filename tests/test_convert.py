@@ -98,9 +98,7 @@ def test_mimo_conversions(rng, n, p, m):
 @given(generators, st.integers(2, 7), st.integers(2, 3))
 def test_invariant_zeros_of_square_systems(rng, n, m):
     system = random_ss(rng, n + m, m, m)
-    same_roots(
-        fc.zeros(system), np.linalg.eigvals(system.A - system.B @ np.linalg.solve(system.D, system.C)), 1e-7
-    )
+    same_roots(fc.zeros(system), np.linalg.eigvals(system.A - system.B @ np.linalg.solve(system.D, system.C)), 1e-7)
     held = linalg.null_space(system.C)  # with D = 0, the zeros are the poles of the motion that C cannot see
     motion = system.A - system.B @ np.linalg.solve(system.C @ system.B, system.C @ system.A)
     same_roots(fc.zeros((system.A, system.B, system.C, 0)), np.linalg.eigvals(held.T @ motion @ held), 1e-7)

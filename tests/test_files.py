@@ -42,9 +42,7 @@ def dataset(tmp_path):
 @pytest.mark.parametrize("suffix", ["parquet", "arrow"])
 def test_written_models_come_back(tmp_path, suffix):
     rng = np.random.default_rng(0)
-    ratios = fc.tf(
-        [[1, 2], [3], [np.nan]], [[1, 0.5, 0.25], [2, 1], [1]], dt=[0.1, 0.2, 0.1], variable="z^-1"
-    )
+    ratios = fc.tf([[1, 2], [3], [np.nan]], [[1, 0.5, 0.25], [2, 1], [1]], dt=[0.1, 0.2, 0.1], variable="z^-1")
     plants = [random_ss(rng, n, 2, 3, K=np.ones((n, 2)), E=2 * np.eye(n)) for n in (3, 1)]
     models = [
         fc.to_tf(ratios, errors="ignore"),
@@ -119,8 +117,7 @@ def test_a_folder_gives_the_same_files_and_partitions(dataset, tmp_path):
     summary = JOB.run(dataset, out := tmp_path / "out")
     assert summary.notices == ["README.md holds no table, and was passed over"]
     assert contents(out) == {
-        str(path.relative_to(dataset)): JOB(pq.ParquetFile(path).read())
-        for path in dataset.rglob("*.parquet")
+        str(path.relative_to(dataset)): JOB(pq.ParquetFile(path).read()) for path in dataset.rglob("*.parquet")
     }
     assert sorted(path.name for path in tmp_path.iterdir()) == ["in", "out"]
     assert len(pd.read_parquet(out)) == len(pl.read_parquet(out)) == len(fc.read(out)) == 4200

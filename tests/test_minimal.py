@@ -12,16 +12,12 @@ import fastcanon as fc
 CANCELLING = [1, 3, 3, 1], [1, 5, 9, 7, 2]
 
 
-@given(
-    generators, st.integers(1, 6), st.integers(0, 3), st.integers(0, 3), st.integers(1, 2), st.integers(1, 2)
-)
+@given(generators, st.integers(1, 6), st.integers(0, 3), st.integers(0, 3), st.integers(1, 2), st.integers(1, 2))
 def test_planted_states_are_removed_and_no_others(rng, n, unreached, unseen, p, m):
     core = random_ss(rng, n, p, m)
     total = unseen + n + unreached
     owner = np.repeat([0, 1, 2], [unseen, n, unreached])
-    A = linalg.block_diag(
-        rng.standard_normal((unseen, unseen)), core.A, rng.standard_normal((unreached, unreached))
-    )
+    A = linalg.block_diag(rng.standard_normal((unseen, unseen)), core.A, rng.standard_normal((unreached, unreached)))
     A += rng.standard_normal((total, total)) * (owner[:, None] < owner)
     B = np.vstack([rng.standard_normal((unseen, m)), core.B, np.zeros((unreached, m))])
     C = np.hstack([np.zeros((p, unseen)), core.C, rng.standard_normal((p, unreached))])
@@ -89,9 +85,7 @@ def test_a_transfer_matrix_is_realised_at_its_mcmillan_degree(num, den, poles):
 
 def test_widely_spread_poles_do_not_hide_the_mcmillan_degree():
     rng = np.random.default_rng(2)
-    system = fc.ss(
-        np.diag(-np.logspace(-2, 2, 10)), rng.standard_normal((10, 3)), rng.standard_normal((3, 10)), 0
-    )
+    system = fc.ss(np.diag(-np.logspace(-2, 2, 10)), rng.standard_normal((10, 3)), rng.standard_normal((3, 10)), 0)
     result = fc.realize(fc.to_tf(system), "modal")
     assert result.order == 10
     accurate(result, system)

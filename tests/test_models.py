@@ -64,10 +64,7 @@ def test_bare_arrays_hold_nan_for_failed_rows():
         fc.obsv,
         lambda system, errors: fc.freqresp(system, [1], errors=errors),
     ):
-        assert (
-            np.isnan(operation(BAD, errors="ignore")).reshape(5, -1).all(axis=1).tolist()
-            == [False] + [True] * 4
-        )
+        assert np.isnan(operation(BAD, errors="ignore")).reshape(5, -1).all(axis=1).tolist() == [False] + [True] * 4
     assert fc.zeros(BAD[1:], errors="ignore").shape[0] == 4
 
 

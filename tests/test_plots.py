@@ -48,9 +48,7 @@ def test_the_pole_map_counts_every_pole_and_draws_the_boundary():
 def test_a_sample_a_channel_and_failed_rows_are_named():
     den = np.ones((6000, 2))
     den[::2] = 0
-    assert "a random sample of 5,000 of 6,000 systems" in (
-        title := fc.plot_step(fc.tf([1], den)).axes[0].get_title()
-    )
+    assert "a random sample of 5,000 of 6,000 systems" in (title := fc.plot_step(fc.tf([1], den)).axes[0].get_title())
     assert "zero_denominator left out" in title
     plant = random_ss(np.random.default_rng(0), 3, 2, 2)
     assert "input 0 to output 1" in fc.plot_bode(plant, channel=(1, 0)).axes[0].get_title()

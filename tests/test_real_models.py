@@ -61,9 +61,7 @@ def test_identified_models():
 
 @pytest.fixture
 def slicot():
-    return {
-        record["name"]: (record["input"], record["expected"]) for record in shared("slicot_examples.json")
-    }
+    return {record["name"]: (record["input"], record["expected"]) for record in shared("slicot_examples.json")}
 
 
 def test_slicot_block_diagonalisation(slicot):

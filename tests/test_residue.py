@@ -22,7 +22,8 @@ IN_S = [
     (([1, 2], [4]), [], [], [], [0.25, 0.5]),
     (([0], [1, 1]), [-1], [1], [0], []),
     (([3], [1, 0]), [0], [1], [3], []),
-    (([1], [1, 0, 0, 0, 4]), [-1 - 1j, -1 + 1j, 1 - 1j, 1 + 1j], [1] * 4, np.array([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j]) / 16, []),
+    (([1], [1, 0, 0, 0, 4]), [-1 - 1j, -1 + 1j, 1 - 1j, 1 + 1j], [1] * 4,
+     np.array([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j]) / 16, []),
 ]  # fmt: skip
 IN_DELAYS = [
     (([1, 6, 6, 2], [1, -2 - 1j, 1 + 2j, -1j]), [1, 1, 1j], [1, 2, 1], [-4.5 - 12j, 7.5 + 7.5j, -2 + 2.5j], [2j]),
@@ -94,9 +95,7 @@ def test_equal_moduli_are_ordered_by_imaginary_then_real_part():
     close(fc.poles(([1], [1, 0, 0, 0, 0, 0, -1])), expected)
 
 
-@pytest.mark.parametrize(
-    "convert", [fc.to_tf, fc.to_zpk, fc.residue, lambda system: fc.realize(system, "modal")]
-)
+@pytest.mark.parametrize("convert", [fc.to_tf, fc.to_zpk, fc.residue, lambda system: fc.realize(system, "modal")])
 def test_tol_merges_on_request_and_the_error_tells_the_cost(convert):
     system = convert(fc.zpk([], [-1, -1.001, -3], 1))
     assert fc.residue(system).powers.tolist() == [1, 1, 1]

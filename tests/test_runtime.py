@@ -11,15 +11,14 @@ from support import ROOT, identical, python
 
 import fastcanon as fc
 from benchmarks.families import FAMILIES, draw
-from benchmarks.workloads import random_state_space, sweep
+from benchmarks.suite.workloads import random_state_space, sweep
 from fastcanon._kernels.runtime import cache, threads
 
 T = np.linspace(0, 3, 40)
 OPERATIONS = {
     **{name: getattr(fc, name) for name in ("residue", "to_tf", "to_zpk", "minimal", "analyze", "step_info")},
     **{
-        form: lambda s, form=form, **o: fc.realize(s, form, **o)
-        for form in ("modal", "jordan", "observable-companion")
+        form: lambda s, form=form, **o: fc.realize(s, form, **o) for form in ("modal", "jordan", "observable-companion")
     },
     "step": lambda system, **options: fc.step(system, T, **options),
 }
@@ -27,9 +26,7 @@ OPERATIONS = {
 
 def mixed_ratios():
     cases = [case for family in FAMILIES for case in draw(family, 8, seed=3)]
-    rows = [(case.num, case.den, case.dt) for case in cases] + [
-        (*row, 0) for row in zip(*sweep(100, 8), strict=True)
-    ]
+    rows = [(case.num, case.den, case.dt) for case in cases] + [(*row, 0) for row in zip(*sweep(100, 8), strict=True)]
     return fc.tf(*zip(*rows, ([np.nan], [1], 0), strict=True))
 
 
@@ -116,13 +113,12 @@ def test_the_cache_is_shared_never_stale_and_never_needed(tmp_path):
     assert run() == compiled
     assert run("fastcanon/__init__.py/unwritable") == compiled
     callee = tmp_path / "fastcanon/_kernels/arithmetic.py"
-    callee.write_text(
-        callee.read_text().replace("return z.real * z.real + z.imag * z.imag if", "return -z.real if")
-    )
+    callee.write_text(callee.read_text().replace("return z.real * z.real + z.imag * z.imag if", "return -z.real if"))
     assert run() == [compiled[0], "[[3.0, 2.0, 1.0]]"]
 
 
 def test_the_cache_key_covers_every_kernel_module_that_is_imported():
-    code = "import sys, fastcanon._kernels.rational.careful; print(*(n for n, m in sys.modules.items() if '__init__' not in str(m)))"
+    code = "import sys, fastcanon._kernels.rational.careful\n"
+    code += "print(*(name for name, module in sys.modules.items() if '__init__' not in str(module)))"
     imported = {name for name in python(code).split() if name.startswith("fastcanon._kernels")}
     assert imported == set(cache.dependencies("fastcanon._kernels.rational.careful"))

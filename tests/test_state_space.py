@@ -21,7 +21,7 @@ from support import (
 
 import fastcanon as fc
 from benchmarks.exact import response, response_error
-from benchmarks.workloads import random_state_space
+from benchmarks.suite.workloads import random_state_space
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -125,9 +125,7 @@ def test_planted_jordan_structure_is_found(residues, rng, chains):
 
     J = linalg.block_diag(*(real_chain(*chain) for chain in chains))
     T = mixing(rng, len(J))
-    system = fc.ss(
-        T @ J @ np.linalg.inv(T), rng.standard_normal((len(J), 2)), rng.standard_normal((2, len(J))), 0
-    )
+    system = fc.ss(T @ J @ np.linalg.inv(T), rng.standard_normal((len(J), 2)), rng.standard_normal((2, len(J))), 0)
     result = fc.realize(system, "jordan", residues, transformation=True)
     assert sorted(result.blocks) == sorted(k for pole, k in chains for _ in range(1 + bool(pole.imag)))
     maps_to(result, system)
@@ -148,9 +146,7 @@ def test_max_cond_bounds_the_sylvester_steps():
 
 
 def test_modal_keeps_states_that_nothing_reaches():
-    system = fc.transform(
-        (np.diag([-1, -2, -3]), [1, 0, 1], [1, 1, 0], 0), mixing(np.random.default_rng(1), 3)
-    )
+    system = fc.transform((np.diag([-1, -2, -3]), [1, 0, 1], [1, 1, 0], 0), mixing(np.random.default_rng(1), 3))
     for residues in "BC":
         result = fc.realize(system, "modal", residues, transformation=True)
         close(np.diag(result.A), [-1, -2, -3])
@@ -173,9 +169,7 @@ def test_order_300():
 @pytest.mark.parametrize("form", [*COEFFICIENT_FORMS, "jordan"])
 def test_complex_matrices(form):
     rng = np.random.default_rng(4)
-    system = fc.ss(
-        *(rng.standard_normal(s) + 1j * rng.standard_normal(s) for s in ((4, 4), (4, 2), (2, 4), (2, 2)))
-    )
+    system = fc.ss(*(rng.standard_normal(s) + 1j * rng.standard_normal(s) for s in ((4, 4), (4, 2), (2, 4), (2, 2))))
     result = fc.realize(system, form, transformation=True)
     accurate(result, system)
     maps_to(result, system)
@@ -232,9 +226,7 @@ def test_the_error_bounds_the_truth_where_eigenvalues_nearly_coincide(spread):
 @pytest.mark.parametrize("form", ["controller", "observable"])
 def test_companion_matrices_of_fast_sampled_models(form):
     system = fc.realize(
-        fc.tf(
-            [1, -0.99], np.poly(np.exp([-0.01, -0.02, -0.04, -0.05 + 0.1j, -0.05 - 0.1j, -0.2])).real, dt=1
-        ),
+        fc.tf([1, -0.99], np.poly(np.exp([-0.01, -0.02, -0.04, -0.05 + 0.1j, -0.05 - 0.1j, -0.2])).real, dt=1),
         form,
     )
     for result in (fc.realize(system, "modal"), fc.residue(system), fc.to_tf(system), fc.to_zpk(system)):

@@ -177,9 +177,7 @@ def test_the_schema_never_depends_on_the_values(job):
 
 @pytest.mark.parametrize("first", JOBS[:9], ids=repr)
 def test_every_model_output_is_input_to_every_job(first):
-    table = pa.table(
-        {"id": [1, 2, 3], "b": [[0, 1.0], [1, 0.5, 0.1], [2]], "a": [[1, -0.5], [1, -1, 0.5], [1]]}
-    )
+    table = pa.table({"id": [1, 2, 3], "b": [[0, 1.0], [1, 0.5, 0.1], [2]], "a": [[1, -0.5], [1, -1, 0.5], [1]]})
     model = fc.Job("convert", to="tf", columns={"num": "b", "den": "a"}, dt=0.1, variable="z^-1")(table)
     middle = first(model)
     for second in JOBS:
@@ -202,9 +200,7 @@ def test_transfer_matrices_and_their_results_nest_by_output_and_input():
     table = pa.table({"num": [[[[1], [1, 3]]], [[[2]], [[1]]]], "den": [[1, 3, 2], [1, 1]]})
     terms = RESIDUE(table)
     assert [np.shape(row) for row in terms["residues"].to_pylist()] == [(2, 1, 2), (1, 2, 1)]
-    for gain, expected in zip(
-        fc.Job("analyze")(terms)["dc_gain"].to_pylist(), [[[0.5, 1.5]], [[2], [1]]], strict=True
-    ):
+    for gain, expected in zip(fc.Job("analyze")(terms)["dc_gain"].to_pylist(), [[[0.5, 1.5]], [[2], [1]]], strict=True):
         close(gain, expected)
     factors = fc.Job("convert", to="zpk")(table)
     assert factors["zeros"][0].as_py() == [[[], [{"re": -3, "im": 0}]]]
@@ -284,13 +280,13 @@ def test_files_from_and_for_pandas_polars_and_duckdb(tmp_path):
         index=pd.Index(["p", "q"], name="key"),
     )
     frame.to_parquet(tmp_path / "pandas.parquet")
-    pl.DataFrame(
-        {"num": NUM, "den": DEN}, {"num": pl.Array(pl.Float32, 3), "den": pl.List(pl.Int16)}
-    ).write_parquet(tmp_path / "polars.parquet")
+    pl.DataFrame({"num": NUM, "den": DEN}, {"num": pl.Array(pl.Float32, 3), "den": pl.List(pl.Int16)}).write_parquet(
+        tmp_path / "polars.parquet"
+    )
     pl.DataFrame({"num": NUM, "den": DEN, "tag": ["p", "q"]}).write_ipc(tmp_path / "polars.arrow")
-    duckdb.sql(
-        "from (values ([1.0, 7, 2], [1, 9, 26, 24]), ([6.0, 6], [1, 4, 13])) t(NUM, Den)"
-    ).write_parquet(str(tmp_path / "duckdb.parquet"))
+    duckdb.sql("from (values ([1.0, 7, 2], [1, 9, 26, 24]), ([6.0, 6], [1, 4, 13])) t(NUM, Den)").write_parquet(
+        str(tmp_path / "duckdb.parquet")
+    )
     for source in list(tmp_path.iterdir()):
         target = tmp_path / f"{source.name}.out.parquet"
         RESIDUE.run(source, target)

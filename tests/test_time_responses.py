@@ -104,11 +104,7 @@ def test_simulate_agrees_with_scipy_on_any_grid(rng, n, hold, repeated):
     system = fc.tf([1, 2], np.poly([-1] * (n + 1))) if repeated else random_tf(rng, n, proper=True)
     keep = np.flatnonzero((rng.random(len(T)) < 0.5) | (T == 0))
     u, x0 = rng.standard_normal(len(keep)), rng.standard_normal(system.order)
-    full = (
-        np.interp(T, T[keep], u)
-        if hold == "linear"
-        else u[np.searchsorted(keep, np.arange(len(T)), "right") - 1]
-    )
+    full = np.interp(T, T[keep], u) if hold == "linear" else u[np.searchsorted(keep, np.arange(len(T)), "right") - 1]
     peer = fc.realize(system, "controller").to_scipy()
     for start in (None, x0):
         expected = signal.lsim(peer, full, T, start, interp=hold == "linear")[1]
@@ -158,9 +154,7 @@ def test_a_stiff_model_in_dense_coordinates_is_exact_over_a_long_horizon():
     close(fc.step(system, t).y, time_response(system, t, "step")[:, 0, 0], 1e-9)
 
 
-@pytest.mark.parametrize(
-    "system", [([1], [1, 0.01, 1e-4]), ([4e6], [1, 400, 4e6]), fc.tf([0.1], [1, -0.9], dt=0.5)]
-)
+@pytest.mark.parametrize("system", [([1], [1, 0.01, 1e-4]), ([4e6], [1, 400, 4e6]), fc.tf([0.1], [1, -0.9], dt=0.5)])
 def test_the_default_grid_lets_the_response_settle(system):
     result = fc.step(system)
     assert result.t[0] == 0
@@ -169,9 +163,7 @@ def test_the_default_grid_lets_the_response_settle(system):
 
 
 def test_overflow_and_improper_rows_cost_no_others():
-    result = fc.step(
-        fc.tf([[0, 0, 1], [0, 0, 1], [1, 0, 0]], [[1, 1], [1, -100], [1, 1]]), T, errors="ignore"
-    )
+    result = fc.step(fc.tf([[0, 0, 1], [0, 0, 1], [1, 0, 0]], [[1, 1], [1, -100], [1, 1]]), T, errors="ignore")
     assert result.status.tolist() == [0, fc.Status.NON_FINITE, fc.Status.IMPROPER]
     identical(result[0], fc.step(([1], [1, 1]), T))
 

@@ -68,8 +68,7 @@ def table(source: str, reading: Reading, job: Job | None, shown: int) -> Iterato
                 samples += (job(first) if job else first).to_pylist()
     record = recorded(files[0].schema)
     made = (
-        f", from {record.get('operation')}"
-        + "".join(f" {k}={v}" for k, v in record.get("options", {}).items() if v)
+        f", from {record.get('operation')}" + "".join(f" {k}={v}" for k, v in record.get("options", {}).items() if v)
         if record
         else ""
     )
@@ -78,12 +77,9 @@ def table(source: str, reading: Reading, job: Job | None, shown: int) -> Iterato
         300,
     )
     yield "status: " + (
-        ", ".join(f"{count:,} {Status(code).name.lower()}" for code, count in sorted(statuses.items()))
-        or "no rows"
+        ", ".join(f"{count:,} {Status(code).name.lower()}" for code, count in sorted(statuses.items())) or "no rows"
     )
-    yield "order: " + (
-        ", ".join(f"{count:,} of order {order}" for order, count in sorted(orders.items())) or "none"
-    )
+    yield "order: " + (", ".join(f"{count:,} of order {order}" for order, count in sorted(orders.items())) or "none")
     for number, row in enumerate(samples):
         yield from ("", f"row {number}", *_row(row))
 
@@ -133,9 +129,7 @@ def _row(row: dict[str, Any]) -> Iterator[str]:
     for name, value in row.items():
         if isinstance(value, list):
             is_matrix = (
-                name in "ABCDEKT"
-                and all(isinstance(line, list) for line in value)
-                and len(set(map(len, value))) == 1
+                name in "ABCDEKT" and all(isinstance(line, list) for line in value) and len(set(map(len, value))) == 1
             )
             yield from _matrix(name, value) if is_matrix else [f"  {name} = {_value(value)}"]
     if scalars:
@@ -149,7 +143,5 @@ def _polynomial(coefficients: list[Any], variable: str) -> str:
         factor, text = {0: "", 1: variable}.get(power, f"{variable[0]}^{power}"), _value(coefficient)
         if text != "0":
             text = f"({text})" if text.endswith("j") else text
-            terms.append(
-                text[:-1] + factor if factor and text in ("1", "-1") else f"{text} {factor}".rstrip()
-            )
+            terms.append(text[:-1] + factor if factor and text in ("1", "-1") else f"{text} {factor}".rstrip())
     return " + ".join(terms).replace("+ -", "- ") or "0"

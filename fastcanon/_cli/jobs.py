@@ -22,9 +22,7 @@ _OPERATIONS: dict[str, tuple[Any, ...]] = {
         "A canonical state-space form: A, B, C and D.",
         click.option("--form", required=True, help=f"{flag.FORMS}."),
         flag.residues,
-        click.option(
-            "--max-cond", type=float, default=1e4, help="How ill-conditioned a step may part close poles."
-        ),
+        click.option("--max-cond", type=float, default=1e4, help="How ill-conditioned a step may part close poles."),
         flag.switch("--transformation", "Add T, of x_new = T x."),
     ),
     "convert": (
@@ -59,7 +57,7 @@ _OPERATIONS: dict[str, tuple[Any, ...]] = {
 def commands() -> Iterator[click.Command]:
     for name, (summary, *own) in _OPERATIONS.items():
         flags = flag.together(flag.paths, *own, *([] if name == "c2d" else [flag.dt]), flag.for_jobs)
-        text = f"{summary}\n\nIN is a Parquet, Arrow or CSV file, or a folder of them. OUT is a .parquet or .arrow file, or a folder."
+        text = f"{summary}\n\nIN is a Parquet, Arrow or CSV file, or a folder. OUT is Parquet or Arrow, or a folder."
         yield click.command(name, help=text, short_help=summary)(flags(functools.partial(_run, name)))
 
 

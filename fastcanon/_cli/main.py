@@ -69,16 +69,12 @@ def show(
 @click.option(
     "--grid", metavar="START:STOP:COUNT", help="Times, or rad/s; chosen by default. Add :log for even ratios."
 )
-@click.option(
-    "--output", type=click.IntRange(0), metavar="N", default=0, help="Of a MIMO model, the output to show."
-)
+@click.option("--output", type=click.IntRange(0), metavar="N", default=0, help="Of a MIMO model, the output to show.")
 @click.option("--input", type=click.IntRange(0), metavar="N", default=0, help="And the input.")
 @flag.dt
 @flag.overwrite
 @flag.common
-def plot(
-    source: str, target: str, kind: str, grid: str | None, overwrite: bool, quiet: bool, **shared: Any
-) -> None:
+def plot(source: str, target: str, kind: str, grid: str | None, overwrite: bool, quiet: bool, **shared: Any) -> None:
     """A picture of the whole sweep in IN, as the .png, .svg or .pdf file OUT."""
     with console.running(quiet):
         from fastcanon._operations.arguments import grid_from

@@ -32,17 +32,11 @@ dt = click.option("--dt", type=float, help="The sample time of all rows, in plac
 overwrite = switch("--overwrite", "Replace an existing output.")
 residues = one_of("--residues", ("C", "B"), "Where modal and jordan put the residues.", default="C")
 merging = click.option("--tol", type=float, help="Merge poles within this relative distance.")
-method = one_of(
-    "--method", ("zoh", "tustin", "bilinear"), "Zero-order hold, or the bilinear map.", default="zoh"
-)
+method = one_of("--method", ("zoh", "tustin", "bilinear"), "Zero-order hold, or the bilinear map.", default="zoh")
 common = together(
-    click.option(
-        "--columns", metavar="SPEC", help="Where the model is: num=b,den=a or num=b1+b0,den=a2+a1+a0."
-    ),
+    click.option("--columns", metavar="SPEC", help="Where the model is: num=b,den=a or num=b1+b0,den=a2+a1+a0."),
     one_of("--variable", ("s", "z", "z^-1"), "z^-1 where coefficients ascend in 1/z."),
-    click.option(
-        "--threads", type=click.IntRange(1), metavar="N", help="Threads to compute on; all cores by default."
-    ),
+    click.option("--threads", type=click.IntRange(1), metavar="N", help="Threads to compute on; all cores by default."),
     click.option("--quiet", "-q", is_flag=True, help="Print errors only."),
 )
 for_jobs = together(

@@ -41,9 +41,7 @@ def run_one_file(client: Any, task: Task, threads: int, advance: Callable[[int],
         return run_on(client, [task], threads, advance)
     folder, bounds = draft_for(task.target), [task.file.groups * k // count for k in range(count + 1)]
     parts = [
-        replace(
-            task, target=folder.child(f"{k}.arrow"), format="arrow", groups=range(bounds[k], bounds[k + 1])
-        )
+        replace(task, target=folder.child(f"{k}.arrow"), format="arrow", groups=range(bounds[k], bounds[k + 1]))
         for k in range(count)
     ]
     with blaming(task.target, UNWRITABLE):

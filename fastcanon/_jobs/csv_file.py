@@ -44,9 +44,7 @@ class CsvFile:
         self.delimiter, self.header_line, self.names, roles = self._find_header(chosen)
         # For each column of the model, whether a cell may hold a list.
         self.model = {
-            name: len(names) == 1 and role not in ("dt", "gain")
-            for role, names in roles.items()
-            for name in names
+            name: len(names) == 1 and role not in ("dt", "gain") for role, names in roles.items() for name in names
         }
         self.decimals = Decimals(self.delimiter == ",")
         for _, cells in self._rows():
@@ -59,9 +57,7 @@ class CsvFile:
                 used[k] = used[k] or bool(cell.strip())
                 ranks[k] = max(ranks[k], self._rank(self.names[k], cell.strip(), line))
         self.columns = [(k, rank) for k, rank in enumerate(ranks) if used[k]]
-        self.schema = pa.schema(
-            [(self.names[k] or f"column_{k + 1}", _TYPES[rank]) for k, rank in self.columns]
-        )
+        self.schema = pa.schema([(self.names[k] or f"column_{k + 1}", _TYPES[rank]) for k, rank in self.columns])
 
     def _records(self, delimiter: str) -> Iterator[tuple[int, list[str]]]:
         """The records that are not blank, with their line numbers."""
@@ -73,9 +69,7 @@ class CsvFile:
                 errors="surrogateescape" if self.encoding == "utf-8-sig" else "strict",
                 newline="",
             )
-            reader = csv.reader(
-                map(_checked, lines, itertools.count(1)), delimiter=delimiter, skipinitialspace=True
-            )
+            reader = csv.reader(map(_checked, lines, itertools.count(1)), delimiter=delimiter, skipinitialspace=True)
             try:
                 for cells in reader:
                     if any(cell.strip(" \t\x1a\xa0") for cell in cells):
@@ -112,7 +106,8 @@ class CsvFile:
                 cells = _rejoined(cells, self.delimiter)
                 if any(cell.strip() for cell in cells[width:]):
                     raise ValueError(
-                        f"line {line} has {len(cells)} cells, and the header {width}: put quotes around cells that hold {self.delimiter!r}"
+                        f"line {line} has {len(cells)} cells, and the header {width}: "
+                        f"put quotes around cells that hold {self.delimiter!r}"
                     )
             yield line, cells[:width] + [""] * (width - len(cells))
 
@@ -121,11 +116,7 @@ class CsvFile:
         if _INTEGER.fullmatch(cell) or cell.lower() in MISSING:
             return 0
         try:
-            text = (
-                self.decimals.numbers(cell, self.model[name])
-                if name in self.model
-                else self.decimals.number(cell)
-            )
+            text = self.decimals.numbers(cell, self.model[name]) if name in self.model else self.decimals.number(cell)
         except AmbiguousError as cause:
             if name in self.model:
                 raise ValueError(f"in line {line}, column {name!r}, {cause}") from None
@@ -136,13 +127,7 @@ class CsvFile:
     def _value(self, name: str, rank: int, cell: str) -> Any:
         text = cell.strip()
         if rank == 2:
-            return (
-                None
-                if not text
-                else self.decimals.numbers(text, self.model[name])
-                if name in self.model
-                else cell
-            )
+            return None if not text else self.decimals.numbers(text, self.model[name]) if name in self.model else cell
         if text.lower() in MISSING:
             return float("nan") if rank and text.lower() == "nan" else None
         return float(self.decimals.number(text) or text) if rank else int(text)
@@ -153,9 +138,7 @@ class CsvFile:
             rows.append(cells)
             size += sum(map(len, cells)) + 8 * len(cells)
             if size > _BATCH_CHARACTERS or count == self.rows:
-                columns = [
-                    [self._value(self.names[k], rank, row[k]) for row in rows] for k, rank in self.columns
-                ]
+                columns = [[self._value(self.names[k], rank, row[k]) for row in rows] for k, rank in self.columns]
                 yield pa.record_batch(columns, schema=self.schema)
                 rows, size = [], 0
 

@@ -11,9 +11,7 @@ _POINT = re.compile(_SIGNED.format(r"\d+\.\d*|\.\d+"))
 _COMMA = re.compile(_SIGNED.format(r"\d*,\d+"))
 _WHOLE = re.compile(_SIGNED.format(r"\d+") + r"|[+-]?inf(?:inity)?", re.IGNORECASE)
 _ONE_GROUP = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 and 1.234 can be read both ways
-_GROUPED = re.compile(
-    r"([+-]?[1-9]\d{0,2})((?:([.,'\u2019\u00a0\u202f])\d{3})(?:\3\d{3})*)(?:(?!\3)[.,](\d+))?"
-)
+_GROUPED = re.compile(r"([+-]?[1-9]\d{0,2})((?:([.,'\u2019\u00a0\u202f])\d{3})(?:\3\d{3})*)(?:(?!\3)[.,](\d+))?")
 _INNER_COMMA = re.compile(r"(?<=\d),(?=\d)")
 _LIST_COMMAS = re.compile(r"\.|\d,\d+,\d|\d,[+-]")  # with points, or in a run, commas separate
 _LIST_DECIMALS = re.compile(r"\d,\d+(?:[eE][+-]?\d+)?(?:\s*;|,?\s)\s*[+-]?\d|\d(?:\s*;|,?\s)\s*[+-]?\d+,\d")
@@ -55,7 +53,8 @@ class Decimals:
             )
             if not clear:
                 raise AmbiguousError(
-                    f"{cell!r} may be {cell.replace(',', '.')} or {re.sub('[.,]', '', cell)}: write it with a decimal point and no grouping"
+                    f"{cell!r} may be {cell.replace(',', '.')} or {re.sub('[.,]', '', cell)}: "
+                    "write it with a decimal point and no grouping"
                 )
             return cell.replace(",", ".")
         if is_plain_number(cell) or _COMMA.fullmatch(cell):
@@ -74,7 +73,8 @@ class Decimals:
                 and (self.comma_delimited or cell.count(",") > 1)
             ):
                 raise AmbiguousError(
-                    f"{cell!r} may be one number or several: write a list in brackets, and a number with a decimal point"
+                    f"{cell!r} may be one number or several: write a list in brackets, "
+                    "and a number with a decimal point"
                 )
             return self.number(cell) or cell
         if self.comma_delimited or not _INNER_COMMA.search(cell) or _LIST_COMMAS.search(cell):
@@ -84,5 +84,6 @@ class Decimals:
         if self.list_point and not self.list_comma:
             return cell
         raise AmbiguousError(
-            f"{cell!r} may hold a decimal comma or two numbers: write lists with decimal points and a space after each comma"
+            f"{cell!r} may hold a decimal comma or two numbers: "
+            "write lists with decimal points and a space after each comma"
         )

@@ -34,9 +34,7 @@ class Staging:
     def __init__(self, target: Place, files: Sequence[InputFile], settings: dict[str, Any]) -> None:
         self.target = target
         self.folder = target.sibling(f".{target.base}.partial")
-        self.parts, self.replaced = (
-            target.sibling(f"{self.folder.base}/{name}") for name in ("parts", "replaced")
-        )
+        self.parts, self.replaced = (target.sibling(f"{self.folder.base}/{name}") for name in ("parts", "replaced"))
         infos = {file.relative: file.place.info() for file in files}
         inputs = {name: [info.size, info.mtime_ns] for name, info in infos.items()}
         self.manifest = json.loads(json.dumps({"settings": settings, "inputs": inputs}))
@@ -78,7 +76,8 @@ class Staging:
         if foreign:
             raise named(
                 FileExistsError(
-                    f"{target.name}: replacing it would delete {foreign[0]}, which is no output: move that, or name another folder"
+                    f"{target.name}: replacing it would delete {foreign[0]}, which is no output: move that, "
+                    "or name another folder"
                 )
             )
 

@@ -52,9 +52,7 @@ class InputFile:
             if self.format == "csv":
                 from fastcanon._jobs.csv_file import CsvFile
 
-                self.csv = CsvFile(
-                    place, self.reading.columns | ({} if self.reading.dt is None else {"dt": ()})
-                )
+                self.csv = CsvFile(place, self.reading.columns | ({} if self.reading.dt is None else {"dt": ()}))
                 self.schema, self.rows = self.csv.schema, self.csv.rows
                 return
             with place.system.open_input_file(place.path) as handle:
@@ -76,11 +74,7 @@ class InputFile:
 
     def _ipc_batches(self, handle: Any, fields: list[int] | None = None) -> Iterator[pa.RecordBatch]:
         reader = self._open_ipc(handle, fields)
-        return (
-            iter(reader)
-            if self.format == "stream"
-            else map(reader.get_batch, range(reader.num_record_batches))
-        )
+        return iter(reader) if self.format == "stream" else map(reader.get_batch, range(reader.num_record_batches))
 
     def batches(
         self, groups: Sequence[int] | None = None, columns: list[str] | None = None, whole: bool = False
@@ -104,25 +98,19 @@ def sliced(batch: pa.RecordBatch) -> Iterator[pa.RecordBatch]:
     return (batch.slice(start, step) for start in range(0, batch.num_rows, step))
 
 
-def _parquet_batches(
-    handle: Any, groups: Sequence[int] | None, columns: list[str] | None
-) -> Iterator[pa.RecordBatch]:
+def _parquet_batches(handle: Any, groups: Sequence[int] | None, columns: list[str] | None) -> Iterator[pa.RecordBatch]:
     # Without a buffer, or with pre-buffering, Arrow holds a whole row group in memory.
     file = pq.ParquetFile(handle, buffer_size=2**20, pre_buffer=False)
     runs: list[tuple[int, list[int]]] = []  # row groups whose rows are about as wide share their batches
     for index in range(file.num_row_groups) if groups is None else groups:
         group = file.metadata.row_group(index)
-        size = max(
-            group.total_byte_size, 8 * sum(group.column(k).num_values for k in range(group.num_columns)), 1
-        )
+        size = max(group.total_byte_size, 8 * sum(group.column(k).num_values for k in range(group.num_columns)), 1)
         rows = max(1, _BATCH_BYTES * group.num_rows // size)
         if not runs or not rows / 2 <= runs[-1][0] <= 2 * rows:
             runs.append((rows, []))
         runs[-1][1].append(index)
     # Arrow cannot join the dictionaries of nested columns across row groups.
-    nested_dictionary = any(
-        field.type.num_fields and "dictionary<" in str(field.type) for field in file.schema_arrow
-    )
+    nested_dictionary = any(field.type.num_fields and "dictionary<" in str(field.type) for field in file.schema_arrow)
     for rows, indices in runs:
         for run in ([index] for index in indices) if nested_dictionary else [indices]:
             yield from file.iter_batches(rows, row_groups=run, columns=columns, use_threads=False)
@@ -149,9 +137,7 @@ def _with_partition_dt(reading: Reading, relative: str) -> Reading:
             except ValueError:
                 break  # a date, say
             if not 0 <= dt < float("inf"):
-                raise ValueError(
-                    f"its partition {key}={value} is no sample time: give --dt, or --columns dt= for none"
-                )
+                raise ValueError(f"its partition {key}={value} is no sample time: give --dt, or --columns dt= for none")
             return replace(reading, dt=dt, dt_in_path=key == "dt")
     return reading
 
@@ -169,9 +155,5 @@ def find_inputs(source: Place, reading: Reading) -> tuple[list[InputFile], list[
         else:
             others.append(relative)
     if not files:
-        raise named(
-            FileNotFoundError(
-                f"{source.name}: the folder holds no Parquet, Arrow or CSV file: check the path"
-            )
-        )
+        raise named(FileNotFoundError(f"{source.name}: the folder holds no Parquet, Arrow or CSV file: check the path"))
     return files, others

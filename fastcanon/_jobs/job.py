@@ -69,9 +69,7 @@ class Job:
         return f"Job({', '.join([repr(self._operation), *(f'{k}={v!r}' for k, v in self._options.items())])})"
 
     def _plan(self, schema: pa.Schema, reading: Reading) -> Plan:
-        return Plan(
-            schema, self._operation, step_for(self._operation, self._options), reading, self._keep_input
-        )
+        return Plan(schema, self._operation, step_for(self._operation, self._options), reading, self._keep_input)
 
     def schema(self, input_schema: Any) -> pa.Schema:
         """The output's schema, which the input's values never change."""
@@ -86,9 +84,7 @@ class Job:
             batches = self._table(data.schema, [data]).combine_chunks().to_batches()
             return batches[0] if batches else pa.RecordBatch.from_pylist([], self.schema(data.schema))
         if hasattr(data, "__arrow_c_stream__"):
-            reader = (
-                data.to_reader() if isinstance(data, pa.Table) else pa.RecordBatchReader.from_stream(data)
-            )
+            reader = data.to_reader() if isinstance(data, pa.Table) else pa.RecordBatchReader.from_stream(data)
             return self._table(reader.schema, reader)
         if isinstance(data, Iterator):
             return (out for batch in data for out in self._table(batch.schema, [batch]).to_batches())
@@ -136,9 +132,7 @@ class Job:
         settings = {"operation": self._operation, **step_for(self._operation, self._options).options}
         settings |= {f"input {name}": value for name, value in dataclasses.asdict(self._reading).items()}
         settings |= {"keep_input": self._keep_input, "version": __version__}
-        run = Run(
-            self._plan, self._reading, settings, self._threads, overwrite, resume, format, client, progress
-        )
+        run = Run(self._plan, self._reading, settings, self._threads, overwrite, resume, format, client, progress)
         summary = run(Place.of(source), Place.of(target))
         self._report(summary)
         return summary

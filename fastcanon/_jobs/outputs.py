@@ -23,9 +23,7 @@ def output_format(target: Place, chosen: str | None) -> str:
     kind = chosen or format_by_name(target.base) or "parquet"
     if kind == "csv":
         raise named(
-            ValueError(
-                f"{target.name}: CSV cannot hold lists of complex numbers: name the output .parquet or .arrow"
-            )
+            ValueError(f"{target.name}: CSV cannot hold lists of complex numbers: name the output .parquet or .arrow")
         )
     return kind
 
@@ -33,13 +31,9 @@ def output_format(target: Place, chosen: str | None) -> str:
 def check_target(target: Place, overwrite: bool) -> None:
     """Refuse a file that is in the way."""
     if target.is_folder():
-        raise named(
-            IsADirectoryError(f"{target.name}: it is a folder, and the input is one file: name a file")
-        )
+        raise named(IsADirectoryError(f"{target.name}: it is a folder, and the input is one file: name a file"))
     if target.is_local and os.path.exists(target.path) and not os.path.isfile(target.path):
-        raise named(
-            OSError(f"{target.name}: it is not a regular file, so it cannot be replaced whole: name a file")
-        )
+        raise named(OSError(f"{target.name}: it is not a regular file, so it cannot be replaced whole: name a file"))
     if target.exists() and not overwrite:
         raise named(FileExistsError(f"{target.name}: it exists already: pass --overwrite to replace it"))
 
@@ -99,17 +93,14 @@ def _parquet_writer(stream: Any, schema: pa.Schema) -> Any:
     # On lists of floats, dictionaries and statistics double the time and gain nothing, though a grid repeats.
     # Compression pays only for matrices, with their zeros.
     leaves = [(field.name, *leaf) for field in schema for leaf in _leaves(field.name, field.type)]
-    floats = {
-        path for name, path, kind in leaves if pa.types.is_floating(kind) and name not in ("t", "w", "dt")
-    }
+    floats = {path for name, path, kind in leaves if pa.types.is_floating(kind) and name not in ("t", "w", "dt")}
     return pq.ParquetWriter(
         stream,
         schema,
         use_dictionary=[path for _, path, _ in leaves if path not in floats],
         write_statistics=[path for name, path, _ in leaves if path == name],
         compression={
-            path: "none" if path in floats and path.count(".list.") == 1 else "snappy"
-            for _, path, _ in leaves
+            path: "none" if path in floats and path.count(".list.") == 1 else "snappy" for _, path, _ in leaves
         },
     )
 
@@ -118,9 +109,7 @@ class _IpcWriter:
     """An Arrow file has one dictionary a column, which may only grow; each batch's is merged into it."""
 
     def __init__(self, stream: Any, schema: pa.Schema) -> None:
-        self.writer = pa.ipc.new_file(
-            stream, schema, options=pa.ipc.IpcWriteOptions(emit_dictionary_deltas=True)
-        )
+        self.writer = pa.ipc.new_file(stream, schema, options=pa.ipc.IpcWriteOptions(emit_dictionary_deltas=True))
         self.seen: dict[int, pa.Array] = {}
 
     def write_batch(self, batch: pa.RecordBatch) -> None:
@@ -141,7 +130,7 @@ def table_file(target: Place, kind: str, schema: pa.Schema) -> Iterator[Callable
     """A function that adds record batches to a Parquet or Arrow file."""
     with whole_file(target) as stream:
         with blaming(target, UNWRITABLE):
-            writer = _parquet_writer(stream, schema) if kind == "parquet" else _IpcWriter(stream, schema)
+            writer: Any = _parquet_writer(stream, schema) if kind == "parquet" else _IpcWriter(stream, schema)
 
         def write(batch: pa.RecordBatch) -> None:
             with blaming(target, UNWRITABLE):

@@ -37,11 +37,7 @@ class Place:
         if "://" not in name:
             system, path = fs.LocalFileSystem(), os.path.expanduser(name)
         else:
-            shown = (
-                name.partition("://")[0]
-                + "://"
-                + name.partition("://")[2].rpartition("@")[2].partition("?")[0]
-            )
+            shown = name.partition("://")[0] + "://" + name.partition("://")[2].rpartition("@")[2].partition("?")[0]
             try:
                 system, path = fs.FileSystem.from_uri(name)
             except (pa.ArrowException, OSError) as cause:
@@ -63,9 +59,7 @@ class Place:
         return posixpath.basename(self.path)
 
     def child(self, relative: str) -> Self:
-        return type(self)(
-            self.system, posixpath.join(self.path, relative), posixpath.join(self.name, relative)
-        )
+        return type(self)(self.system, posixpath.join(self.path, relative), posixpath.join(self.name, relative))
 
     def sibling(self, base: str) -> Self:
         """A working file beside this one; errors name this one."""
@@ -84,12 +78,8 @@ class Place:
     def files(self) -> dict[str, fs.FileInfo]:
         """The files below a folder, sorted, by their relative paths."""
         with blaming(self, "cannot be listed"):
-            found = self.system.get_file_info(
-                fs.FileSelector(self.path, allow_not_found=True, recursive=True)
-            )
-        return {
-            posixpath.relpath(i.path, self.path): i for i in sorted(found, key=lambda i: i.path) if i.is_file
-        }
+            found = self.system.get_file_info(fs.FileSelector(self.path, allow_not_found=True, recursive=True))
+        return {posixpath.relpath(i.path, self.path): i for i in sorted(found, key=lambda i: i.path) if i.is_file}
 
     def holds(self, other: Self) -> bool:
         """Whether the other place is this one, or lies within it."""

@@ -48,8 +48,7 @@ class Run:
                 plans.append(self.planner(file.schema, file.reading))
         summary = Summary(notices=[f"{name} holds no table, and was passed over" for name in others])
         renamed = [
-            {**plan.renamed, **_clashing_partitions(file, plan)}
-            for file, plan in zip(files, plans, strict=True)
+            {**plan.renamed, **_clashing_partitions(file, plan)} for file, plan in zip(files, plans, strict=True)
         ]
         for old, new in dict.fromkeys(pair for names in renamed for pair in names.items()):
             summary.notices.append(f"the result needs the name {old!r}, so the input's column is now {new!r}")

@@ -25,10 +25,8 @@ T = TypeVar("T")
 Planner = Callable[[pa.Schema, Reading], Plan]
 
 
-def in_order(
-    work: Callable[..., T], items: Iterable[Sequence[Any]], threads: int
-) -> Generator[T, None, None]:
-    """`work(*item)` for each item. One thread draws the items, never far ahead of the consumer, and others work on them."""
+def in_order(work: Callable[..., T], items: Iterable[Sequence[Any]], threads: int) -> Generator[T, None, None]:
+    """`work(*item)` for each item. One thread draws the items, never far ahead, and others work on them."""
     pending: queue.Queue[Future[T] | BaseException | None] = queue.Queue(threads)
     pool, stopped = ThreadPoolExecutor(threads), threading.Event()
 
@@ -77,9 +75,7 @@ class Task:
         plan, summary = self.planner(self.file.schema, self.file.reading), Summary()
         # A small file has too few pieces to share out, so there each piece uses the threads.
         abreast, within = (threads, 1) if self.file.rows > _FEW_ROWS else (1, threads)
-        pieces = (
-            (*piece, within) for batch in self.file.batches(self.groups) for piece in plan.pieces(batch)
-        )
+        pieces = ((*piece, within) for batch in self.file.batches(self.groups) for piece in plan.pieces(batch))
         results = in_order(plan.apply, pieces, abreast)
         with table_file(self.target, self.format, plan.schema) as write, contextlib.closing(results):
             for batch, status in results:

@@ -29,7 +29,7 @@ class Summary:
 
 def summarise(status: Array) -> Summary:
     summary = Summary(len(status))
-    for code in np.flatnonzero(counts := np.bincount(status)):
+    for code in np.flatnonzero(counts := np.bincount(status)).tolist():
         name = Status(code).name.lower()
         summary.counts[name] = int(counts[code])
         summary._first[name] = np.flatnonzero(status == code)[:ROWS_SHOWN].tolist() if code else []
@@ -49,7 +49,4 @@ def extend(summary: Summary, following: Summary) -> None:
 def complaints(summary: Summary) -> list[str]:
     """One message for each status but OK."""
     names = [status for status in Status if status and status.name.lower() in summary.counts]
-    return [
-        explain(s, summary.counts[s.name.lower()], summary.rows, summary._first[s.name.lower()])
-        for s in names
-    ]
+    return [explain(s, summary.counts[s.name.lower()], summary.rows, summary._first[s.name.lower()]) for s in names]

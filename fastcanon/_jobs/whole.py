@@ -45,11 +45,7 @@ def read_sample(source: PathLike, reading: Reading, most: int | None = None) -> 
     place = Place.of(source)
     files: list[InputFile] = find_inputs(place, reading)[0]
     total = sum(file.rows for file in files)
-    chosen = (
-        np.sort(np.random.default_rng(0).choice(total, most, replace=False))
-        if most and total > most
-        else None
-    )
+    chosen = np.sort(np.random.default_rng(0).choice(total, most, replace=False)) if most and total > most else None
 
     def batches() -> Iterator[tuple[pa.RecordBatch, Source]]:
         start = 0
@@ -59,9 +55,7 @@ def read_sample(source: PathLike, reading: Reading, most: int | None = None) -> 
             for batch in file.batches() if file.rows else [_no_rows(file.schema)]:
                 first, start = start, start + batch.num_rows
                 if chosen is not None:
-                    batch = batch.take(
-                        from_numpy(chosen[slice(*np.searchsorted(chosen, [first, start]))] - first)
-                    )
+                    batch = batch.take(from_numpy(chosen[slice(*np.searchsorted(chosen, [first, start]))] - first))
                 yield batch, found
 
     with blaming(place):

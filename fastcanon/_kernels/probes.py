@@ -49,10 +49,8 @@ def place_probes(poles: Array, discrete: bool, noisy: bool, points: Array) -> in
     for i in range(poles.size + 1):
         if 0 < i < poles.size and poles[i] == poles[i - 1].conjugate():
             continue
-        if i < poles.size:
-            frequency = natural_frequency(poles[i], discrete)
-        else:
-            frequency = 1.0 if count == 0 else 0.0
+        # After the poles comes w = 1, if none of them gave a frequency.
+        frequency = natural_frequency(poles[i], discrete) if i < poles.size else 1.0 * (count == 0)
         if frequency > 0 and frequency >= floor and frequency != previous:
             for multiple in (0.5, 1.0, 2.0):
                 points[count] = probe_at(multiple * frequency, discrete)

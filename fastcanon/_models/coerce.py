@@ -1,7 +1,7 @@
 """Whatever users hold, as a model: tuples, SciPy and python-control systems, and lists of them."""
 
 import sys
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -24,7 +24,7 @@ def as_model(system: Any) -> Model | None:
 
 def _foreign(system: Any) -> Model | None:
     # A library that was never imported cannot have made the object, so none is imported here.
-    signal, control = sys.modules.get("scipy.signal"), sys.modules.get("control")
+    signal, control = sys.modules.get("scipy.signal"), cast(Any, sys.modules.get("control"))
     if signal and isinstance(system, signal.lti | signal.dlti):
         if isinstance(system, signal.ZerosPolesGain):
             return zpk(system.zeros, system.poles, system.gain, system.dt)
@@ -33,9 +33,9 @@ def _foreign(system: Any) -> Model | None:
         if system.num.ndim == 2:  # one row an output
             return tf_matrix(system.num[:, None], system.den, system.dt)
         return tf(system.num, system.den, system.dt)
-    if isinstance(system, getattr(control, "StateSpace", ())):
+    if hasattr(control, "StateSpace") and isinstance(system, control.StateSpace):
         return ss(system.A, system.B, system.C, system.D, dt=system.dt)
-    if isinstance(system, getattr(control, "TransferFunction", ())):
+    if hasattr(control, "TransferFunction") and isinstance(system, control.TransferFunction):
         if system.issiso():
             return tf(system.num[0][0], system.den[0][0], system.dt)
         return tf_matrix(system.num, system.den, system.dt)
@@ -46,9 +46,7 @@ def as_models(systems: Any) -> tuple[list[Model], tuple[int, ...]]:
     """The members of a (nested) list as flat batches, and the batch shape of the whole."""
     if (model := as_model(systems)) is not None:
         return [reshape(model, (model.status.size,))], model.shape
-    if not isinstance(systems, list | tuple) and not (
-        isinstance(systems, np.ndarray) and systems.dtype == object
-    ):
+    if not isinstance(systems, list | tuple) and not (isinstance(systems, np.ndarray) and systems.dtype == object):
         raise TypeError(
             "expected a model, a (num, den), (zeros, poles, gain) or (A, B, C, D) tuple, a SciPy or "
             f"python-control system, or a list of those, but found {type(systems).__name__}"

@@ -14,9 +14,7 @@ from fastcanon._models.polynomials import degrees, fit_front, from_delays
 from fastcanon._models.status import Status
 
 
-def tf(
-    num: ArrayLike, den: ArrayLike, dt: ArrayLike | None = None, variable: str | None = None
-) -> TransferFunction:
+def tf(num: ArrayLike, den: ArrayLike, dt: ArrayLike | None = None, variable: str | None = None) -> TransferFunction:
     """Transfer functions from their coefficients.
 
     Parameters
@@ -44,15 +42,11 @@ def tf_matrix(
     return _transfer_function(num, den, dt, variable, channel_axes=2)
 
 
-def _transfer_function(
-    num: Any, den: Any, dt: Any, variable: str | None, channel_axes: int
-) -> TransferFunction:
+def _transfer_function(num: Any, den: Any, dt: Any, variable: str | None, channel_axes: int) -> TransferFunction:
     dt = door.sample_time(dt, variable)
     delays = variable == DELAY
     num, den = door.padded(num, "num", front=not delays), door.padded(den, "den", front=not delays)
-    num, den = (
-        fit_front(c.astype(np.result_type(num, den), copy=False), c.shape[-1] or 1) for c in (num, den)
-    )
+    num, den = (fit_front(c.astype(np.result_type(num, den), copy=False), c.shape[-1] or 1) for c in (num, den))
     if channel_axes:
         if num.ndim < 3 or 0 in num.shape[-3:]:
             raise ValueError(f"num must have the shape (..., outputs, inputs, k), not {num.shape}")
@@ -66,11 +60,7 @@ def _transfer_function(
         Status.ZERO_DENOMINATOR: door.any_in_row(degree < 0, shape),
         Status.TOO_LARGE: top.shape[-1] > MAX_ORDER + 1 and door.any_in_row(degrees(top) > MAX_ORDER, shape),
     }
-    order = (
-        degree.max(axis=channels, initial=0)
-        if channel_axes or faults[Status.ZERO_DENOMINATOR].any()
-        else degree
-    )
+    order = degree.max(axis=channels, initial=0) if channel_axes or faults[Status.ZERO_DENOMINATOR].any() else degree
     verdict = door.first_verdict(order, dt, faults, variable)
     return TransferFunction(num=num, den=den, variable=DELAY if delays else None, **verdict)
 
@@ -99,8 +89,7 @@ def zpk_with_channels(zeros: Any, poles: Any, gain: Any, dt: Any, channel_axes: 
     infinite = door.any_in_row(np.isinf(zeros), shape) | door.any_in_row(np.isinf(poles), shape)
     zeros, poles = (_padding_last(np.isnan(roots), roots, COMPLEX_NAN) for roots in (zeros, poles))
     zero_count, order = (
-        (~np.isnan(roots)).sum(axis=-1).max(axis=tuple(range(-channel_axes, 0)), initial=0)
-        for roots in (zeros, poles)
+        (~np.isnan(roots)).sum(axis=-1).max(axis=tuple(range(-channel_axes, 0)), initial=0) for roots in (zeros, poles)
     )
     faults = {
         Status.NON_FINITE: infinite | door.not_finite(shape, gain),
@@ -117,9 +106,7 @@ def _padding_last(unused: Array, array: Array, padding: Any) -> Array:
     trailing = (..., *[None] * (array.ndim - unused.ndim))
     array = np.where(unused[trailing], padding, array)
     if (unused[..., :-1] & ~unused[..., 1:]).any():
-        array = np.take_along_axis(
-            array, np.argsort(unused, axis=-1, kind="stable")[trailing], unused.ndim - 1
-        )
+        array = np.take_along_axis(array, np.argsort(unused, axis=-1, kind="stable")[trailing], unused.ndim - 1)
     return np.ascontiguousarray(array)
 
 
@@ -151,13 +138,9 @@ def fractions(
     direct = direct.reshape(0, *channels) if direct.ndim < own and not direct.size else direct
     direct = direct[None] if direct.shape == channels else direct
     if not residues.shape[-own] == poles.shape[-1] == powers.shape[-1]:
-        raise ValueError(
-            f"residues {residues.shape}, poles {poles.shape} and powers {powers.shape} differ in length"
-        )
+        raise ValueError(f"residues {residues.shape}, poles {poles.shape} and powers {powers.shape} differ in length")
     if direct.ndim < own or direct.shape[direct.ndim - len(channels) :] != channels:
-        raise ValueError(
-            f"direct {direct.shape} must end in (k, outputs, inputs), as residues {residues.shape} does"
-        )
+        raise ValueError(f"direct {direct.shape} must end in (k, outputs, inputs), as residues {residues.shape} does")
     shape, dt, (residues, poles, powers, direct) = door.common_batch(
         dt, residues=(residues, own), poles=(poles, 1), powers=(powers, 1), direct=(direct, own)
     )
@@ -169,17 +152,14 @@ def fractions(
     faults = {
         Status.NON_FINITE: door.not_finite(shape, np.where(used, poles, 0), residues, powers, direct),
         Status.MALFORMED: door.any_in_row(used & ~whole, shape),
-        Status.TOO_LARGE: door.any_in_row(powers.real > MAX_ORDER, shape)
-        | (direct.shape[-own] > MAX_ORDER + 1),
+        Status.TOO_LARGE: door.any_in_row(powers.real > MAX_ORDER, shape) | (direct.shape[-own] > MAX_ORDER + 1),
     }
     verdict = door.first_verdict(np.asarray(used.sum(axis=-1)), dt, faults, variable)
     powers = np.where(whole & (powers.real <= MAX_ORDER), powers.real, 0).astype(np.int32)
     if (~pair_up(poles, powers, residues) & (verdict["status"] == Status.OK)).any():
         direct = direct.astype(complex)
     variable = DELAY if variable == DELAY else None
-    return PartialFractions(
-        residues=residues, poles=poles, powers=powers, direct=direct, variable=variable, **verdict
-    )
+    return PartialFractions(residues=residues, poles=poles, powers=powers, direct=direct, variable=variable, **verdict)
 
 
 def _running_powers(poles: Array) -> Array:

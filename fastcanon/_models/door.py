@@ -28,9 +28,7 @@ def numbers(value: Any, name: str) -> Array:
             raise TypeError(f"{name} must hold numbers") from None
         return array if array.imag.any() else array.real.copy()
     if array.dtype.kind not in "biufc":
-        raise TypeError(
-            f"{name} must hold numbers, not {'text' if array.dtype.kind in 'OSU' else array.dtype}"
-        )
+        raise TypeError(f"{name} must hold numbers, not {'text' if array.dtype.kind in 'OSU' else array.dtype}")
     return np.require(array, complex if array.dtype.kind == "c" else float, ["C", "A", "E"])
 
 
@@ -39,19 +37,13 @@ def padded(value: Any, name: str, padding: float = 0.0, front: bool = False) -> 
     try:
         return np.atleast_1d(numbers(value, name))
     except (ValueError, TypeError):
-        if (
-            not np.iterable(value)
-            or isinstance(value, str | bytes | dict)
-            or not any(map(np.iterable, value))
-        ):
+        if not np.iterable(value) or isinstance(value, str | bytes | dict) or not any(map(np.iterable, value)):
             raise
     rows = [padded(row, name, padding, front) for row in value]
     if len({row.shape[:-1] for row in rows}) > 1:
         raise ValueError(f"{name} has rows that are nested unequally")
     width = max(row.shape[-1] for row in rows)
-    whole = np.full(
-        (len(rows), *rows[0].shape[:-1], width), padding, np.result_type(*{r.dtype for r in rows})
-    )
+    whole = np.full((len(rows), *rows[0].shape[:-1], width), padding, np.result_type(*{r.dtype for r in rows}))
     for target, row in zip(whole, rows, strict=True):
         target[..., slice(width - row.shape[-1], None) if front else slice(row.shape[-1])] = row
     return whole
@@ -112,9 +104,7 @@ def not_finite(shape: tuple[int, ...], *arrays: Array) -> Array:
     return rows
 
 
-def first_verdict(
-    order: Array, dt: Any, faults: dict[Status, Any], variable: str | None = None
-) -> dict[str, Any]:
+def first_verdict(order: Array, dt: Any, faults: dict[Status, Any], variable: str | None = None) -> dict[str, Any]:
     """The verdict of a new model. Of a row's faults, the first listed counts."""
     checks = [*faults.items(), (Status.TOO_LARGE, order > MAX_ORDER)]
     if np.ndim(dt):

@@ -18,11 +18,7 @@ def each(model: Model, convert: Callable[[Model], Any]) -> Any:
         return [each(member, convert) for member in model]
     if not has_values(model):
         raise StatusError(explain(Status(int(model.status)), 1, 1, []))
-    if (
-        isinstance(model, StateSpace)
-        and model.E is not None
-        and not np.array_equal(model.E, np.eye(len(model.E)))
-    ):
+    if isinstance(model, StateSpace) and model.E is not None and not np.array_equal(model.E, np.eye(len(model.E))):
         raise ValueError("SciPy and python-control have no descriptor models: convert with to_tf() first")
     return convert(trim(model))
 

@@ -20,9 +20,7 @@ def fit_front(descending: Array, width: int) -> Array:
     missing = width - descending.shape[-1]
     if missing <= 0:
         return np.ascontiguousarray(descending[..., -missing:])
-    return np.concatenate(
-        [np.zeros((*descending.shape[:-1], missing), descending.dtype), descending], axis=-1
-    )
+    return np.concatenate([np.zeros((*descending.shape[:-1], missing), descending.dtype), descending], axis=-1)
 
 
 def strip_front(descending: Array, least: int = 1) -> Array:

@@ -69,9 +69,7 @@ def without_delays(model: PartialFractions) -> PartialFractions:
     count, delays = len(model), model.direct[:, 1:]
     direct = np.zeros((count, 1, *model._channels), complex)
     direct[:, : model.direct.shape[1]] = model.direct[:, :1]
-    change_variable(
-        flat_channels(model.residues), model.poles, model.powers, False, flat_channels(direct)[:, 0]
-    )
+    change_variable(flat_channels(model.residues), model.poles, model.powers, False, flat_channels(direct)[:, 0])
     powers = np.arange(1, delays.shape[1] + 1, dtype=np.int32) * flat_channels(delays).any(axis=2)
     return tidy(
         replace(
@@ -109,9 +107,7 @@ def multiplied_out(model: Model, noise: float = RESIDUE_NOISE) -> TransferFuncti
         n, direct = model.poles.shape[1], as_complex(by_channel(model.direct))
         poles, powers, order = (a.repeat(repeats, axis=0) for a in (model.poles, model.powers, model.order))
         parts = [np.empty((count * repeats, width), complex) for width in (n + direct.shape[1], n + 1)]
-        sum_fractions(
-            by_channel(model.residues), poles, powers, direct, order, variable == DELAY, noise, *parts
-        )
+        sum_fractions(by_channel(model.residues), poles, powers, direct, order, variable == DELAY, noise, *parts)
     strip = strip_back if variable == DELAY else strip_front
     num, den = (strip(p if is_complex(model) else p.real) for p in parts)
     num, den = (p.reshape(count, *channels, p.shape[-1]) for p in (num, den))

@@ -28,12 +28,9 @@ def judge(result: B, measured: Array, bound: float = ERROR_BOUND) -> B:
 def mark_overflow(result: B) -> B:
     """Fail the rows that hold an infinity, or NaN other than as padding."""
     faults = [
-        np.isinf(array) if name in result._nan_padded else ~np.isfinite(array)
-        for name, array in values(result).items()
+        np.isinf(array) if name in result._nan_padded else ~np.isfinite(array) for name, array in values(result).items()
     ]
-    return mark(
-        result, np.any([any_in_row(fault, result.shape) for fault in faults], axis=0), Status.NON_FINITE
-    )
+    return mark(result, np.any([any_in_row(fault, result.shape) for fault in faults], axis=0), Status.NON_FINITE)
 
 
 class Yardstick:

@@ -30,9 +30,7 @@ def thread_count(threads: Any) -> int:
     if threads is None:
         return available_threads()
     if not isinstance(threads, numbers.Integral) or threads < 1:
-        raise ValueError(
-            f"threads must be a whole number of at least 1, or None for all cores, not {threads!r}"
-        )
+        raise ValueError(f"threads must be a whole number of at least 1, or None for all cores, not {threads!r}")
     return int(threads)
 
 
@@ -43,9 +41,7 @@ def tolerance(tol: Any) -> float | None:
 def finite_grid(values: Any, name: str) -> Array:
     grid = np.atleast_1d(door.numbers(values, name))
     if grid.ndim != 1 or not grid.size or grid.dtype.kind == "c":
-        raise ValueError(
-            f"{name} must be a list of at least one real number, not {grid.dtype} of shape {grid.shape}"
-        )
+        raise ValueError(f"{name} must be a list of at least one real number, not {grid.dtype} of shape {grid.shape}")
     if len(bad := np.flatnonzero(~np.isfinite(grid))):
         raise ValueError(f"{name} must be finite, but {name}[{bad[0]}] is {grid[bad[0]]}")
     return grid.copy()
@@ -75,5 +71,6 @@ def grid_from(text: str) -> Array:
             return (np.geomspace if scale else np.linspace)(float(start), float(stop), int(count))
     except ValueError:
         raise ValueError(
-            f"grid must read START:STOP:COUNT, or START:STOP:COUNT:log above 0, with 1 to {_MOST_POINTS:,} points, not {text!r}"
+            f"grid must read START:STOP:COUNT, or START:STOP:COUNT:log above 0, with 1 to {_MOST_POINTS:,} points, "
+            f"not {text!r}"
         ) from None

@@ -45,9 +45,7 @@ class Call:
                 self.shape = shape
                 self.groups = [(slice(None), reshape(model, (self.count,)))]
         except ValueError:
-            raise ValueError(
-                f"{name}, shaped {array.shape}, does not fit a batch of shape {self.shape}"
-            ) from None
+            raise ValueError(f"{name}, shaped {array.shape}, does not fit a batch of shape {self.shape}") from None
 
     def per_row(self, name: str, array: Array, own_axes: int) -> Array:
         """An argument with one entry a row, once the systems are widened to it."""

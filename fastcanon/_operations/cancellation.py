@@ -34,7 +34,7 @@ def _cancel_part(tol: float | None, model: Any) -> Any:
         changed = np.flatnonzero((fewer.order < factors.order[rows]) & has_values(fewer))
         return overwrite(take(model, rows), changed, in_kind_of(model, take(fewer, changed)))
 
-    routes = [partial(route, distance) for distance in (_DISTANCES if tol is None else (tol,))]
+    routes: list[Any] = [partial(route, distance) for distance in (_DISTANCES if tol is None else (tol,))]
     routes += [lambda rows: take(model, rows)] if tol is None else []
     return Yardstick(model, factors.poles).first_within(HARMLESS, *routes)
 

@@ -81,10 +81,7 @@ def _polynomials(model: Model) -> TransferFunction:
     if isinstance(model, ZerosPolesGain):
         return verified(multiplied_out(model), model, model.poles)
     if isinstance(model, PartialFractions):
-        routes = (
-            lambda rows, noise=noise: multiplied_out(take(model, rows), noise)
-            for noise in (RESIDUE_NOISE, 0.0)
-        )
+        routes = (lambda rows, noise=noise: multiplied_out(take(model, rows), noise) for noise in (RESIDUE_NOISE, 0.0))
         return Yardstick(model, model.poles).first_within(HARMLESS, *routes)
     from fastcanon._operations.statespace.dispatch import transfer_function_of
 
@@ -98,9 +95,7 @@ def _leading(coefficients: Array) -> Array:
 
 def _monic(model: TransferFunction) -> TransferFunction:
     lead = _leading(model.den)
-    result = replace(
-        model, num=model.num / lead + 0, den=np.where(model.den == lead, 1, model.den / lead + 0)
-    )
+    result = replace(model, num=model.num / lead + 0, den=np.where(model.den == lead, 1, model.den / lead + 0))
     if len(rows := np.flatnonzero((lead != 1).any(axis=tuple(range(1, lead.ndim))))):
         part = take(model, rows)
         poles = join_channels(expand(split_channels(part)), part).poles

@@ -21,9 +21,7 @@ from fastcanon._operations.results import Plain
 from fastcanon._operations.statespace.matrices import dual_of, eigenvalues, solvable, transposed
 
 
-def transform(
-    sys: System, T: ArrayLike, *, threads: int | None = None, errors: Errors = "warn"
-) -> StateSpace:
+def transform(sys: System, T: ArrayLike, *, threads: int | None = None, errors: Errors = "warn") -> StateSpace:
     """The system in the coordinates `x_new = T x`. `T` is (..., n, n), and broadcasts against the batch.
 
     Examples
@@ -36,9 +34,7 @@ def transform(
     def work(model: Model, own: Array) -> StateSpace:
         states = reference_states(model, call.threads)
         n = states.A.shape[1]
-        if own.shape[1] != own.shape[2] or (
-            own.shape[1] != n and (own.shape[1] < n or len(call.groups) == 1) and n
-        ):
+        if own.shape[1] != own.shape[2] or (own.shape[1] != n and (own.shape[1] < n or len(call.groups) == 1) and n):
             raise ValueError(f"T has the shape {matrix.shape}, but {n} states need it to end in {(n, n)}")
         return in_parts(states, _transformed, own, threads=call.threads, row_cost=5e4)
 

@@ -21,9 +21,7 @@ from fastcanon._operations.parts import in_parts
 from fastcanon._operations.realize import into_one_kind
 
 
-def minimal(
-    sys: System, tol: float | None = None, *, threads: int | None = None, errors: Errors = "warn"
-) -> Any:
+def minimal(sys: System, tol: float | None = None, *, threads: int | None = None, errors: Errors = "warn") -> Any:
     """The same kind of model at the smallest order. One that is minimal already comes back as it is.
 
     Parameters

@@ -88,6 +88,5 @@ def _uniform(model: M, key: int) -> M:
     if real and is_complex(model):
         arrays = values(model) | changes
         changes |= {name: arrays[name].real for name in _COEFFICIENTS if arrays.get(name) is not None}
-    return replace(
-        model, **{name: a if a is None else np.ascontiguousarray(a) for name, a in changes.items()}
-    )
+    changes = {name: a if a is None else np.ascontiguousarray(a) for name, a in changes.items()}
+    return replace(model, **changes)

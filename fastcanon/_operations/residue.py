@@ -96,9 +96,7 @@ def poles_of(model: Model, threads: int = 1, bound: float = ERROR_BOUND) -> Root
     return Roots(values=found.poles, status=status, error=model.error.copy(), order=found.order, dt=model.dt)
 
 
-def fractions_of(
-    model: Model, tol: float = 0.0, threads: int = 1, bound: float = ERROR_BOUND
-) -> PartialFractions:
+def fractions_of(model: Model, tol: float = 0.0, threads: int = 1, bound: float = ERROR_BOUND) -> PartialFractions:
     """Tidy fractions in s or z, aiming at an error of `bound`."""
     if is_ratio(model):
         return expand(model, Policy(bound, tol), threads)
@@ -152,12 +150,8 @@ def _delay_part(model: Model, tol: float) -> PartialFractions:
         flat_channels(terms.residues), terms.poles, terms.powers * has_values(terms)[:, None], True, constant
     )
     direct[:, 0] = np.where(_vanishes_at_origin(model), 0, constant.reshape(direct[:, 0].shape))
-    direct = np.moveaxis(
-        strip_back(np.moveaxis(direct if is_complex(model) else direct.real, 1, -1), 0), -1, 1
-    )
-    result = replace(
-        terms, powers=terms.powers * ~at_origin, direct=np.ascontiguousarray(direct) + 0, variable=DELAY
-    )
+    direct = np.moveaxis(strip_back(np.moveaxis(direct if is_complex(model) else direct.real, 1, -1), 0), -1, 1)
+    result = replace(terms, powers=terms.powers * ~at_origin, direct=np.ascontiguousarray(direct) + 0, variable=DELAY)
     return verified(tidy(result), model, terms.poles)
 
 

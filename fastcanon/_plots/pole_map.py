@@ -41,9 +41,7 @@ def draw_poles(sample: Sample, ax: Any) -> Any:
     caption, shown = sample.caption(found), has_values(found)
     in_z = bool(discrete_rows(found)[shown].all())
     rows = (found.values if in_z else continuous_poles(found.values, found.dt))[shown]
-    outside = (
-        np.abs(rows) >= 1 - _ON_BOUNDARY if in_z else rows.real >= -_ON_BOUNDARY * np.nan_to_num(np.abs(rows))
-    )
+    outside = np.abs(rows) >= 1 - _ON_BOUNDARY if in_z else rows.real >= -_ON_BOUNDARY * np.nan_to_num(np.abs(rows))
     poles = rows[np.isfinite(rows)]
     across = _view(poles.real, (-1, 1) if in_z else (0,), 0)
     up = _view(poles.imag, (-1, 1) if in_z else (0,), 0 if poles.imag.any() else across[1] - across[0])
@@ -61,9 +59,7 @@ def draw_poles(sample: Sample, ax: Any) -> Any:
         )
         ax.figure.colorbar(image, ax=ax, label="poles in a cell", shrink=0.8)
     boundary = np.exp(1j * np.linspace(0, 2 * np.pi, 361)) if in_z else 1j * np.array(up)
-    ax.plot(
-        boundary.real, boundary.imag, color="#c0392b", linewidth=1, linestyle="--", label="stability boundary"
-    )
+    ax.plot(boundary.real, boundary.imag, color="#c0392b", linewidth=1, linestyle="--", label="stability boundary")
     notes = [f"{outside.any(axis=1).sum():,} not stable ({outside.any(axis=1).mean():.1%})"]
     if beyond := poles.size - int(counts.sum()):
         notes.append(f"{beyond:,} poles beyond the view")
@@ -76,10 +72,7 @@ def draw_poles(sample: Sample, ax: Any) -> Any:
 
 def _density(poles: Array, across: tuple[float, float], up: tuple[float, float]) -> Array:
     """Counts on an even grid, several times quicker than NumPy's search among its edges."""
-    x, y = (
-        (part - low) * (_BINS / (high - low))
-        for part, (low, high) in ((poles.real, across), (poles.imag, up))
-    )
+    x, y = ((part - low) * (_BINS / (high - low)) for part, (low, high) in ((poles.real, across), (poles.imag, up)))
     inside = (x >= 0) & (x < _BINS) & (y >= 0) & (y < _BINS)
     cells = x[inside].astype(int) * _BINS + y[inside].astype(int)
     return np.bincount(cells, minlength=_BINS**2).reshape(_BINS, _BINS)

@@ -24,20 +24,14 @@ class Sample:
         count = self.call.count
         if not has_values(result).any():
             causes = ", ".join(Status(code).name.lower() for code in np.unique(result.status))
-            raise ValueError(
-                f"there is no system to draw: {f'all are {causes}' if count else 'the batch is empty'}"
-            )
+            raise ValueError(f"there is no system to draw: {f'all are {causes}' if count else 'the batch is empty'}")
         words = [
             f"a random sample of {count:,} of {self.total:,} systems"
             if count < self.total
             else f"{count:,} system{'s' * (count != 1)}"
         ]
-        for code, number in zip(
-            *np.unique(result.status[result.status > 0], return_counts=True), strict=True
-        ):
-            words.append(
-                f"{number:,} {Status(code).name.lower()}{' left out' * int(code > Status.INACCURATE)}"
-            )
+        for code, number in zip(*np.unique(result.status[result.status > 0], return_counts=True), strict=True):
+            words.append(f"{number:,} {Status(code).name.lower()}{' left out' * int(code > Status.INACCURATE)}")
         return "; ".join(words)
 
 
@@ -56,9 +50,5 @@ def draw_sample(system: System, most: int, threads: int | None, total: int | Non
 
 def new_axes(rows: int, size: tuple[float, float], managed: bool = True) -> Any:
     """Axes on a new figure: one of pyplot's, or else one that needs no display."""
-    make = (
-        require("matplotlib.pyplot", "plot").figure
-        if managed
-        else require("matplotlib.figure", "plot").Figure
-    )
+    make = require("matplotlib.pyplot", "plot").figure if managed else require("matplotlib.figure", "plot").Figure
     return make(figsize=size, layout="constrained").subplots(rows, sharex=True)

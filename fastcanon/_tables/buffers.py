@@ -1,4 +1,7 @@
-"""Arrow arrays to NumPy and back through their buffers. `pyarrow.array` would import pandas, which takes longer than most jobs."""
+"""Arrow arrays to NumPy and back through their buffers.
+
+`pyarrow.array` would import pandas, which takes longer than most jobs.
+"""
 
 import numpy as np
 import pyarrow as pa
@@ -30,18 +33,14 @@ def to_numpy(array: pa.Array, null: float = np.nan) -> Array:
 def from_numpy(values: Array, valid: Array | None = None) -> pa.Array:
     """A flat array of numbers, truth values or complex numbers."""
     if values.dtype.kind == "c":
-        return pa.StructArray.from_arrays(
-            [from_numpy(values.real), from_numpy(values.imag)], fields=list(COMPLEX)
-        )
+        return pa.StructArray.from_arrays([from_numpy(values.real), from_numpy(values.imag)], fields=list(COMPLEX))
     data = np.packbits(values, bitorder="little") if values.dtype == bool else np.ascontiguousarray(values)
     validity = None if valid is None else pa.py_buffer(np.packbits(valid, bitorder="little"))
-    return pa.Array.from_buffers(
-        pa.from_numpy_dtype(values.dtype), len(values), [validity, pa.py_buffer(data)]
-    )
+    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [validity, pa.py_buffer(data)])
 
 
 def offsets_of(lengths: Array, dtype: type = np.int64) -> Array:
-    offsets = np.zeros(len(lengths) + 1, dtype)
+    offsets: Array = np.zeros(len(lengths) + 1, dtype)
     np.cumsum(lengths, out=offsets[1:])
     return offsets
 

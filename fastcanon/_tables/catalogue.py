@@ -25,9 +25,7 @@ class Step(NamedTuple):
     options: dict[str, Any]  # checked, and fit for JSON
     content: Callable[[Content], Content]
     work: Callable[[Model, int], Batch]  # of a flat batch and a number of threads
-    numbers: Callable[[Array], Array] = lambda order: (
-        5 * order
-    )  # about how many a channel of this order gives
+    numbers: Callable[[Array], Array] = lambda order: 5 * order  # about how many a channel of this order gives
     needs_discrete: bool = False
     new_dt: float | None = None
 
@@ -59,9 +57,7 @@ def _residuez(tol: float | None = None) -> Step:
     )
 
 
-def _realize(
-    form: str, residues: str = "C", max_cond: float = MAX_COND, transformation: bool = False
-) -> Step:
+def _realize(form: str, residues: str = "C", max_cond: float = MAX_COND, transformation: bool = False) -> Step:
     request = request_for(form, residues, max_cond, transformation)
 
     def content(given: Content) -> Content:

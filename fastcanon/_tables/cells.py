@@ -26,8 +26,7 @@ def is_text(kind: pa.DataType) -> bool:
 
 def _is_real(kind: pa.DataType) -> bool:
     return any(
-        test(kind)
-        for test in (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal, pa.types.is_null)
+        test(kind) for test in (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal, pa.types.is_null)
     )
 
 
@@ -130,9 +129,7 @@ def _list_lengths(array: pa.Array) -> Array:
 def _tensors(array: pa.Array) -> Cells:
     flat, shape = unpack(array.storage), tuple(array.type.shape)
     order = array.type.permutation or range(len(shape))
-    tensors = flat.values.reshape(-1 if flat.values.size else 0, *shape).transpose(
-        0, *(1 + axis for axis in order)
-    )
+    tensors = flat.values.reshape(-1 if flat.values.size else 0, *shape).transpose(0, *(1 + axis for axis in order))
     lines = int(np.prod(tensors.shape[1:-1], dtype=int))
     return replace(
         flat,
@@ -168,9 +165,7 @@ def unpack(array: pa.Array, elements_missing: bool = False) -> Cells:
             note_nulls(array, bounds)
         elif elements_missing:
             note_nulls(array, starts[bounds])
-    return Cells(
-        _numbers(array), starts, bounds, np.array(outer, int).reshape(len(outer), count).T, missing, malformed
-    )
+    return Cells(_numbers(array), starts, bounds, np.array(outer, int).reshape(len(outer), count).T, missing, malformed)
 
 
 def unpack_text(array: pa.Array, matrix: bool, complex_allowed: bool) -> Cells:
@@ -206,9 +201,7 @@ def unpack_text(array: pa.Array, matrix: bool, complex_allowed: bool) -> Cells:
 def side_by_side(columns: list[Cells]) -> Cells:
     """Columns of one number each, as one line a row."""
     count, values = len(columns[0].missing), []
-    malformed = np.any(
-        [cells.malformed | ((np.diff(cells.starts) != 1) & ~cells.missing) for cells in columns], axis=0
-    )
+    malformed = np.any([cells.malformed | ((np.diff(cells.starts) != 1) & ~cells.missing) for cells in columns], axis=0)
     for cells in columns:
         values.append(np.append(cells.values, np.nan)[cells.starts[:-1]])
     missing = np.any([cells.missing for cells in columns], axis=0)

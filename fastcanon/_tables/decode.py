@@ -50,13 +50,9 @@ class Rows:
     def __init__(self, batch: pa.RecordBatch, source: Source) -> None:
         self.source, count = source, batch.num_rows
         self.cells = {
-            role: _cells(batch, role, names)
-            for role, names in source.names.items()
-            if role not in ("status", "error")
+            role: _cells(batch, role, names) for role, names in source.names.items() if role not in ("status", "error")
         }
-        self.earlier = (
-            status_codes(batch.column("status")) if "status" in source.names else np.zeros(count, np.uint8)
-        )
+        self.earlier = status_codes(batch.column("status")) if "status" in source.names else np.zeros(count, np.uint8)
         self.error = unpack(batch.column("error")).values if "error" in source.names else None
         self.dt: Any = source.dt
         faults = {Status.MALFORMED: np.zeros(count, bool), Status.NON_FINITE: np.zeros(count, bool)}
@@ -84,11 +80,7 @@ class Rows:
         """The order of each row, or more where its lists are padded."""
         if "A" in self.cells:
             return np.sqrt(self.sizes("A")).astype(int)
-        return (
-            np.maximum(self.widths["num"], self.widths["den"]) - 1
-            if "den" in self.cells
-            else self.widths["poles"]
-        )
+        return np.maximum(self.widths["num"], self.widths["den"]) - 1 if "den" in self.cells else self.widths["poles"]
 
     def models(self, window: slice = slice(None)) -> Iterator[tuple[Array, Model]]:
         """The rows of the window that make a model, with it. Others get their `status`."""
@@ -116,9 +108,7 @@ class Rows:
             yield rows, model
 
     def _build(self, rows: Array) -> Model:
-        kind, variable, nested = (
-            getattr(self.source.content, name) for name in ("kind", "variable", "nested")
-        )
+        kind, variable, nested = (getattr(self.source.content, name) for name in ("kind", "variable", "nested"))
         dt = self.dt[rows] if np.ndim(self.dt) else self.dt
         dt = 1.0 if dt is None and variable in ("z", DELAY) else dt
 

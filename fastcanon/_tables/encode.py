@@ -24,9 +24,7 @@ def _array_for(result: Batch, column: Column) -> Array:
     if name in result._shared:
         return np.broadcast_to(array, (len(result), *array.shape))
     missing = 1 + len(column.axes) - array.ndim  # the channels of a single-channel result
-    return np.expand_dims(
-        array, tuple(range(column.axes.rfind("c") + 2 - missing, column.axes.rfind("c") + 2))
-    )
+    return np.expand_dims(array, tuple(range(column.axes.rfind("c") + 2 - missing, column.axes.rfind("c") + 2)))
 
 
 def _kept(letter: str, array: Array, axis: int, result: Batch) -> Array | None:
@@ -35,11 +33,7 @@ def _kept(letter: str, array: Array, axis: int, result: Batch) -> Array | None:
         return None
     if letter == "n":
         width = array.shape[axis]
-        return (
-            None
-            if (result.order == width).all()
-            else np.arange(width) < result.order.reshape(-1, *[1] * axis)
-        )
+        return None if (result.order == width).all() else np.arange(width) < result.order.reshape(-1, *[1] * axis)
     if letter in "rb":
         return ~np.isnan(array) if letter == "r" else array > 0
     used = (array != 0).any(axis=tuple(range(axis + 1, array.ndim)))
@@ -54,9 +48,7 @@ def _nest(array: Array, column: Column, result: Batch) -> pa.Array:
     for axis, letter in enumerate(column.axes, 1):
         kept = _kept(letter, array, axis, result)
         if mask is None and (kept is None or kept.all()):
-            offsets.append(
-                np.arange(np.prod(array.shape[:axis]) + 1, dtype=np.int32) * np.int32(array.shape[axis])
-            )
+            offsets.append(np.arange(np.prod(array.shape[:axis]) + 1, dtype=np.int32) * np.int32(array.shape[axis]))
             continue
         outer = np.ones(array.shape[:axis], bool) if mask is None else mask
         mask = np.broadcast_to(outer[..., None] & (True if kept is None else kept), array.shape[: axis + 1])
@@ -71,7 +63,7 @@ def _nest(array: Array, column: Column, result: Batch) -> pa.Array:
 def encode(
     parts: Sequence[tuple[Array, Batch]], status: Array, columns: Sequence[Column]
 ) -> tuple[list[pa.Array], Array]:
-    """The columns, then order, status and error; and the status codes. The `status` given is for the rows that no part holds."""
+    """The columns with order, status and error, and the status codes. `status` is for rows that no part holds."""
     count, status = len(status), status.copy()
     order, error, place = np.zeros(count, np.int32), np.zeros(count), np.zeros(count, np.int64)
     pieces: list[list[pa.Array]] = [[] for _ in columns]
@@ -81,8 +73,8 @@ def encode(
             if column.element != COMPLEX and np.iscomplexobj(array := _array_for(result, column)):
                 result = mark(result, any_in_row(array.imag != 0, result.shape), Status.NOT_REAL)
         status[rows], order[rows], error[rows] = result.status, result.order, result.error
-        if not (valid := has_values(result)).all():
-            rows, result = rows[valid], take(result, valid)
+        if not (usable := has_values(result)).all():
+            rows, result = rows[usable], take(result, usable)
         for column, piece in zip(columns, pieces, strict=True) if len(rows) else ():
             piece.append(_nest(_array_for(result, column), column, result))
         place[rows], written = np.arange(written, written + len(rows)), written + len(rows)
@@ -94,9 +86,7 @@ def encode(
             arrays.append(piece[0])
         else:
             arrays.append(
-                pa.concat_arrays(piece).take(from_numpy(place, valid))
-                if piece
-                else pa.nulls(count, column.field.type)
+                pa.concat_arrays(piece).take(from_numpy(place, valid)) if piece else pa.nulls(count, column.field.type)
             )
     names = strings(_STATUS_NAMES).take(from_numpy(status))
     return [*arrays, from_numpy(order, valid), names, from_numpy(error, valid)], status

@@ -59,11 +59,7 @@ def columns_of(content: Content) -> list[Column]:
     listed: dict[str, list[tuple[str, pa.DataType, str]]] = {
         "tf": [("num", number, each + "k"), ("den", number, each + "k")],
         "zpk": [("zeros", COMPLEX, each + "r"), ("poles", COMPLEX, each + "r"), ("gain", number, each)],
-        "ss": [
-            (name, number, axes)
-            for name, axes in matrices.items()
-            if name in "ABCD" or name in content.extras
-        ]
+        "ss": [(name, number, axes) for name, axes in matrices.items() if name in "ABCD" or name in content.extras]
         + [("blocks", whole, "b")] * ("blocks" in content.extras),
         "fractions": [
             ("poles", COMPLEX, "n"),

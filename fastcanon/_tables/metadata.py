@@ -20,12 +20,11 @@ def recorded(schema: pa.Schema) -> dict[str, Any]:
         record = json.loads(text)
         newer = record["format_version"] > FORMAT_VERSION
     except (ValueError, TypeError, KeyError):
-        raise ValueError(
-            'its "fastcanon" metadata is damaged: remove that key, and give the variable again'
-        ) from None
+        raise ValueError('its "fastcanon" metadata is damaged: remove that key, and give the variable again') from None
     if newer:
         raise ValueError(
-            f"it has format_version {record['format_version']}, and this fastcanon reads up to {FORMAT_VERSION}: upgrade fastcanon"
+            f"it has format_version {record['format_version']}, and this fastcanon reads up to {FORMAT_VERSION}: "
+            "upgrade fastcanon"
         )
     return record
 

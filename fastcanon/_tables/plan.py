@@ -20,15 +20,14 @@ CHUNK_BYTES = 12 * 2**20  # of output: a decent row group, and a few in flight s
 
 
 class Plan:
-    def __init__(
-        self, schema: pa.Schema, operation: str, step: Step, reading: Reading, keep_input: bool
-    ) -> None:
+    def __init__(self, schema: pa.Schema, operation: str, step: Step, reading: Reading, keep_input: bool) -> None:
         self.step, self.source = step, find_source(schema, reading)
         given, names = self.source.content, self.source.names
         timed = "dt" in names or reading.dt is not None or given.variable in ("z", DELAY)
         if step.needs_discrete and not ("dt" in names or reading.dt or given.variable in ("z", DELAY)):
             raise ValueError(
-                f"{operation} needs discrete models, and it has no dt: give --dt, and --variable z^-1 if the coefficients ascend in 1/z"
+                f"{operation} needs discrete models, and it has no dt: give --dt, "
+                "and --variable z^-1 if the coefficients ascend in 1/z"
             )
         content = step.content(given)
         self.columns = columns_of(content)
@@ -38,9 +37,7 @@ class Plan:
         fields = result_fields(self.columns, self.writes_dt)
 
         needed = self.written = {field.name for field in fields}
-        inputs = {
-            name for role, columns in names.items() for name in columns if role not in ("status", "error")
-        }
+        inputs = {name for role, columns in names.items() for name in columns if role not in ("status", "error")}
         dropped = (self.source.own & needed) - inputs | (
             set() if keep_input else inputs - {"dt"} if dt_stays else inputs
         )
@@ -99,9 +96,7 @@ class Plan:
         for start, stop in zip(bounds[:-1].tolist(), bounds[1:].tolist(), strict=True):
             yield batch, rows, slice(start, stop)
 
-    def apply(
-        self, batch: pa.RecordBatch, rows: Rows, window: slice, threads: int
-    ) -> tuple[pa.RecordBatch, Array]:
+    def apply(self, batch: pa.RecordBatch, rows: Rows, window: slice, threads: int) -> tuple[pa.RecordBatch, Array]:
         """The output for a window of rows, and their status codes."""
         parts: list[tuple[Array, Batch]] = []
         for places, model in rows.models(window):
@@ -109,17 +104,13 @@ class Plan:
             rows.status[places[~usable]] = model.status[~usable]
             for chosen in groups_of([size_class(model.order)], usable):
                 with np.errstate(all="ignore"):
-                    result = self.step.work(
-                        model if len(chosen) == len(model) else take(model, chosen), threads
-                    )
+                    result = self.step.work(model if len(chosen) == len(model) else take(model, chosen), threads)
                 parts.append((places[chosen] - window.start, result))
         arrays, status = encode(parts, rows.status[window], self.columns)
         if self.writes_dt:
             given = rows.dt[window] if np.ndim(rows.dt) else 1.0 if rows.dt is None else rows.dt
             arrays.append(
-                from_numpy(
-                    np.full(len(status), given if self.step.new_dt is None else self.step.new_dt, float)
-                )
+                from_numpy(np.full(len(status), given if self.step.new_dt is None else self.step.new_dt, float))
             )
         passing = [batch.column(index)[window] for index in self.passing]
         return pa.RecordBatch.from_arrays([*passing, *arrays], schema=self.schema), status

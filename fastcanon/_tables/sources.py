@@ -93,7 +93,8 @@ def find_names(names: Sequence[str], chosen: Names, record: Mapping[str, Any]) -
         matched = [_match(column, names) for column in columns]
         if None in matched:
             raise ValueError(
-                f"it has no column {columns[matched.index(None)]!r} for {role}, only {_listing(names)}: correct --columns"
+                f"it has no column {columns[matched.index(None)]!r} for {role}, only {_listing(names)}: "
+                "correct --columns"
             )
         given[role] = tuple(filter(None, matched))
     earlier = {role: tuple(columns) for role, columns in (record.get("model") or {}).items()}
@@ -139,7 +140,8 @@ def _absence(names: Sequence[str], candidates: dict[str, Names]) -> str:
         if present[kind]
         else "model (num and den; zeros, poles and gain; A, B and C; or residues, poles and powers)"
     )
-    return f"it has no {what}, only {_listing(names)}: name the columns with --columns {','.join(f'{role}=NAME' for role in lacking)}"
+    pattern = ",".join(f"{role}=NAME" for role in lacking)
+    return f"it has no {what}, only {_listing(names)}: name the columns with --columns {pattern}"
 
 
 def _check_type(role: str, field: pa.Field, one_of_several: bool) -> tuple[bool, bool]:
@@ -149,9 +151,7 @@ def _check_type(role: str, field: pa.Field, one_of_several: bool) -> tuple[bool,
     single, several = ((0,), None) if one_of_several else _DEPTHS[role]
     depth, is_complex = describe(field.type) or (-1, False)
     if depth not in (*single, several) or (is_complex and role in ("dt", "powers")):
-        wanted = (
-            "numbers" if single == (0,) else "lists of rows of numbers" if 2 in single else "lists of numbers"
-        )
+        wanted = "numbers" if single == (0,) else "lists of rows of numbers" if 2 in single else "lists of numbers"
         remedy = (
             "choose another with --columns, or none with --columns dt="
             if role == "dt"
@@ -163,9 +163,7 @@ def _check_type(role: str, field: pa.Field, one_of_several: bool) -> tuple[bool,
 
 def find_source(schema: pa.Schema, reading: Reading) -> Source:
     record = recorded(schema)
-    kind, names = find_names(
-        schema.names, reading.columns | ({} if reading.dt is None else {"dt": ()}), record
-    )
+    kind, names = find_names(schema.names, reading.columns | ({} if reading.dt is None else {"dt": ()}), record)
     traits = {
         role: [_check_type(role, schema.field(name), len(columns) > 1) for name in columns]
         for role, columns in names.items()
@@ -187,9 +185,7 @@ def find_source(schema: pa.Schema, reading: Reading) -> Source:
     continues = bool(earlier) and all(earlier.get(role) == names[role] for role in ROLES[kind][0])
     variable = reading.variable
     if continues:
-        names |= {
-            name: (name,) for name in ("status", "error", *(("blocks", "T") * (kind == "ss"))) if name in own
-        }
+        names |= {name: (name,) for name in ("status", "error", *(("blocks", "T") * (kind == "ss"))) if name in own}
         if variable and (variable == DELAY) != (record.get("variable") == DELAY):
             raise ValueError(
                 f"its metadata says that it is in {record.get('variable')}, not in {variable}: leave out --variable"
@@ -201,6 +197,4 @@ def find_source(schema: pa.Schema, reading: Reading) -> Source:
         )
     is_complex = any(value for found in traits.values() for _, value in found)
     extras = frozenset(names) & {"E", "K", "blocks", "T"}
-    return Source(
-        Content(kind, is_nested or kind == "ss", is_complex, variable, extras), names, reading.dt, own
-    )
+    return Source(Content(kind, is_nested or kind == "ss", is_complex, variable, extras), names, reading.dt, own)

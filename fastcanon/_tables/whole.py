@@ -43,11 +43,7 @@ _KINDS = {
 def _no_rows(content: Content) -> Model:
     none, variable = np.zeros((0, 1)), content.variable
     if content.kind in ("tf", "fractions"):
-        return (
-            tf(none, none, None, variable)
-            if content.kind == "tf"
-            else fractions(none, none, variable=variable)
-        )
+        return tf(none, none, None, variable) if content.kind == "tf" else fractions(none, none, variable=variable)
     return zpk(none, none, none[:, 0]) if content.kind == "zpk" else ss(none[..., None], 1, 1, 0)
 
 
@@ -72,8 +68,8 @@ def collect(batches: Iterable[tuple[pa.RecordBatch, Source]]) -> Model:
             f"its systems differ in (outputs, inputs), {sorted(shapes)}, so no one batch can hold them: use a Job"
         )
     whole = join(parts or [(np.arange(0), _no_rows(source.content))], count)
-    status, dt = np.concatenate(statuses), np.concatenate(times)
-    dt = float(dt[0]) if len(dt) and (dt == dt[0]).all() and dt[0] >= 0 else dt if len(dt) else whole.dt
+    status, each = np.concatenate(statuses), np.concatenate(times)
+    dt = whole.dt if not count else float(each[0]) if (each == each[0]).all() and each[0] >= 0 else each
     return blank_failures(replace(whole, status=np.maximum(status, whole.status), dt=dt), [])
 
 
@@ -86,15 +82,11 @@ def _content_of(result: Batch) -> Content:
             "T",
         }
         variable = getattr(result, "variable", None)
-        return Content(
-            _KINDS[type(result)], bool(result._channels), is_complex(result), variable, frozenset(extras)
-        )
+        return Content(_KINDS[type(result)], bool(result._channels), is_complex(result), variable, frozenset(extras))
     if getattr(result, "x", None) is not None:
         raise ValueError("a table has no column for the states of a response: write one without them")
     witness = next(getattr(result, name) for name in ("dc_gain", "peak", "y") if hasattr(result, name))
-    return Content(
-        _KINDS[type(result)], witness.ndim > 1 + isinstance(result, Response), np.iscomplexobj(witness)
-    )
+    return Content(_KINDS[type(result)], witness.ndim > 1 + isinstance(result, Response), np.iscomplexobj(witness))
 
 
 def tabulate(result: Batch) -> tuple[pa.Schema, Iterator[pa.RecordBatch]]:
@@ -115,9 +107,7 @@ def tabulate(result: Batch) -> tuple[pa.Schema, Iterator[pa.RecordBatch]]:
     schema = pa.schema(fields, stamped(None, {}, **record))
     step = max(
         1,
-        CHUNK_BYTES
-        * len(result)
-        // max(1, sum(array.nbytes for array in values(result).values()), 8 * len(result)),
+        CHUNK_BYTES * len(result) // max(1, sum(array.nbytes for array in values(result).values()), 8 * len(result)),
     )
 
     def batches() -> Iterator[pa.RecordBatch]:

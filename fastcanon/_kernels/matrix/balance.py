@@ -67,9 +67,7 @@ def _largest(sizes: Array, rows: Array, columns: Array, scale: Array) -> float:
 
 
 @kernel
-def _scale_states(
-    sizes: Array, drive: Array, states: Array, component: Array, scale: Array, own: Array
-) -> None:
+def _scale_states(sizes: Array, drive: Array, states: Array, component: Array, scale: Array, own: Array) -> None:
     n, typical, first = states.size, 0.0, 0
     for stop in range(1, n + 1):
         if stop == n or component[states[stop]] != component[states[first]]:

@@ -119,9 +119,7 @@ def _write_block(
         for j in range(b.size):
             b[j] = complex(B[first + 1, j], B[first, j] / stretch) if size == 2 else complex(B[first, j])
         for i in range(c.size):
-            c[i] = (
-                0.5 * complex(C[i, first + 1], -stretch * C[i, first]) if size == 2 else complex(C[i, first])
-            )
+            c[i] = 0.5 * complex(C[i, first + 1], -stretch * C[i, first]) if size == 2 else complex(C[i, first])
         place_mode(pole, b, c, inputs, in_c, noise, at, out_a, out_b, out_c)
         return
     for k in range(stop - first):
@@ -202,7 +200,5 @@ def block_diagonalise(
             first, stop = starts[ranking[place]], starts[ranking[place] + 1]
             noise = HIDDEN * (size_b if in_c else size_c * parts[0, first])
             found = out_a[row], out_b[row], out_c[row]
-            _write_block(
-                (T, modal_b, modal_c), first, stop, (inputs, in_c, max_cond, noise), at, found, vectors
-            )
+            _write_block((T, modal_b, modal_c), first, stop, (inputs, in_c, max_cond, noise), at, found, vectors)
             blocks[row, place], at = stop - first, at + stop - first

@@ -76,9 +76,7 @@ def _error_bound(
             for j in range(D.shape[1]):
                 response = splat(0j) + D[i, j]
                 for k in range(n):
-                    response += inverses[k] * (
-                        modes[(n + i) * width + k, lane] * modes[k * width + n + j, lane]
-                    )
+                    response += inverses[k] * (modes[(n + i) * width + k, lane] * modes[k * width + n + j, lane])
                 peak = maximum(peak, norm(response))
     largest, highest = lane_max(error), lane_max(peak)
     return 0.0 if largest == 0 else _BACKWARD_ERROR * largest / sqrt(highest) if highest < np.inf else np.nan
@@ -169,14 +167,10 @@ def _modal_tile(
             for i in range(p):
                 c[i] = modes[(n + i) * width + k, lane]
             noise = HIDDEN * (
-                facts[_FACTS * k + _LEFT, lane] * sizes[1]
-                if in_c
-                else facts[_FACTS * k + _RIGHT, lane] * sizes[2]
+                facts[_FACTS * k + _LEFT, lane] * sizes[1] if in_c else facts[_FACTS * k + _RIGHT, lane] * sizes[2]
             )
             pole = poles[ranking[0, block]]
-            blocks[row, block] = place_mode(
-                pole, b, c, inputs, in_c, noise, at, out_a[row], out_b[row], out_c[row]
-            )
+            blocks[row, block] = place_mode(pole, b, c, inputs, in_c, noise, at, out_a[row], out_b[row], out_c[row])
             at += blocks[row, block]
         error[row] = estimate
 

@@ -39,10 +39,7 @@ def place_mode(
     pair = pole.imag != 0
     pivot = _pivot(b[:inputs] if in_c else c, noise)
     unit = -0.5j if pair and not in_c else 1.0 + 0j
-    if pivot >= 0:
-        into_c = b[pivot] if in_c else quotient(unit, c[pivot])
-    else:
-        into_c = 1.0 + 0j
+    into_c = 1.0 + 0j if pivot < 0 else b[pivot] if in_c else quotient(unit, c[pivot])
     into_b = quotient(1.0, into_c)
     for j in range(b.size):
         value = unit if in_c and j == pivot else b[j] * into_b

@@ -132,17 +132,13 @@ def _respond(system: tuple[Array, ...], pencil: Array, source: int, s: ComplexLa
         if attempt:
             # What is left is about this step, times the rate at which the steps shrink.
             left = seen * minimum(10.0 * moved / previous, 1.0)
-            open_lanes &= ~(
-                ((left <= _TOLERANCE * largest) & (moved < 0.5 * previous)) | (moved <= 1e-28 * first)
-            )
+            open_lanes &= ~(((left <= _TOLERANCE * largest) & (moved < 0.5 * previous)) | (moved <= 1e-28 * first))
             if not bits(open_lanes & (moved < np.inf)):
                 break
         previous, first = moved, first if attempt else moved
         for i in range(n):
             rate = twofold.multiply(_precise_dot(E[i], high, low), s)
-            r[i] = twofold.narrow(
-                twofold.add(twofold.subtract(_precise_dot(A[i], high, low), rate), B[i, source])
-            )
+            r[i] = twofold.narrow(twofold.add(twofold.subtract(_precise_dot(A[i], high, low), rate), B[i, source]))
     for i in range(p):
         y[i] = where(open_lanes, complex(np.nan, np.nan), y[i])
 

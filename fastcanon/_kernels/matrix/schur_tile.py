@@ -93,9 +93,7 @@ def _find_windows(M: Tile, width: int, top: int, tiny: Lanes) -> tuple[Lanes, La
         found = joined & joined_below & (last < 0.0)
         if bits(found):
             a, b, c, d = M[at], M[at + 1], M[at + width], M[at + width + 1]
-            last, trace, determinant = where(
-                found, (k + 1.0, a + d, a * d - b * c), (last, trace, determinant)
-            )
+            last, trace, determinant = where(found, (k + 1.0, a + d, a * d - b * c), (last, trace, determinant))
         first = where(~joined & (last >= 0.0) & (first < 0.0), k, first)
         joined_below = joined
     return where((last >= 0.0) & (first < 0.0), 0.0, first), last, trace, determinant
@@ -109,9 +107,7 @@ def _reflect_three(x: Lanes, y: Lanes, z: Lanes, reflection: tuple[Lanes, ...]) 
 
 
 @kernel
-def _chase(
-    M: Tile, shape: Shape, top: int, first: Lanes, last: Lanes, trace: Lanes, determinant: Lanes
-) -> None:
+def _chase(M: Tile, shape: Shape, top: int, first: Lanes, last: Lanes, trace: Lanes, determinant: Lanes) -> None:
     n, rows, width = shape
     for k in range(top):
         active = (first <= k) & (last > k)

@@ -144,7 +144,7 @@ def _solve_quadratic(a: Tile, roots: Tile) -> None:
 
 @inlined
 def find_roots(a: Tile, n: int, directions: Array, roots: Tile, spare: Array) -> None:
-    """The n roots of a[0] s^n + ... + a[n], in no order. The coefficients should be scaled, and `spare` have 4 n rows."""
+    """The n roots of a[0] s^n + ... + a[n], whose coefficients should be scaled. `spare` has 4 n rows."""
     if n == 1:
         roots[0] = -a[1] / a[0]
     elif n == 2:

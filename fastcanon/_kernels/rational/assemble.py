@@ -77,9 +77,7 @@ def _place_simple(poles: Array, terms: Array, n: int, in_c: bool, found: tuple[A
         A[row, np.uintp(k * (width + 1))] = pole.real
         leads = below if in_c else above
         units[row, k] = not leads
-        numbers[row, k] = (
-            2 * (below - above) * term.imag if leads else (1 + below + above) * term.real
-        ) + 0.0
+        numbers[row, k] = (2 * (below - above) * term.imag if leads else (1 + below + above) * term.real) + 0.0
         blocks[row, np.uintp(count)] = 1 + below + above
         count += not below
 
@@ -96,7 +94,7 @@ def _assemble_modal(
 ) -> None:
     A, units, numbers, blocks = found
     for row in range(len(poles)):
-        highest, n = 1, np.int64(order[row])
+        highest, n = 1, order[row]
         for k in range(n if chained else 0):
             highest = max(highest, powers[row, k])
         if highest == 1:
@@ -109,9 +107,7 @@ def _assemble_modal(
                 below &= poles[row, j].imag < 0
             end = 2 * stop - first if below else stop
             if below:
-                _place_rotations(
-                    poles[row, stop:end], terms[row, stop:end], first, in_c, A[row], numbers[row]
-                )
+                _place_rotations(poles[row, stop:end], terms[row, stop:end], first, in_c, A[row], numbers[row])
             else:
                 _place_chain(poles[row, first:end], terms[row, first:end], first, in_c, A[row], numbers[row])
             units[row, end - 1 if in_c else first], blocks[row, count] = 1.0, end - first

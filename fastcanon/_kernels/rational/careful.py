@@ -111,18 +111,14 @@ def _grow_cluster(poles: Array, labels: Array, label: int, centre: float) -> boo
 
 
 @kernel
-def _best_expansion(
-    problem: Problem, policy: Policy, repeated: bool, work: Array, marks: Array, out: Chains
-) -> float:
+def _best_expansion(problem: Problem, policy: Policy, repeated: bool, work: Array, marks: Array, out: Chains) -> float:
     """Try poles until the bound is met, and write the best expansion in the user's units."""
     n = out.nodes.size
     labels, chains = marks[0, :n], Chains(work[_NODES, :n], marks[1, :n], work[_TERMS, :n], marks[2, :n])
     best, written, worst = np.inf, False, 0
     stage = _WITHIN_ROUNDING if repeated and policy.bound > 0 else _AS_FOUND
     while True:
-        poles = work[
-            _MERGED if stage == _WITHIN_ROUNDING else _BEST if stage == _ON_REQUEST else _DISTINCT, :n
-        ]
+        poles = work[_MERGED if stage == _WITHIN_ROUNDING else _BEST if stage == _ON_REQUEST else _DISTINCT, :n]
         if stage == _MERGING:
             if policy.max_cond < np.inf or not n or not _grow_cluster(poles, labels, worst, problem.centre):
                 stage = _ON_REQUEST
@@ -176,9 +172,7 @@ def _expand_row(
     for i in range(-(-count // LANES) * LANES):
         work[_PROBES, i] = scale_by(work[_PROBES, i], -time)
     probes, direct = work[_PROBES, :count], work[_DIRECT, : max(0, top.size - bottom.size + 1)]
-    peak, uncertainty = reference_response(
-        top, bottom, factored, gain, probes, policy.bound, work[_RESPONSE:]
-    )
+    peak, uncertainty = reference_response(top, bottom, factored, gain, probes, policy.bound, work[_RESPONSE:])
     level += peak
 
     polynomial_part(top, bottom, factored, gain, direct, work)
@@ -189,9 +183,7 @@ def _expand_row(
 
     factor = twofold.normalise(twofold.divide(twofold.widen(gain), twofold.widen(lead))), -peak
     centre = rough_exp2(-time) if discrete else 0.0
-    problem = Problem(
-        top, factored, factor, direct, real, centre, time, level, probes, work[_RESPONSE], uncertainty
-    )
+    problem = Problem(top, factored, factor, direct, real, centre, time, level, probes, work[_RESPONSE], uncertainty)
     return _best_expansion(problem, policy, repeated, work, marks, out), settled
 
 

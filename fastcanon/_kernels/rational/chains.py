@@ -32,9 +32,7 @@ def chain_end(powers: Array, first: int) -> int:
 
 
 @kernel
-def arrange(
-    poles: Array, labels: Array, real: bool, reverse: bool, nodes: Array, powers: Array, owners: Array
-) -> None:
+def arrange(poles: Array, labels: Array, real: bool, reverse: bool, nodes: Array, powers: Array, owners: Array) -> None:
     """List sorted poles block by block, and note for each the label of its block.
 
     In a real system, a block below the real axis is followed by its mirror image, and in one that
@@ -120,18 +118,14 @@ def block_coefficients(
 
 
 @kernel
-def polynomial_part(
-    top: Array, bottom: Array, factored: bool, gain: complex, direct: Array, work: Array
-) -> None:
+def polynomial_part(top: Array, bottom: Array, factored: bool, gain: complex, direct: Array, work: Array) -> None:
     """The quotient of the long division, whose length `direct` has."""
     high, low = work[0], work[1]
     if factored and direct.size:
         multiply_out(gain, top if direct.size > 1 else top[:0], high, low)
         for i in range(bottom.size):
             for k in range(1, direct.size):
-                high[k], low[k] = twofold.add(
-                    (high[k], low[k]), twofold.multiply((high[k - 1], low[k - 1]), bottom[i])
-                )
+                high[k], low[k] = twofold.add((high[k], low[k]), twofold.multiply((high[k - 1], low[k - 1]), bottom[i]))
     for k in range(0 if factored else direct.size):
         rest = twofold.widen(top[k])
         for j in range(1, min(k + 1, bottom.size)):
@@ -167,9 +161,7 @@ def chains_at(
 
 
 @kernel
-def precise_chains_at(
-    nodes: Array, powers: Array, coefficients: Array, direct: Array, s: ComplexLanes
-) -> ComplexLanes:
+def precise_chains_at(nodes: Array, powers: Array, coefficients: Array, direct: Array, s: ComplexLanes) -> ComplexLanes:
     """The same sum in twice the precision."""
     total = chain = twofold.widen(splat(0j))
     for k in range(direct.size):

@@ -67,9 +67,7 @@ def _place(a: Array, b: Array, layout: int, dual: bool, A: Array, units: Array, 
 
 
 @kernel
-def _fill_rows(
-    given: tuple[Array, ...], layout: int, dual: bool, found: tuple[Array, ...], scratch: Array
-) -> None:
+def _fill_rows(given: tuple[Array, ...], layout: int, dual: bool, found: tuple[Array, ...], scratch: Array) -> None:
     (num, den, order), (A, units, numbers, D, error, status) = given, found
     for row in range(len(den)):
         matrix, unit_row, number_row = A[row], units[row], numbers[row]

@@ -121,7 +121,5 @@ def evaluate_fractions(
             if own[first] != own[first]:
                 break
             s = load(own, first)
-            value = _fractions_at(
-                residues[row, :n], poles[system, :n], powers[system, :n], direct[row], delays, s
-            )
+            value = _fractions_at(residues[row, :n], poles[system, :n], powers[system, :n], direct[row], delays, s)
             put(out[row], first, value, spare)

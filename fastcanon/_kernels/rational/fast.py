@@ -149,7 +149,7 @@ def _dispatch(
             served &= _expand_tile(waiting[0], width, given, limits, found, work)
             continue
         for row in range(start, min(start + LANES, order.size)):
-            n = np.int64(order[row])
+            n = order[row] + 0  # as int64, like the other callers' n
             ordinary = status[row] <= INACCURATE and n > 0
             for k in range(num.shape[1] - n - 1):
                 ordinary &= num[row, k] == 0

@@ -46,9 +46,7 @@ def _value_at(items: Array, factored: bool, s: ComplexLanes, radius: Lanes) -> t
 
 
 @kernel
-def precise_value_at(
-    items: Array, factored: bool, s: ComplexLanes, others_only: bool
-) -> tuple[Twofold, Lanes, Lanes]:
+def precise_value_at(items: Array, factored: bool, s: ComplexLanes, others_only: bool) -> tuple[Twofold, Lanes, Lanes]:
     """The value in twice the precision, the sum of its terms' sizes, and the exponent of both.
 
     `others_only` skips the roots that equal s.
@@ -73,9 +71,7 @@ def precise_value_at(
 
 
 @formula
-def _divide(
-    num: ComplexLanes, num_size: Lanes, den: ComplexLanes, den_size: Lanes
-) -> tuple[ComplexLanes, Lanes]:
+def _divide(num: ComplexLanes, num_size: Lanes, den: ComplexLanes, den_size: Lanes) -> tuple[ComplexLanes, Lanes]:
     """The quotient, and the size of which ROUNDING is its error."""
     inverse = 1.0 / den
     value = num * inverse
@@ -107,7 +103,5 @@ def ratio_at(
     den, den_size = scale_by(twofold.narrow(precise_den), -shift), scale_by(den_size, -shift)
     value, size = _divide(twofold.narrow(precise_num), num_size, den, den_size)
     rounding = ROUNDING**2 * bottom.size
-    error = where(
-        rounding * den_size < 1e-9 * taxicab(den), rounding * size + ROUNDING * taxicab(value), np.inf
-    )
+    error = where(rounding * den_size < 1e-9 * taxicab(den), rounding * size + ROUNDING * taxicab(value), np.inf)
     return where(sure, quick, (value, error, num_exponent - den_exponent - shift))

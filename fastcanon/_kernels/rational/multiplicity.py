@@ -36,9 +36,7 @@ def _taylor_test(a: Array, centre: complex, m: int, work: Array) -> tuple[comple
         for derivative in range(m + 1):
             last = n - derivative
             for k in range(1, last + 1):
-                high[k], low[k] = twofold.add(
-                    twofold.multiply((high[k - 1], low[k - 1]), u), (high[k], low[k])
-                )
+                high[k], low[k] = twofold.add(twofold.multiply((high[k - 1], low[k - 1]), u), (high[k], low[k]))
                 sizes[k] += sizes[k - 1] * radius
             if derivative < m - 1:
                 distance = max(distance, taxicab(high[last] + low[last]) / sizes[last].real)
@@ -74,9 +72,7 @@ def _split(roots: Array, labels: Array, label: int, work: Array) -> None:
 
 
 @kernel
-def merge_repeated(
-    a: Array, roots: Array, noise: Array, tolerance: float, labels: Array, work: Array
-) -> bool:
+def merge_repeated(a: Array, roots: Array, noise: Array, tolerance: float, labels: Array, work: Array) -> bool:
     """Replace each cluster that is repeated within `tolerance` by its centre. Returns whether any root moved.
 
     `noise` is how far one rounding of the coefficients moves each root.

@@ -33,9 +33,7 @@ def _drop_noise(num: Array, sizes: Array, noise: float) -> None:
 
 
 @kernel
-def _sum_terms(
-    residues: Array, poles: Array, powers: Array, direct: Array, delays: bool, work: Array
-) -> None:
+def _sum_terms(residues: Array, poles: Array, powers: Array, direct: Array, delays: bool, work: Array) -> None:
     """Numerator, denominator and the sizes of their terms, into the rows of `work`; see `sum_fractions`."""
     num, num_low, den, den_low, outer, outer_low, sizes, den_sizes, outer_sizes = (
         work[0], work[1], work[2], work[3], work[4], work[5], work[6], work[7], work[8],

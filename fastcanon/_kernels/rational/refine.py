@@ -61,9 +61,7 @@ def _corrections(a: Array, roots: Array, corrections: Array, noise: Array) -> No
             if j % 4 == 3:
                 shift = exponent_of(product)
                 product, exponent = product * rough_exp2(-shift), exponent - shift
-        inverse = quotient(
-            splat(1.0 + 0j), where(taxicab(product) == 0.0, EPS, product)
-        )  # roots that coincide
+        inverse = quotient(splat(1.0 + 0j), where(taxicab(product) == 0.0, EPS, product))  # roots that coincide
         lost = taxicab(value) <= 2 * a.size * EPS * EPS * size
         store(corrections, first, where(lost, 0j, scale_by(value * inverse, exponent)))
         store(noise, first, scale_by(EPS * size * taxicab(inverse), exponent))

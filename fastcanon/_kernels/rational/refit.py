@@ -28,9 +28,7 @@ def _least_squares(columns: Array, count: int, n: int) -> None:
         for j in range(i, count + 1):
             total = splat(0j)
             for first in range(0, n, LANES):
-                total += where(
-                    lane_numbers() < n - first, conj(load(columns[i], first)) * load(columns[j], first), 0j
-                )
+                total += where(lane_numbers() < n - first, conj(load(columns[i], first)) * load(columns[j], first), 0j)
             share = complex(lane_sum(total.real), lane_sum(total.imag))
             share = columns[j, n + 1 + i] = share * (1.0 / columns[i, n + 1 + i].real) if j > i else share
             for first in range(0, n if j > i else 0, LANES):

@@ -89,9 +89,7 @@ def _expand(problem: Problem, chains: Chains, work: Array) -> None:
             on_axis &= nodes[j].imag == 0
         for j in range(first, stop):
             value = work[0, j - first] if stop - first > 1 else out[j]
-            value = (
-                out[j - (stop - first)].conjugate() if mirrored else complex(value.real) if on_axis else value
-            )
+            value = out[j - (stop - first)].conjugate() if mirrored else complex(value.real) if on_axis else value
             unit = problem.level + problem.time * powers[j]
             out[j] = scale_by(scale_by(value, unit), -unit) + 0j
         first = stop
@@ -115,9 +113,7 @@ def _measure(problem: Problem, chains: Chains, bound: float, sharpen: bool) -> t
         lost, worst = where(rounding > lost, (rounding, s), (lost, worst))
         miss = abs(value - wanted) + rounding
         if sharpen and bits(miss > 0.7 * bound * scale) and not bits(miss - 2 * rounding > bound * scale):
-            miss = (
-                abs(precise_chains_at(nodes, powers, coefficients, problem.direct, s) - wanted) + EPS * scale
-            )
+            miss = abs(precise_chains_at(nodes, powers, coefficients, problem.direct, s) - wanted) + EPS * scale
         error = maximum(where(miss < np.inf, miss, np.inf), error)
     most = lane_max(lost)
     at = lost == most
@@ -145,9 +141,5 @@ def try_poles(
         if error <= policy.bound or not poles.size or not policy.bound:
             return error, 0
         worst = chains.owners[largest_term(chains.nodes, chains.powers, chains.coefficients, probe)]
-        if (
-            not blocks
-            or error > 8 * cancellation
-            or not link_nearest(poles, labels, worst, problem.centre, np.inf)
-        ):
+        if not blocks or error > 8 * cancellation or not link_nearest(poles, labels, worst, problem.centre, np.inf):
             return error, worst

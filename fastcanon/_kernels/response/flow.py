@@ -40,9 +40,7 @@ def augment(A: Array, B: Array, first: int, size: int, holds: int, discrete: boo
             if i >= size:
                 M[i, j] = j == i + m or (discrete and i == j)
             else:
-                M[i, j] = (
-                    A[first + i, first + j] if j < size else B[first + i, j - size] if j < size + m else 0.0
-                )
+                M[i, j] = A[first + i, first + j] if j < size else B[first + i, j - size] if j < size + m else 0.0
 
 
 @kernel
@@ -85,9 +83,7 @@ def _taylor(M: Array, h: Lanes, terms: int, x: Tile, spare: Tile) -> None:
                 if M[i, j] != 0:
                     total = twofold.add(total, twofold.multiply((x[2 * j], x[2 * j + 1]), M[i, j]))
             start = spare[2 * (k + i)], spare[2 * (k + i) + 1]
-            spare[2 * i], spare[2 * i + 1] = twofold.normalise(
-                twofold.add(twofold.multiply(total, share), start)
-            )
+            spare[2 * i], spare[2 * i + 1] = twofold.normalise(twofold.add(twofold.multiply(total, share), start))
         for i in range(2 * k):
             x[i] = spare[i]
 

@@ -132,9 +132,7 @@ def _drive(
                 seen = max(seen, taxicab(c[output]))
             largest, rounding = _drive_mode(pole, b, c, gaps, discrete, linear, u, y, numbers)
             life = life_of(pole, discrete, 0.0, stop)
-            loss += seen * (
-                ROUNDING * rounding + largest * (ROUNDING + error * (1 + OFFSET * life.speed * life.lasts))
-            )
+            loss += seen * (ROUNDING * rounding + largest * (ROUNDING + error * (1 + OFFSET * life.speed * life.lasts)))
             numbers[6, modes], numbers[7, modes], modes = pole, seen * driven, modes + 1
         elif size and origin == FROM_MATRICES:
             return np.inf
@@ -151,9 +149,7 @@ def _drive(
                 real_tile(work, 0),
                 real_tile(work, 2 * k),
             )
-            terms = _drive_block(
-                Flow(M[:k, :k], ladder, discrete, *plan), C, first, size, gaps, u, y, work, state
-            )
+            terms = _drive_block(Flow(M[:k, :k], ladder, discrete, *plan), C, first, size, gaps, u, y, work, state)
             relative = block_loss(A, first, size, discrete, 0.0, stop, error) if origin == FROM_POLES else 0.0
             loss += terms * relative
         first += size

@@ -16,9 +16,7 @@ _SERIES_TERMS = 18  # of atanh, whose argument is at most 1/3
 @kernel
 def _exponential(M: Array, size: int, dt: float, ladder: Array, work: Array) -> None:
     x, spare = real_tile(work, 0), real_tile(work, 2 * len(M))
-    transition(
-        Flow(M, ladder, False, *build_ladder(M, size, AS_GIVEN, False, dt, ladder, x, spare)), dt, x, spare
-    )
+    transition(Flow(M, ladder, False, *build_ladder(M, size, AS_GIVEN, False, dt, ladder, x, spare)), dt, x, spare)
 
 
 @entry

@@ -38,9 +38,7 @@ def life_of(pole: complex, discrete: bool, start: float, stop: float) -> Life:
 
 
 @kernel
-def block_loss(
-    A: Array, first: int, size: int, discrete: bool, start: float, stop: float, error: float
-) -> float:
+def block_loss(A: Array, first: int, size: int, discrete: bool, start: float, stop: float, error: float) -> float:
     """The relative error of a chain's terms: its poles' rounding, and what merging them may have cost."""
     drift = swing = 0.0
     for i in range(first, first + size):
@@ -53,9 +51,7 @@ def block_loss(
 
 
 @kernel
-def unplaced_loss(
-    poles: Array, sizes: Array, discrete: bool, stop: float, error: float, integrated: bool
-) -> float:
+def unplaced_loss(poles: Array, sizes: Array, discrete: bool, stop: float, error: float, integrated: bool) -> float:
     """The absolute error that the modes of a state-space model may hide, for a unit step or impulse.
 
     `sizes` are the modes' largest residues.

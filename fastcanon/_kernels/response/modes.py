@@ -25,9 +25,7 @@ def propagate(pole: complex, t: Lanes, discrete: bool) -> tuple[ComplexLanes, Co
             doubled = free * free, step * (1.0 + free), ramp * (1.0 + free) + done * step
             free, step, ramp, done = where(active, (*doubled, done + done), (free, step, ramp, done))
             advanced = free * pole, step * pole + 1.0, ramp * pole + done, done + 1.0
-            free, step, ramp, done = where(
-                active & (floor(t / bit) > done), advanced, (free, step, ramp, done)
-            )
+            free, step, ramp, done = where(active & (floor(t / bit) > done), advanced, (free, step, ramp, done))
             bit *= 0.5
         return free, step, ramp
     parts = binade(maximum(4.0 * taxicab(pole) * t, 1.0))

@@ -151,9 +151,7 @@ def _settling_time(transient: Transient) -> float:
         outside, highest = size > _BAND, lane_max(size)
         if 0.999 * _BAND < highest <= _BAND:  # a swing may leave the band between two samples
             near = lane_max(where(size == highest, t, 0.0))
-            height, at = _crest(
-                transient, math.copysign(1.0, lane_max(_value(transient, splat(near)))), near, spacing
-            )
+            height, at = _crest(transient, math.copysign(1.0, lane_max(_value(transient, splat(near)))), near, spacing)
             if height > _BAND:
                 return _crossing(transient, at, at + spacing, _BAND)
         if bits(outside):
@@ -166,9 +164,7 @@ def _settling_time(transient: Transient) -> float:
 
 
 @entry
-def measure_steps(
-    residues: Array, poles: Array, powers: Array, final: Array, dt: Array, found: Array
-) -> None:
+def measure_steps(residues: Array, poles: Array, powers: Array, final: Array, dt: Array, found: Array) -> None:
     """Fill each row of `found` whose `final` value is finite; TERMS is the transient's size, NaN on failure."""
     n = poles.shape[1]
     numbers, degrees, rates = np.empty((2, n), np.complex128), np.empty(n, np.int64), np.empty((n, 3))

@@ -119,15 +119,9 @@ def _sum_blocks(
                 strongest = max(strongest, taxicab(residues[channel]))
             _add_mode(pole, residues, times, spacing, discrete, integrated, sums)
             life = life_of(pole, discrete, 0.0 if integrated else start, stop)
-            reach = (
-                strongest * life.size * (min(stop, 2 / life.speed) if integrated else 1.0)
-                if strongest
-                else 0.0
-            )
+            reach = strongest * life.size * (min(stop, 2 / life.speed) if integrated else 1.0) if strongest else 0.0
             leaps = life.lasts / (LANES * spacing) if spacing else 0.0
-            loss += reach * (
-                ROUNDING * (2 + life.drift + 0.4 * leaps) + error * (1 + OFFSET * life.speed * life.lasts)
-            )
+            loss += reach * (ROUNDING * (2 + life.drift + 0.4 * leaps) + error * (1 + OFFSET * life.speed * life.lasts))
             numbers[1, modes], numbers[2, modes], modes = pole, strongest, modes + 1
         elif size and origin == FROM_MATRICES:
             return np.inf  # nothing bounds such a block's error in time: the model itself serves better
@@ -144,12 +138,8 @@ def _sum_blocks(
                 real_tile(work, 0),
                 real_tile(work, 2 * k),
             )
-            terms = _add_block(
-                Flow(M[:k, :k], ladder, discrete, *plan), B, C, first, size, times, spacing, sums, work
-            )
-            relative = (
-                block_loss(A, first, size, discrete, start, stop, error) if origin == FROM_POLES else 0.0
-            )
+            terms = _add_block(Flow(M[:k, :k], ladder, discrete, *plan), B, C, first, size, times, spacing, sums, work)
+            relative = block_loss(A, first, size, discrete, start, stop, error) if origin == FROM_POLES else 0.0
             loss += terms * relative
         first += size
     if origin == FROM_MATRICES:

@@ -11,6 +11,8 @@ from numba.core import codegen, compiler
 
 
 class _StepLibrary(codegen.JITCodeLibrary):
+    _final_module: Any
+
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
@@ -20,9 +22,7 @@ class _StepLibrary(codegen.JITCodeLibrary):
         for function in self._for_linking.functions:
             if not function.is_declaration and function.linkage == binding.Linkage.external:
                 function.linkage = binding.Linkage.linkonce_odr
-        environments = (
-            str(variable) for variable in self._for_linking.global_variables if "NumbaEnv" in variable.name
-        )
+        environments = (str(variable) for variable in self._for_linking.global_variables if "NumbaEnv" in variable.name)
         self._final_module = binding.parse_assembly(
             "\n".join([str(self._codegen._create_empty_module(self.name)), *environments])
         )

@@ -57,9 +57,7 @@ def to_symbol(context: Any, emitter: Emitter, kind: Any, value: Any) -> Any:
     """The symbol for a compiled value. Scalars take the emitter's width and precision."""
     builder = emitter.builder
     if isinstance(kind, types.BaseTuple):
-        return tuple(
-            to_symbol(context, emitter, k, builder.extract_value(value, i)) for i, k in enumerate(kind)
-        )
+        return tuple(to_symbol(context, emitter, k, builder.extract_value(value, i)) for i, k in enumerate(kind))
     if kind == MASK or isinstance(kind, types.Boolean):
         return Flag(emitter, emitter.spread(value))
     if isinstance(kind, types.Complex) or (isinstance(kind, LaneType) and kind.parts == 2):
@@ -69,9 +67,7 @@ def to_symbol(context: Any, emitter: Emitter, kind: Any, value: Any) -> Any:
         return Real(replace(emitter, single=kind.single), value)
     return Real(
         emitter,
-        emitter.spread(
-            context.cast(builder, value, kind, types.float32 if emitter.single else types.float64)
-        ),
+        emitter.spread(context.cast(builder, value, kind, types.float32 if emitter.single else types.float64)),
     )
 
 

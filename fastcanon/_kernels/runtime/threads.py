@@ -23,9 +23,7 @@ def available_threads() -> int:
     return os.cpu_count() or 1
 
 
-def over_rows(
-    task: Callable[..., Any], count: int, *arguments: Any, threads: int, row_cost: float = 1000.0
-) -> None:
+def over_rows(task: Callable[..., Any], count: int, *arguments: Any, threads: int, row_cost: float = 1000.0) -> None:
     """Call `task(start, stop, *arguments)` on pieces of `range(count)`.
 
     `row_cost` is a guess at the nanoseconds that one row takes; it only sizes the pieces.

@@ -1,8 +1,8 @@
 """Lanes in memory, and the ways between lanes and scalars. Nothing here checks bounds.
 
 A tile is a run of lanes in a scratch array: `tile[k]` is all lanes of entry k, and `tile[k, lane]`
-is one of them. Storing converts to the tile's precision. It is a bare pointer, so make it inside a `@kernel` that takes the scratch array as
-an argument: the caller then keeps the memory alive.
+is one of them. Storing converts to the tile's precision. A tile is a bare pointer, so make it inside
+a `@kernel` that takes the scratch array as an argument: the caller then keeps the memory alive.
 """
 
 import operator
@@ -60,9 +60,7 @@ def _tile_maker(entry: LaneType) -> Any:
     def tile_at(typing: Any, scratch: Any, row: Any) -> Any:
         def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
             offset = builder.mul(context.cast(builder, values[1], row, types.intp), _INDEX(LANES))
-            address = builder.ptrtoint(
-                _address(context, builder, scratch, values[0], types.intp, offset), _INDEX
-            )
+            address = builder.ptrtoint(_address(context, builder, scratch, values[0], types.intp, offset), _INDEX)
             aligned = builder.and_(builder.add(address, _INDEX(_CACHE_LINE - 1)), _INDEX(-_CACHE_LINE))
             return builder.inttoptr(aligned, _pointer(call.return_type))
 
@@ -87,9 +85,7 @@ def _entry_parts(context: Any, builder: Any, call: Any, values: Any) -> list[Any
     first = builder.gep(values[0], [builder.mul(entry, _INDEX(LANES * tile.parts))])
     parts = [builder.gep(first, [_INDEX(LANES * part)]) for part in range(tile.parts)]
     return [
-        builder.gep(p, lane)
-        if one_lane
-        else builder.bitcast(p, ir.VectorType(p.type.pointee, LANES).as_pointer())
+        builder.gep(p, lane) if one_lane else builder.bitcast(p, ir.VectorType(p.type.pointee, LANES).as_pointer())
         for p in parts
     ]
 
@@ -97,25 +93,17 @@ def _entry_parts(context: Any, builder: Any, call: Any, values: Any) -> list[Any
 def _entry_type(tile: Any, index: Any) -> Any:
     if not isinstance(tile, TileType):
         return None
-    return (
-        (types.float64, types.complex128)[tile.parts - 1]
-        if isinstance(index, types.BaseTuple)
-        else tile.entry
-    )
+    return (types.float64, types.complex128)[tile.parts - 1] if isinstance(index, types.BaseTuple) else tile.entry
 
 
 def _get_entry(context: Any, builder: Any, call: Any, values: Any) -> Any:
-    emitter = Emitter(
-        builder, 0 if isinstance(call.args[1], types.BaseTuple) else LANES, call.args[0].entry.single
-    )
+    emitter = Emitter(builder, 0 if isinstance(call.args[1], types.BaseTuple) else LANES, call.args[0].entry.single)
     parts = [Real(emitter, builder.load(p, align=8)) for p in _entry_parts(context, builder, call, values)]
     return to_value(context, emitter, Complex(*parts) if len(parts) == 2 else parts[0])
 
 
 def _set_entry(context: Any, builder: Any, call: Any, values: Any) -> Any:
-    emitter = Emitter(
-        builder, 0 if isinstance(call.args[1], types.BaseTuple) else LANES, call.args[0].entry.single
-    )
+    emitter = Emitter(builder, 0 if isinstance(call.args[1], types.BaseTuple) else LANES, call.args[0].entry.single)
     symbol = to_symbol(context, emitter, call.args[2], values[2])
     for pointer, part in zip(_entry_parts(context, builder, call, values), ("real", "imag"), strict=False):
         builder.store(getattr(symbol, part).in_precision(emitter.single).value, pointer, align=8)
@@ -246,9 +234,7 @@ def splat(typing: Any, scalar: Any) -> Any:
         emitter = Emitter(builder, LANES)
         return to_value(context, emitter, to_symbol(context, emitter, scalar, values[0]))
 
-    kind = (
-        MASK if isinstance(scalar, types.Boolean) else COMPLEX if isinstance(scalar, types.Complex) else REAL
-    )
+    kind = MASK if isinstance(scalar, types.Boolean) else COMPLEX if isinstance(scalar, types.Complex) else REAL
     return kind(scalar), lower
 
 
@@ -283,9 +269,7 @@ def _reduction(combine: Any) -> Any:
 
 
 def _larger_or_nan(builder: Any, a: Any, b: Any) -> Any:
-    return builder.select(
-        builder.or_(builder.fcmp_ordered(">", a, b), builder.fcmp_unordered("uno", a, a)), a, b
-    )
+    return builder.select(builder.or_(builder.fcmp_ordered(">", a, b), builder.fcmp_unordered("uno", a, a)), a, b)
 
 
 # These two mix lanes, so they suit lanes that belong to one system.

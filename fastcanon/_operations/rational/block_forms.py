@@ -23,9 +23,7 @@ def empty_form(model: Ratio | PartialFractions, dtype: type, blocks: bool) -> St
     """Room for a single-channel realization of each row."""
     count, n = len(model), largest_order(model)
     shapes = {"A": (n, n), "B": (n, 1), "C": (1, n), "D": (1, 1)}
-    layouts = {name: ((count, *shape), dtype) for name, shape in shapes.items()} | {
-        "error": ((count,), float)
-    }
+    layouts = {name: ((count, *shape), dtype) for name, shape in shapes.items()} | {"error": ((count,), float)}
     arrays = allocate(**layouts, **({"blocks": ((count, n), np.int32)} if blocks else {}))
     return StateSpace(**arrays, status=model.status.copy(), order=model.order, dt=model.dt)
 
@@ -54,9 +52,7 @@ def _place(chains: PartialFractions, in_c: bool, form: StateSpace, rows: slice) 
         assemble_modal(*given, chains.powers.max(initial=0) > 1, *found)
     else:
         assemble_jordan(*given, *found)
-    form.D[rows, 0, 0] = (
-        (chains.direct.real if real else chains.direct)[:, -1] if chains.direct.shape[1] else 0
-    )
+    form.D[rows, 0, 0] = (chains.direct.real if real else chains.direct)[:, -1] if chains.direct.shape[1] else 0
     if form.transformation is not None:
         T = np.zeros(form.A[rows].shape, complex)
         map_from_controller(

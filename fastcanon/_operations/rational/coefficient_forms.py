@@ -41,11 +41,7 @@ def _rounding_error(model: TransferFunction, markov: bool) -> TransferFunction:
     if len(rows := np.flatnonzero(np.isnan(error) | markov)):
         part = take(model, rows)
         form = _fill(part, Layout(COMPANION if markov else CONTROLLER, False), threads=1)
-        a = (
-            np.ascontiguousarray(-(form.A[:, ::-1, -1] if markov else form.A[:, 0]))
-            if form.A.size
-            else form.C[:, 0]
-        )
+        a = np.ascontiguousarray(-(form.A[:, ::-1, -1] if markov else form.A[:, 0])) if form.A.size else form.C[:, 0]
         numerators = [form.C[:, 0]]
         if markov:
             numerators = [np.zeros_like(a), np.zeros_like(a)]
@@ -57,9 +53,7 @@ def _rounding_error(model: TransferFunction, markov: bool) -> TransferFunction:
     return replace(model, error=error)
 
 
-def coefficient_form(
-    model: TransferFunction, layout: Layout, transformation: bool, threads: int = 1
-) -> StateSpace:
+def coefficient_form(model: TransferFunction, layout: Layout, transformation: bool, threads: int = 1) -> StateSpace:
     """One of the six forms of descending polynomials. Only rows that had to be rounded are measured."""
     form = _fill(model, layout, threads)
     if carries_error(form.error) or carries_error(model.error):
@@ -85,9 +79,6 @@ def _from_controller(form: StateSpace, model: TransferFunction) -> Array:
     T, column = np.zeros_like(form.A), np.zeros_like(form.B)
     for k in range(n):
         coefficient = den[rows, np.minimum(first + k, n)] / den[rows, first]
-        column = (
-            sum(form.A[:, :, j, None] * column[:, j, None] for j in range(n))
-            + coefficient[:, None, None] * form.B
-        )
+        column = sum(form.A[:, :, j, None] * column[:, j, None] for j in range(n)) + coefficient[:, None, None] * form.B
         T[:, :, k] = np.where(k < model.order[:, None], column[:, :, 0] + 0.0, 0)
     return T

@@ -1,7 +1,7 @@
 """Chains (partial fractions, or blocks of close poles) of single-channel tf and zpk models."""
 
-from dataclasses import dataclass, replace
-from typing import TypeGuard
+from dataclasses import dataclass
+from typing import NamedTuple, TypeGuard
 
 import numpy as np
 
@@ -27,12 +27,26 @@ _LARGEST_MAX_COND = 1e150  # its square must not overflow
 class Policy:
     """How an expansion treats poles that lie close together."""
 
-    bound: float = (
-        ERROR_BOUND  # the error to aim for; 0 joins no poles for its sake, and infinity all within rounding
-    )
+    bound: float = ERROR_BOUND  # the error to aim for; 0 joins no poles for its sake, and infinity all within rounding
     tol: float = 0.0  # merge poles within this relative distance
     max_cond: float | None = None  # keep close poles in blocks; None gives plain fractions
     reverse: bool = False  # run chains from their last pole, as residues in C need
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """`tol` and `max_cond` as kernels take them."""
+        return self.tol, np.inf if self.max_cond is None else min(self.max_cond, _LARGEST_MAX_COND)
+
+
+class Found(NamedTuple):
+    """The arrays that a run of rows is expanded into."""
+
+    poles: Array
+    residues: Array
+    powers: Array
+    direct: Array
+    error: Array
+    status: Array
 
 
 def is_ratio(model: Model) -> TypeGuard[Ratio]:
@@ -57,9 +71,7 @@ def excess_degree(model: Ratio) -> Array:
 
 
 def _direct_width(model: Ratio) -> int:
-    if isinstance(model, TransferFunction) and model.num.shape[1] <= model.order.min(
-        initial=model.num.shape[1]
-    ):
+    if isinstance(model, TransferFunction) and model.num.shape[1] <= model.order.min(initial=model.num.shape[1]):
         return 0
     return int(excess_degree(model)[has_values(model)].max(initial=-1)) + 1
 
@@ -88,65 +100,51 @@ class Expansion:
 
     def fill(self, rows: slice, out: PartialFractions, place: slice) -> Array:
         """Expand `rows` into the rows `place` of `out`. Returns those of them that needed care."""
-        model, policy = self.model, self.policy
-        found = out.poles[place], out.residues[place], out.powers[place]
-        direct, error, status, order = (
-            out.direct[place],
-            out.error[place],
-            out.status[place],
-            model.order[rows],
-        )
-        limits = policy.tol, np.inf if policy.max_cond is None else min(policy.max_cond, _LARGEST_MAX_COND)
-        factored = isinstance(model, ZerosPolesGain)
-        upper, lower = (
-            (model.zeros[rows], model.poles[rows]) if factored else (model.num[rows], model.den[rows])
-        )
-        found[2][...] = not factored
-        served = False
-        if factored:
-            found[0][...], found[1][...], error[...] = COMPLEX_NAN, 0, np.nan
-            direct[...] = 0
-        else:
-            served = self._fill_ordinary(rows, status, limits, (*found, direct, error[:, None]))
-        doubtful = (
-            np.flatnonzero(np.isnan(error) & (status <= Status.INACCURATE)) if not served else np.arange(0)
-        )
-        if count := len(doubtful):
-            gain = as_complex(model.gain[rows][doubtful]) if factored else np.ones(count, complex)
-            top = np.where(gain[:, None] == 0, COMPLEX_NAN, upper[doubtful])
-            real = np.ones(count, bool) if self.real is None else self.real[rows][doubtful]
-            own_direct = np.zeros((count, self.direct_width + 1), complex)
-            expand_carefully(
-                doubtful, top, as_complex(lower[doubtful]), gain, factored, real, self.discrete[rows][doubtful],
-                order[doubtful], policy.bound, *limits, policy.reverse, *found, own_direct, error, status,
-            )  # fmt: skip
-            direct[doubtful] = own_direct[:, 1:] if self.real is not None else own_direct[:, 1:].real
-        if carries_error(model.error[rows]):
-            error += model.error[rows]
-        elif not count:
-            return doubtful
-        status[(error > ERROR_BOUND) & (status == Status.OK)] = Status.INACCURATE
+        found = Found(*(getattr(out, name)[place] for name in Found._fields))
+        doubtful = np.arange(0)
+        if not self._fill_ordinary(rows, found):
+            doubtful = np.flatnonzero(np.isnan(found.error) & (found.status <= Status.INACCURATE))
+        if len(doubtful):
+            self._fill_carefully(rows, doubtful, found)
+        if len(doubtful) or carries_error(self.model.error[rows]):
+            found.error[...] += self.model.error[rows]
+            found.status[(found.error > ERROR_BOUND) & (found.status == Status.OK)] = Status.INACCURATE
         return doubtful
 
-    def _fill_ordinary(
-        self, rows: slice, status: Array, limits: tuple[float, float], found: tuple[Array, ...]
-    ) -> bool:
-        assert isinstance(self.model, TransferFunction)
-        num, den, (*terms, direct, error) = self.model.num[rows], self.model.den[rows], found
-        real_direct, discrete = (
-            direct,
-            self.discrete[rows] if self.discrete[rows].any() else self.discrete[:0],
-        )
+    def _fill_ordinary(self, rows: slice, found: Found) -> bool:
+        """Returns whether every row was served; the others have a NaN error."""
+        model, (poles, residues, powers, direct, error, status) = self.model, found
+        if isinstance(model, ZerosPolesGain):
+            poles[...], residues[...], powers[...], direct[...], error[...] = COMPLEX_NAN, 0, 0, 0, np.nan
+            return False
+        num, den, powers[...] = model.num[rows], model.den[rows], 1
         if self.real is not None:  # real rows take the same path as in a real batch, and so get the same bits
-            num, den, real_direct = num.real.copy(), den.real.copy(), np.empty(direct.shape)
+            num, den, direct = num.real.copy(), den.real.copy(), np.empty(direct.shape)
             status = np.where(self.real[rows], status, Status.NOT_REAL).astype(np.uint8)
-        bound = min(self.policy.bound, ERROR_BOUND)
-        served = expand_ordinary(
-            num, den, self.model.order[rows], status, discrete, bound, *limits, *terms, real_direct, error
-        )
+        discrete = self.discrete[rows] if self.discrete[rows].any() else self.discrete[:0]
+        given, bound = (num, den, model.order[rows], status, discrete), min(self.policy.bound, ERROR_BOUND)
+        served = expand_ordinary(*given, bound, *self.policy.limits, poles, residues, powers, direct, error[:, None])
         if self.real is not None:
-            direct[...] = real_direct
+            found.direct[...] = direct
         return served
+
+    def _fill_carefully(self, rows: slice, doubtful: Array, found: Found) -> None:
+        model, policy, chosen = self.model, self.policy, doubtful + (rows.start or 0)
+        given: tuple[Array, Array, Array, bool]
+        if isinstance(model, ZerosPolesGain):
+            gain = as_complex(model.gain[chosen])
+            given = np.where(gain[:, None] == 0, COMPLEX_NAN, model.zeros[chosen]), model.poles[chosen], gain, True
+        else:
+            given = as_complex(model.num[chosen]), as_complex(model.den[chosen]), np.ones(len(chosen), complex), False
+        real = np.ones(len(chosen), bool) if self.real is None else self.real[chosen]
+        direct = np.zeros((len(chosen), self.direct_width + 1), complex)
+        facts, options = (
+            (real, self.discrete[chosen], model.order[chosen]),
+            (policy.bound, *policy.limits, policy.reverse),
+        )
+        out = found.poles, found.residues, found.powers, direct, found.error, found.status
+        expand_carefully(doubtful, *given, *facts, *options, *out)
+        found.direct[doubtful] = direct[:, 1:] if self.real is not None else direct[:, 1:].real
 
     def piece(self, rows: slice) -> PartialFractions:
         chains = self.allocate(rows)
@@ -163,7 +161,7 @@ def expand(model: Ratio, policy: Policy = Policy(), threads: int = 1) -> Partial
         expansion.fill(slice(start, stop), out, slice(start, stop))
 
     over_rows(fill, len(model), threads=threads, row_cost=row_cost(expansion.width))
-    return replace(out, order=model.order)
+    return out
 
 
 def poles_and_margin(model: TransferFunction) -> tuple[Array, Array]:

@@ -67,16 +67,10 @@ def dc_gain(model: Model, terms: PartialFractions) -> Array:
     point = np.full((1, LANES), centre, complex)
     gain = evaluate(model, point)[:, :, 0]
     at_centre = np.abs(terms.poles - centre) <= _ROUNDING * margins(model, terms.poles)[1]
-    if len(
-        rows := np.flatnonzero((at_centre.any(axis=1) | ~np.isfinite(gain).all(axis=1)) & has_values(terms))
-    ):
+    if len(rows := np.flatnonzero((at_centre.any(axis=1) | ~np.isfinite(gain).all(axis=1)) & has_values(terms))):
         own, residues = take(terms, rows), flat_channels(terms.residues[rows])
         gain[rows] = evaluate(replace(own, powers=own.powers * ~at_centre[rows]), point)[:, :, 0]
-        noise = (
-            _ROUNDING
-            * np.abs(residues).max(axis=(1, 2), keepdims=True, initial=0)
-            * isinstance(model, StateSpace)
-        )
+        noise = _ROUNDING * np.abs(residues).max(axis=(1, 2), keepdims=True, initial=0) * isinstance(model, StateSpace)
         for k in range(residues.shape[1]):  # the highest power comes last, and decides the sign
             felt = at_centre[rows, k, None] & (np.abs(residues[:, k]) > noise[:, 0])
             gain[rows] = np.where(felt, np.copysign(np.inf, residues[:, k].real), gain[rows])
@@ -94,7 +88,7 @@ def _analyze(model: Model) -> Analysis:
         natural_frequency=frequency,
         damping=np.where(np.isinf(frequency), 1.0, 0.0 - poles.real / np.where(frequency == 0, 1, frequency)),
         dc_gain=dc_gain(model, terms).reshape(len(model), *model._channels),
-        stable=~doubtful.any(axis=1),
+        stable=doubtful.sum(axis=1) == 0,
         status=np.where(has_values(terms), zeros.status, terms.status),
         error=zeros.error,
         order=terms.order,

@@ -103,9 +103,7 @@ def evolve(model: Model, run: Run, y: Array) -> Plain:
         status[chosen] = np.where(has_values(form), Status.OK, form.status)[better]
         if attempt:
             y[chosen] = out[better]
-        if not len(
-            rows := np.flatnonzero(~(loss <= 0.5 * RESPONSE_BOUND * peak) & (status != Status.IMPROPER))
-        ):
+        if not len(rows := np.flatnonzero(~(loss <= 0.5 * RESPONSE_BOUND * peak) & (status != Status.IMPROPER))):
             break
     result = mark(Plain(values=np.stack([loss, peak], axis=1), **verdict(model)), status > 0, status)
     return mark(result, ~np.isfinite(peak), Status.NON_FINITE)
@@ -114,7 +112,5 @@ def evolve(model: Model, run: Run, y: Array) -> Plain:
 def judged(result: Plain) -> Plain:
     """The verdict that follows from the absolute errors and peaks of `evolve`."""
     loss, peak = result.values.T
-    flagged = judge(
-        replace(result, error=np.zeros(len(result))), np.where(loss == 0, 0.0, loss / peak), RESPONSE_BOUND
-    )
+    flagged = judge(replace(result, error=np.zeros(len(result))), np.where(loss == 0, 0.0, loss / peak), RESPONSE_BOUND)
     return replace(flagged, error=flagged.error + result.error)

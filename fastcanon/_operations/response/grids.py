@@ -47,9 +47,7 @@ def sampled_poles(call: Call) -> tuple[Array, float]:
         found.append(continuous_poles(roots.values, roots.dt)[roots.status <= 1])
         sample_times.append(np.broadcast_to(roots.dt, roots.shape)[roots.status <= 1])
     width = max(1, *(poles.shape[1] for poles in found))
-    poles = np.concatenate(
-        [np.pad(p, ((0, 0), (0, width - p.shape[1])), constant_values=np.nan) for p in found]
-    )
+    poles = np.concatenate([np.pad(p, ((0, 0), (0, width - p.shape[1])), constant_values=np.nan) for p in found])
     dt = np.concatenate(sample_times)
     return np.where(np.isfinite(poles), poles, np.nan), float(dt[dt > 0].min()) if dt.any() else 0.0
 
@@ -66,9 +64,7 @@ def default_times(call: Call) -> Array:
     with np.errstate(all="ignore"):
         moving = speed > 1e-6 * np.fmax.reduce(speed, axis=1, keepdims=True, initial=0)
         lasts = np.where(moving, 7 / np.maximum(np.abs(growth), speed / 30), 0).max(axis=1, initial=0)
-        lasts = np.minimum(
-            lasts, np.where(moving & (growth > 0), 5 / growth, np.inf).min(axis=1, initial=np.inf)
-        )
+        lasts = np.minimum(lasts, np.where(moving & (growth > 0), 5 / growth, np.inf).min(axis=1, initial=np.inf))
     lasts = lasts[lasts > 0]
     span = _round_up(np.percentile(lasts, _TYPICAL) if lasts.size else 10 * (dt or 1))
     swings = np.nan_to_num(np.abs(poles.imag)).max(axis=1, initial=0)

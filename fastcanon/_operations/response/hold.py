@@ -45,9 +45,7 @@ def _sampled(model: StateSpace, dt: Array) -> tuple[StateSpace, StateSpace]:
     wide = np.zeros((len(model), 2, working.A.shape[1], sum(working.B.shape[1:])))
     sample(working.A, working.B, np.ascontiguousarray(dt), wide)
     model = replace(model, dt=dt, blocks=None)
-    return _with_matrices(model, wide[:, 0], scale), _with_matrices(
-        model, wide[:, 0] + _MAGNIFIED * wide[:, 1], scale
-    )
+    return _with_matrices(model, wide[:, 0], scale), _with_matrices(model, wide[:, 0] + _MAGNIFIED * wide[:, 1], scale)
 
 
 def _as_state_space(model: Model) -> StateSpace:

@@ -19,9 +19,7 @@ from fastcanon._operations.response.hold import discretise, make_continuous
 from fastcanon._operations.response.tustin import bilinear
 
 
-def c2d(
-    sys: System, dt: ArrayLike, method: str = "zoh", *, threads: int | None = None, errors: Errors = "warn"
-) -> Any:
+def c2d(sys: System, dt: ArrayLike, method: str = "zoh", *, threads: int | None = None, errors: Errors = "warn") -> Any:
     """The same kind of model in discrete time, by zero-order hold or by "tustin". `dt` may be one a row.
 
     Polynomials cannot hold a model that is sampled very fast: sample its modal form instead.
@@ -62,9 +60,7 @@ def d2c(sys: System, method: str = "zoh", *, threads: int | None = None, errors:
 
 
 def sampled(model: Model, dt: Array, method: str, threads: int = 1) -> Model:
-    model = mark(
-        mark(model, ~np.isfinite(dt), Status.NON_FINITE), discrete_rows(model) | (dt <= 0), Status.MALFORMED
-    )
+    model = mark(mark(model, ~np.isfinite(dt), Status.NON_FINITE), discrete_rows(model) | (dt <= 0), Status.MALFORMED)
     work = discretise if method == "zoh" else lambda part, own: bilinear(part, own, True)
     return replace(in_parts(model, work, dt, threads=threads, row_cost=5e4), dt=dt.copy())
 

@@ -23,7 +23,7 @@ def channel_counts(model: Model) -> tuple[int, ...]:
     return model._channels or (1, 1)
 
 
-def _arrays(form: StateSpace) -> tuple[Array, ...]:
+def _arrays(form: StateSpace) -> tuple[Array, Array, Array, Array, Array, Array, Array]:
     assert form.blocks is not None
     dt = np.broadcast_to(form.dt, form.shape).astype(float)
     return form.A, form.B, form.C, form.D, form.blocks, form.error, dt
@@ -89,15 +89,9 @@ def _trace(
             return in_parts(standard_of(part), fill, rows)
         if complex_input or is_complex(part):
             real = as_real(part if isinstance(part, StateSpace) else single_channel_form(part, 0.0, WHOLE))
-            real = (
-                real
-                if complex_input
-                else replace(real, B=real.B[:, :, ::2].copy(), D=real.D[:, :, ::2].copy())
-            )
+            real = real if complex_input else replace(real, B=real.B[:, :, ::2].copy(), D=real.D[:, :, ::2].copy())
             out = np.empty((len(rows), shape[0], 2 * shape[1], shape[2]))
-            found = in_parts(
-                real, lambda own, at: _into(out, at, own, run_for(rows[at])), np.arange(len(rows))
-            )
+            found = in_parts(real, lambda own, at: _into(out, at, own, run_for(rows[at])), np.arange(len(rows)))
             y[rows] = as_complex(out[:, :, ::2] + 1j * out[:, :, 1::2])
             return replace(found, order=part.order)
         return _into(y, rows, replace(part, K=None) if isinstance(part, StateSpace) else part, run_for(rows))

@@ -49,9 +49,7 @@ def _measure(model: Model) -> StepInfo:
     terms = mark(terms, ~real_rows(terms), Status.NOT_REAL)
     terms = mark(terms, terms.direct[:, :-1].any(axis=tuple(range(1, terms.direct.ndim))), Status.IMPROPER)
     channels = split_channels(terms)
-    settles = ~(doubtful.repeat(repeats, axis=0) & (channels.residues != 0)).any(axis=1) & has_values(
-        channels
-    )
+    settles = ~(doubtful.repeat(repeats, axis=0) & (channels.residues != 0)).any(axis=1) & has_values(channels)
     final = np.where(settles, dc_gain(model, terms).real.ravel(), np.nan)
     found = np.full((count * repeats, kernel.TERMS + 1), np.nan)
     dt = np.broadcast_to(channels.dt, channels.shape).astype(float)

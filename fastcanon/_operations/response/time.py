@@ -222,9 +222,7 @@ def _inputs(u: ArrayLike, samples: int, inputs: int) -> Array:
         return signal[..., None]
     if signal.shape[-2:] != (samples, inputs):
         wanted = f"({samples},)" if inputs == 1 else f"({samples}, {inputs})"
-        raise ValueError(
-            f"u has the shape {signal.shape}, but its length must be that of t: it must end in {wanted}"
-        )
+        raise ValueError(f"u has the shape {signal.shape}, but its length must be that of t: it must end in {wanted}")
     return signal
 
 

@@ -38,15 +38,11 @@ def _map_roots(model: ZerosPolesGain, mapping: Map, failure: Status) -> ZerosPol
         both = np.hstack([np.where(gone, rest, lead), np.where(added, c, np.nan)])
         lists.append(np.take_along_axis(mapped, np.argsort(np.isnan(mapped), axis=1, kind="stable"), axis=1))
         factors.append(np.take_along_axis(both, np.argsort(np.isnan(both), axis=1, kind="stable"), axis=1))
-    for above, below in zip(
-        factors[0].T, factors[1].T, strict=False
-    ):  # in step, so that no product overflows
+    for above, below in zip(factors[0].T, factors[1].T, strict=False):  # in step, so that no product overflows
         gain = gain * np.where(np.isnan(above), 1, above / below)
     zeros, poles = (sorted_roots(np.ascontiguousarray(without_nan_columns(roots))) for roots in lists)
     order = (~np.isnan(poles)).sum(axis=1, dtype=np.int32)
-    result = replace(
-        model, zeros=zeros, poles=poles, gain=gain if is_complex(model) else gain.real + 0, order=order
-    )
+    result = replace(model, zeros=zeros, poles=poles, gain=gain if is_complex(model) else gain.real + 0, order=order)
     return mark(result, gone.any(axis=1), failure)
 
 
@@ -56,7 +52,7 @@ def _map_matrices(model: StateSpace, dt: Array, to_discrete: bool, failure: Stat
     regular, pivot = solvable(identity - model.A * (h / 2) if to_discrete else (identity + model.A) / 2)
     scale = h if to_discrete else 1 / h
     A = np.linalg.solve(pivot, identity + model.A * (h / 2) if to_discrete else (model.A - identity) / h)
-    B, K = (None if part is None else np.linalg.solve(pivot, part * scale) for part in (model.B, model.K))
+    B, K = np.linalg.solve(pivot, model.B * scale), None if model.K is None else np.linalg.solve(pivot, model.K * scale)
     C = np.ascontiguousarray(np.linalg.solve(pivot.swapaxes(1, 2), model.C.swapaxes(1, 2)).swapaxes(1, 2))
     D = model.D + model.C @ B / 2 if to_discrete else model.D - C @ model.B / 2
     return mark(replace(model, A=A, B=B, C=C, D=D, K=K, **verdict(model)), ~regular, failure)

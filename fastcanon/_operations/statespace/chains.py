@@ -16,9 +16,7 @@ from fastcanon._kernels.matrix.modes import PIVOT_SHARE
 from fastcanon._models.batch import Array
 from fastcanon._operations.statespace.matrices import adjoint
 
-_CLEAR_MARGIN = (
-    100.0  # a singular value that is kept, but within this of the tolerance, leaves the structure open
-)
+_CLEAR_MARGIN = 100.0  # a singular value that is kept, but within this of the tolerance, leaves the structure open
 
 
 class Chain(NamedTuple):
@@ -92,9 +90,7 @@ def _clusters(A: Array, tol: float) -> Iterator[tuple[complex, Array, list[Array
         T, Z = linalg.schur(A, "complex", check_finite=False)
         values = np.diag(T)
     gaps = np.abs(values[:, None] - values)[np.triu_indices(len(A), 1)]
-    pending = [
-        hierarchy.to_tree(hierarchy.linkage(gaps, "single")) if len(A) > 1 else hierarchy.ClusterNode(0)
-    ]
+    pending = [hierarchy.to_tree(hierarchy.linkage(gaps, "single")) if len(A) > 1 else hierarchy.ClusterNode(0)]
     size = np.abs(A).sum(axis=1).max()
     while pending:
         members = (node := pending.pop()).pre_order()
@@ -127,17 +123,11 @@ def jordan_chains(A: Array, B: Array, C: Array, inputs: int, in_c: bool, tol: fl
             if in_c:
                 b, c = _normalised(b, c, inputs, HIDDEN * np.abs(Y[-1]).max() * np.abs(B[:, :inputs]).max())
             else:  # the dual, with the states reversed
-                c, b = _normalised(
-                    c.T[::-1], b[::-1].T, len(C), HIDDEN * np.abs(X[:, 0]).max() * np.abs(C).max()
-                )
+                c, b = _normalised(c.T[::-1], b[::-1].T, len(C), HIDDEN * np.abs(X[:, 0]).max() * np.abs(C).max())
                 b, c = b.T[::-1], c[::-1].T
             if real and pole.imag:
                 chains.append(Chain(pole.conjugate(), b.conj(), c.conj(), decided))
-            elif (
-                real
-                and len(bases) == 1
-                and all(np.abs(x.imag).max() <= 1e-9 * np.abs(x).max() for x in (b, c))
-            ):
+            elif real and len(bases) == 1 and all(np.abs(x.imag).max() <= 1e-9 * np.abs(x).max() for x in (b, c)):
                 b, c = b.real, c.real
             chains.append(Chain(pole, b, c, decided))
     return chains

@@ -39,19 +39,14 @@ def transfer_function(model: StateSpace, noise: float) -> TransferFunction:
         num[:, :, 1:] += form.C @ X
         nums.append(num + 0)
         dens.append(np.broadcast_to(den[:, None] + 0, num.shape))
-    num, den = (
-        np.stack(c, axis=2).reshape(len(model), *model._channels, c[0].shape[-1]) for c in (nums, dens)
-    )
+    num, den = (np.stack(c, axis=2).reshape(len(model), *model._channels, c[0].shape[-1]) for c in (nums, dens))
     return TransferFunction(num=strip_front(num), den=den, **verdict(model))
 
 
 def spectrum(A: Array, order: Array, like: StateSpace) -> tuple[Array, Array]:
     """The sorted eigenvalues of the leading `order` rows and columns, and where they were found."""
     count, n, _ = A.shape
-    silent = {
-        name: np.zeros((count, *shape), A.dtype)
-        for name, shape in (("B", (n, 1)), ("C", (1, n)), ("D", (1, 1)))
-    }
+    silent = {name: np.zeros((count, *shape), A.dtype) for name, shape in (("B", (n, 1)), ("C", (1, n)), ("D", (1, 1)))}
     model = StateSpace(A=A, **silent, **verdict(like) | {"order": order.astype(np.int32)})
     found = in_parts(mark(model, ~np.isfinite(A).all(axis=(1, 2)), Status.NON_FINITE), partial_fractions)
     values = np.full((count, n), COMPLEX_NAN)

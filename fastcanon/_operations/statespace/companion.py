@@ -25,7 +25,7 @@ def hessenberg(model: StateSpace, source: int, tol: float) -> tuple[StateSpace, 
     columns = [source, *(j for j in range(model.B.shape[2]) if j != source)]
     single = balanced(replace(model, B=model.B[:, :, columns], D=model.D[:, :, source, None]))
     form, Q, reached = staircase(single, tol)
-    return form, np.abs(single.C) @ np.abs(Q), reached.all(axis=1)
+    return form, np.abs(single.C) @ np.abs(Q), np.asarray(reached.all(axis=1))
 
 
 def gains(form: StateSpace) -> Array:

@@ -51,7 +51,8 @@ def through_parts(model: StateSpace, work: Callable[[StateSpace, StateSpace], M]
 
 def polynomial(infinite: StateSpace) -> Array:
     """The descending coefficients, (rows, k, p, m), of D + C (sN - I)^-1 B."""
-    coefficients, B, sizes = [], infinite.B, largest(infinite.B, -2)
+    coefficients: list[Array] = []
+    B, sizes = infinite.B, largest(infinite.B, -2)
     while not coefficients or B.any():
         term = -infinite.C @ B
         coefficients.append(np.where(np.abs(term) > _NOISE * largest(infinite.C, -1) * sizes, term, 0))
@@ -71,9 +72,7 @@ def standard(model: StateSpace) -> StateSpace:
     """A uniform part without E; states that E ties to the others and to the input are dropped."""
     if model.E is None:
         return model
-    return through_parts(
-        model, lambda finite, infinite: replace(proper_part(finite, infinite), transformation=None)
-    )
+    return through_parts(model, lambda finite, infinite: replace(proper_part(finite, infinite), transformation=None))
 
 
 def rejoined(finite: StateSpace, infinite: StateSpace) -> StateSpace:
@@ -85,15 +84,11 @@ def rejoined(finite: StateSpace, infinite: StateSpace) -> StateSpace:
         return np.block([[upper, np.zeros((count, k, rest))], [np.zeros((count, rest, k)), lower]])
 
     def stacked(name: str) -> Array | None:
-        return (
-            None
-            if getattr(finite, name) is None
-            else np.hstack([getattr(finite, name), getattr(infinite, name)])
-        )
+        return None if getattr(finite, name) is None else np.hstack([getattr(finite, name), getattr(infinite, name)])
 
     blocks = None
     if finite.blocks is not None:
-        chained = infinite.A.any(axis=(1, 2))[:, None]
+        chained = infinite.A.any(axis=(1, 2)).reshape(count, 1)
         own = np.where(chained, rest * (np.arange(rest) == 0), 1)
         blocks = np.hstack([finite.blocks, own]).astype(np.int32)
         blocks = np.take_along_axis(blocks, np.argsort(blocks == 0, axis=1, kind="stable"), axis=1)

@@ -113,15 +113,11 @@ def transfer_function_of(model: StateSpace) -> TransferFunction:
     def from_outputs(rows: Array) -> TransferFunction:
         """Exact for the observable forms, as the way from the inputs is for their duals."""
         ratio = channels.transfer_function(dual_of(take(model, rows)), channels.NOISE_LEVELS[1])
-        num, den = (
-            np.ascontiguousarray(c.swapaxes(1, 2)) if model._channels else c for c in (ratio.num, ratio.den)
-        )
+        num, den = (np.ascontiguousarray(c.swapaxes(1, 2)) if model._channels else c for c in (ratio.num, ratio.den))
         return replace(ratio, num=num, den=den)
 
     if model.E is None:
-        return _cleanest(
-            model, lambda noise, rows: channels.transfer_function(take(model, rows), noise), from_outputs
-        )
+        return _cleanest(model, lambda noise, rows: channels.transfer_function(take(model, rows), noise), from_outputs)
 
     def add_polynomial(finite: StateSpace, infinite: StateSpace) -> TransferFunction:
         direct = polynomial(infinite)
@@ -181,14 +177,12 @@ def minimal_part(model: StateSpace, tol: float | None) -> StateSpace:
     def reduce_both(finite: StateSpace, infinite: StateSpace) -> StateSpace:
         # A constant needs no states; only a polynomial of higher degree keeps those that make it.
         direct = polynomial(infinite)
-        improper = direct[:, :-1].any(axis=(1, 2, 3))[:, None, None]
+        improper = direct[:, :-1].any(axis=(1, 2, 3)).reshape(-1, 1, 1)
         fast = reduced(replace(infinite, B=infinite.B * improper, transformation=None), TOLERANCES[1])
         slow = _reduce(replace(finite, D=np.where(improper, finite.D, direct[:, -1])), tol)
 
         def join(part: StateSpace, rows: Array) -> StateSpace:
-            return in_parts(
-                take(fast, rows), lambda rest, own: rejoined(take(part, own), rest), np.arange(len(rows))
-            )
+            return in_parts(take(fast, rows), lambda rest, own: rejoined(take(part, own), rest), np.arange(len(rows)))
 
         return in_parts(slow, join, np.arange(len(slow)))
 

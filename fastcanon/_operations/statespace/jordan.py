@@ -12,29 +12,15 @@ from fastcanon._models.conjugates import is_complex
 from fastcanon._models.kinds import PartialFractions, StateSpace
 from fastcanon._models.rewrite import as_complex
 from fastcanon._models.status import Status
-from fastcanon._operations.accuracy import Yardstick
+from fastcanon._operations.accuracy import HARMLESS, Yardstick, verified
 from fastcanon._operations.forms import MAX_COND
 from fastcanon._operations.parts import take
-from fastcanon._operations.statespace.matrices import balanced, eigenvalues, largest
-from fastcanon._operations.statespace.modal import diagonal_poles, modal_form
+from fastcanon._operations.statespace.from_modal import RANK_TOLERANCE, jordan_from_modal, with_real_chains
+from fastcanon._operations.statespace.matrices import balanced, eigenvalues
+from fastcanon._operations.statespace.modal import modal_form
 
-_DISTINCT = 1e-8  # of the largest pole: closer poles may be one, split by rounding
 # Rank tolerances: first what rounding explains, then none, then what only merging can represent.
-_TOLERANCES = (1e-12, 1e-15, 1e-9)
-
-
-def _from_rotations(modal: StateSpace, poles: Array, in_c: bool) -> StateSpace:
-    """Split each 2-by-2 rotation of a modal form into its two complex modes."""
-    B, C = modal.B.astype(complex), modal.C.astype(complex)
-    rows, first = np.nonzero(poles.imag < 0)
-    unit = 1.0 if in_c else -0.5j  # of C, in the real block
-    b = (modal.B[rows, first + 1] + 1j * modal.B[rows, first]) * unit
-    c = (modal.C[rows, :, first + 1] - 1j * modal.C[rows, :, first]) * (0.5 / unit)
-    B[rows, first], B[rows, first + 1] = b.conj(), b
-    C[rows, :, first], C[rows, :, first + 1] = c.conj(), c
-    A = np.zeros(modal.A.shape, complex)
-    np.einsum("rii->ri", A)[...] = poles
-    return replace(modal, A=A, B=B + 0, C=C + 0, D=as_complex(modal.D), blocks=np.ones(poles.shape, np.int32))
+_TOLERANCES = (RANK_TOLERANCE, 1e-15, 1e-9)
 
 
 def _by_structure(model: StateSpace, in_c: bool, strict: bool, tol: float, rows: Array) -> StateSpace:
@@ -62,19 +48,22 @@ def _by_structure(model: StateSpace, in_c: bool, strict: bool, tol: float, rows:
     return replace(part, A=A + 0, B=B + 0, C=C + 0, D=as_complex(part.D), blocks=blocks, **found)
 
 
-def jordan_form(
-    model: StateSpace, in_c: bool = True, strict: bool = True, bound: float = ERROR_BOUND
-) -> StateSpace:
+def jordan_form(model: StateSpace, in_c: bool = True, strict: bool = True, bound: float = ERROR_BOUND) -> StateSpace:
     """The Jordan form of a uniform part. `strict` flags the rows whose block sizes rounding leaves open."""
     if is_complex(model):
         out, hard = None, np.arange(len(model))
     else:
         modal = modal_form(model, in_c, MAX_COND, bound)
-        poles, simple = diagonal_poles(modal)
-        gaps = np.abs(poles[:, :, None] - poles[:, None, :]) + np.diag(np.full(poles.shape[1], np.inf))
-        simple &= (gaps > _DISTINCT * largest(poles, -1)[..., None]).all(axis=(1, 2)) & has_values(modal)
-        out, hard = _from_rotations(modal, np.where(simple[:, None], poles, 0), in_c), np.flatnonzero(~simple)
-        if not len(hard):
+        out, plain = jordan_from_modal(modal, in_c)
+        if len(rows := np.flatnonzero(~plain & has_values(modal))):
+            part, (chained, plain[rows]) = (
+                take(model, rows),
+                jordan_from_modal(with_real_chains(take(modal, rows), in_c), in_c),
+            )
+            chained = verified(chained, part, eigenvalues(part))
+            out = overwrite(out, rows, chained)
+            plain[rows] &= chained.error - part.error <= HARMLESS
+        if not len(hard := np.flatnonzero(~plain)):
             return out
     part = take(model, hard)
     routes = (partial(_by_structure, part, in_c, strict, tol) for tol in _TOLERANCES)

@@ -62,9 +62,7 @@ def unloaded(result: StateSpace, source: StateSpace, transformation: bool) -> St
     m = source.D.shape[2]
     noise = m + (0 if source.K is None else source.K.shape[2])
     B, K, T = map(np.ascontiguousarray, np.split(result.B, [m, noise], axis=2))
-    return replace(
-        result, B=B, K=None if source.K is None else K, transformation=T if transformation else None
-    )
+    return replace(result, B=B, K=None if source.K is None else K, transformation=T if transformation else None)
 
 
 def true_inputs(model: StateSpace) -> Array:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import cast
 
 import numpy as np
 
@@ -37,6 +38,7 @@ def _careful(
 
     part = prepare(take(model, rows))
     out = _blank(part)
+    assert out.blocks is not None
     options = part.D.shape[2], float(is_discrete(part)), max_cond, in_c
     block_diagonalise(part.A, part.B, part.C, *options, out.A, out.B, out.C, out.blocks, out.status)
     return out
@@ -47,9 +49,9 @@ def ordinary_modes(model: StateSpace, in_c: bool, max_cond: float, bound: float)
     n = model.A.shape[1]
     out = replace(_blank(model), error=np.full(len(model), np.nan if n else 0.0))
     if 0 < n <= _LARGEST_TILED_ORDER:
-        flat = (M.reshape(len(M), M.shape[1] * M.shape[2]) for M in (model.A, model.B, model.C))
-        given = *flat, model.D, discrete_rows(model)
-        ordinary_modal_form(*given, bound, max_cond, in_c, out.A, out.B, out.C, out.blocks, out.error)
+        A, B, C = (M.reshape(len(M), M.shape[1] * M.shape[2]) for M in (model.A, model.B, model.C))
+        found = out.A, out.B, out.C, cast(Array, out.blocks), out.error
+        ordinary_modal_form(A, B, C, model.D, discrete_rows(model), bound, max_cond, in_c, *found)
     return out
 
 
@@ -70,21 +72,7 @@ def modal_form(model: StateSpace, in_c: bool, max_cond: float, bound: float = ER
             (0.0, balanced),
         )
         routes = (partial(_careful, part, in_c, limit, prepare) for limit, prepare in tries)
-        for name, array in row_arrays(
-            Yardstick(part, eigenvalues(part)).first_within(bound, *routes)
-        ).items():
+        for name, array in row_arrays(Yardstick(part, eigenvalues(part)).first_within(bound, *routes)).items():
             if name not in ("dt", "order"):
                 getattr(out, name)[rows] = array
     return out
-
-
-def diagonal_poles(modal: StateSpace) -> tuple[Array, Array]:
-    """The poles of a uniform modal form, negative part first, and the rows whose blocks are all simple."""
-    assert modal.blocks is not None
-    diagonal, above, below = (np.diagonal(modal.A, offset, 1, 2) for offset in (0, 1, -1))
-    poles = diagonal.astype(complex)
-    poles.imag[:, :-1] -= above
-    poles.imag[:, 1:] += above
-    return poles, (modal.blocks <= 2).all(axis=1) & ((above == -below) & (above >= 0)).all(axis=1) & (
-        (above == 0) | (diagonal[:, :-1] == diagonal[:, 1:])
-    ).all(axis=1)

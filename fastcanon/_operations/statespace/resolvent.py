@@ -27,9 +27,6 @@ def evaluate_state_space(model: StateSpace, points: Array, out: Array) -> None:
         part = balanced(part)
         matrices = part.A, part.A[:0] if part.E is None else part.E, part.B, part.C, part.D
         dtype, values = np.result_type(*matrices), out[rows]
-        evaluate_resolvent(
-            *(np.ascontiguousarray(matrix, dtype) for matrix in matrices),
-            points[rows] if len(points) > 1 else points,
-            values,
-        )
+        A, E, B, C, D = (np.ascontiguousarray(matrix, dtype) for matrix in matrices)
+        evaluate_resolvent(A, E, B, C, D, points[rows] if len(points) > 1 else points, values)
         out[rows] = values

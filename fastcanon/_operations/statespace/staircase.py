@@ -32,9 +32,7 @@ def staircase(
     M = np.concatenate([model.A, true_inputs(model)], axis=2)
     Q, reached = identities(count, n, M.dtype), np.empty((count, n), bool)
     terms = np.abs(np.concatenate([sizes.A, true_inputs(sizes)], axis=2))
-    reduce_to_staircase(
-        M, terms, np.zeros((count, n), np.int32) if groups is None else groups, tol, Q, reached
-    )
+    reduce_to_staircase(M, terms, np.zeros((count, n), np.int32) if groups is None else groups, tol, Q, reached)
     B = np.concatenate([M[:, :, n:], adjoint(Q) @ np.ascontiguousarray(model.B[:, :, inputs:])], axis=2)
     K = None if model.K is None else adjoint(Q) @ model.K
     return replace(model, A=M[:, :, :n].copy(), B=B, C=model.C @ Q, K=K), Q, reached
@@ -51,16 +49,12 @@ def reduced(model: StateSpace, tol: float, groups: Array | None = None) -> State
     """The controllable and observable part of a uniform, balanced part, padded."""
     controllable, Q, reached = staircase(model, tol, groups=groups)
     turn = np.abs(Q)
-    sizes = _keeping(
-        replace(model, A=adjoint(turn) @ np.abs(model.A) @ turn, C=np.abs(model.C) @ turn), reached
-    )
+    sizes = _keeping(replace(model, A=adjoint(turn) @ np.abs(model.A) @ turn, C=np.abs(model.C) @ turn), reached)
     if groups is not None:  # an output that sees a pole only through rounding must not count as seeing it
         strongest = (largest(sizes.C, -2) * (groups[:, :, None] == groups[:, None])).max(axis=2, initial=0.0)
         sizes = replace(sizes, C=sizes.C + TOLERANCES[0] * strongest[:, None])
     controllable = _keeping(controllable, reached)
     observable, Q, shown = staircase(dual_of(controllable), tol, dual_of(sizes), groups)
-    result = replace(
-        dual_of(observable), K=None if controllable.K is None else Q.swapaxes(1, 2) @ controllable.K
-    )
+    result = replace(dual_of(observable), K=None if controllable.K is None else Q.swapaxes(1, 2) @ controllable.K)
     result = reordered(_keeping(result, shown), np.argsort(~shown, axis=1, kind="stable"))
     return replace(result, order=shown.sum(axis=1, dtype=np.int32), status=model.status.copy())

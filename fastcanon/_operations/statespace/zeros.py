@@ -44,15 +44,13 @@ def _full_row_rank(stack: Stack, tol: float) -> Iterator[Stack]:
                     continue
                 rest[:, :, :n] = rest[:, :, :n] @ turn
                 rest[:, :n] = adjoint(turn) @ rest[:, :n]
-                pending.append(
-                    (rows[chosen][among], np.delete(rest, slice(n - pinned, n), axis=2), n - pinned)
-                )
+                pending.append((rows[chosen][among], np.delete(rest, slice(n - pinned, n), axis=2), n - pinned))
 
 
 def invariant_zeros(model: StateSpace) -> Array:
     """The sorted zeros of a uniform part, padded with NaN."""
     model = balanced(model)
-    count, order, _ = model.A.shape
+    order = model.A.shape[1]
     unit = binade(largest(model.A))
     S = np.block([[model.A / unit, model.B / unit], [model.C, model.D]])
     S[:, :, order:] /= binade(largest(S[:, :order, order:], -2))
@@ -84,7 +82,5 @@ def _zeros(S: Array, order: int, tol: float) -> Array:
 def _lose_rank(S: Array, order: int, zeros: Array) -> bool:
     """Whether the system matrix has a lower rank at each of the zeros than at a point beside it."""
     zeros, states = zeros[~np.isnan(zeros), None, None], np.eye(*S.shape) * (np.arange(S.shape[1]) < order)
-    at, beside = (
-        np.linalg.svd(S - s * states, compute_uv=False) for s in (zeros, zeros * (1.1 + 0.1j) + 1e-3)
-    )
+    at, beside = (np.linalg.svd(S - s * states, compute_uv=False) for s in (zeros, zeros * (1.1 + 0.1j) + 1e-3))
     return bool((at <= np.minimum(1e3 * _RANK, 1e-4 * beside)).any(axis=1).all())

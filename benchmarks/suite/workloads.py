@@ -1,6 +1,10 @@
 """The seeded reference workloads."""
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+_GROUP_ROWS = 1_000_000
 
 
 def sweep(count: int, order: int, seed: int = 0) -> tuple[np.ndarray, np.ndarray]:
@@ -31,6 +35,20 @@ def _product(linear: np.ndarray, constant: np.ndarray) -> np.ndarray:
 def random_state_space(count: int, order: int, seed: int = 0) -> tuple[np.ndarray, ...]:
     """Standard normal (A, B, C, D) with two inputs and two outputs."""
     rng = np.random.default_rng(seed)
-    return tuple(
-        rng.standard_normal((count, *shape)) for shape in ((order, order), (order, 2), (2, order), (2, 2))
-    )
+    return tuple(rng.standard_normal((count, *shape)) for shape in ((order, order), (order, 2), (2, order), (2, 2)))
+
+
+def as_lists(values: np.ndarray) -> pa.Array:
+    flat = values.ravel()
+    parts = [pa.array(flat.real.copy()), pa.array(flat.imag.copy())] if np.iscomplexobj(flat) else None
+    offsets = np.arange(0, flat.size + 1, values.shape[1], dtype=np.int32)
+    return pa.ListArray.from_arrays(offsets, pa.StructArray.from_arrays(parts, ["re", "im"]) if parts else flat)
+
+
+def write_sweep(path, rows: int) -> None:
+    """The order-8 sweep as a Parquet file with row groups of a million."""
+    schema = pa.schema({"id": pa.int64(), "num": pa.list_(pa.float64()), "den": pa.list_(pa.float64())})
+    with pq.ParquetWriter(path, schema) as writer:
+        for start in range(0, rows, _GROUP_ROWS):
+            num, den = sweep(min(_GROUP_ROWS, rows - start), 8, seed=start)
+            writer.write_table(pa.table([start + np.arange(len(num)), as_lists(num), as_lists(den)], schema=schema))

@@ -3,7 +3,7 @@
 import warnings
 
 import numpy as np
-from scipy import signal
+import scipy
 
 TIMES = np.linspace(0, 20, 500)
 FREQUENCIES = np.geomspace(0.01, 100, 500)
@@ -59,13 +59,13 @@ def _control():
 
 def control_modal_form(num: np.ndarray, den: np.ndarray):
     """python-control's `modal_form`, which needs Slycot."""
-    return _control().modal_form(_control().ss(*signal.tf2ss(num, den)))[0]
+    return _control().modal_form(_control().ss(*scipy.signal.tf2ss(num, den)))[0]
 
 
-scipy_residue = looped(signal.residue)
-scipy_controller = looped(signal.tf2ss)
-scipy_step = looped(lambda num, den: signal.step((num, den), T=TIMES))
-scipy_freqresp = looped(lambda num, den: signal.freqs(num, den, FREQUENCIES))
+scipy_residue = looped(lambda num, den: scipy.signal.residue(num, den))
+scipy_controller = looped(lambda num, den: scipy.signal.tf2ss(num, den))
+scipy_step = looped(lambda num, den: scipy.signal.step((num, den), T=TIMES))
+scipy_freqresp = looped(lambda num, den: scipy.signal.freqs(num, den, FREQUENCIES))
 control_modal = looped(control_modal_form)
 control_modal_ss = looped(lambda *matrices: _control().modal_form(_control().ss(*matrices)))
 control_controller = looped(lambda num, den: _control().ss(_control().tf(num, den), method="scipy"))

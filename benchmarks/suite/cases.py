@@ -18,7 +18,7 @@ class Case(NamedTuple):
 
 
 def _residue(num, den, threads):
-    return fc.residue(fc.tf(num, den), threads=threads, errors="ignore")
+    return fc.residue((num, den), threads=threads, errors="ignore")
 
 
 def _form(name):

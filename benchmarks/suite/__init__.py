@@ -1,0 +1,1 @@
+"""The asv suite, with the workloads and peers that the other benchmarks share."""
