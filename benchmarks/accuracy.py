@@ -49,8 +49,8 @@ def _peer_error(peer, case: Case, judge: Judge) -> float:
         return np.inf
 
 
-def _multiplicities(poles: np.ndarray) -> list[int]:
-    return sorted(Counter(poles).values())
+def _as_built(case: Case, terms) -> bool:
+    return sorted(Counter(case.poles).values()) == sorted(Counter(terms.poles).values())
 
 
 def tally(cases: list[Case]) -> dict[str, float]:
@@ -65,10 +65,7 @@ def tally(cases: list[Case]) -> dict[str, float]:
         "flagged": (~ok).sum(),
         "needlessly": (~ok & (errors < 1e-11)).sum(),
         "ok and wrong": (ok & (errors > 1e-8)).sum(),
-        "multiplicities as built": sum(
-            _multiplicities(case.poles) == _multiplicities(terms.poles)
-            for case, terms in zip(cases, results[0], strict=True)
-        ),
+        "multiplicities as built": sum(map(_as_built, cases, results[0])),
     }
     for name, peer in PEERS.items():
         theirs = np.array([_peer_error(peer, case, judge) for case, judge in zip(cases, judges, strict=True)])

@@ -45,10 +45,7 @@ def measure(case: Case, order: int, quick: bool, with_peers: bool = True) -> dic
                 peer(*(array[:2] for array in arrays))
             except ImportError:  # python-control's modal_form without Slycot
                 continue
-            rows = min(
-                count,
-                int(20 * _PEER_SECONDS / _seconds(partial(peer, *(array[:20] for array in arrays)))) + 1,
-            )
+            rows = min(count, int(20 * _PEER_SECONDS / _seconds(partial(peer, *(array[:20] for array in arrays)))) + 1)
             rows = count if peer.__name__ == "numpy_ones" else rows
             runs[name] = partial(peer, *(array[:rows] for array in arrays)), rows
     rounds = [

@@ -51,10 +51,7 @@ def _channels(system, s: acb, delays: bool) -> list[acb]:
         ((s if delays else 1) / (s - _exact(p))) ** int(k) for p, k in zip(system.poles, system.powers, strict=True)
     ]
     return [
-        sum(
-            (_exact(r[c]) * f for r, f in zip(system.residues, factors, strict=True)),
-            polynomial(system.direct[:, *c]),
-        )
+        sum((_exact(r[c]) * f for r, f in zip(system.residues, factors, strict=True)), polynomial(system.direct[:, *c]))
         for c in np.ndindex(system.residues.shape[1:])
     ]
 

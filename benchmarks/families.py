@@ -93,8 +93,7 @@ def draw(family: str, count: int, seed: int = 0) -> list[Case]:
         poles, dt = np.array(FAMILIES[family](rng), complex), 0.01 * (family == "fast sampled")
         sizes = np.abs(np.log(poles) if dt else poles[poles != 0])
         zeros = np.array(
-            _ordinary(rng, int(rng.integers(0, len(poles) + 1)), np.log10([sizes.min() / 2, sizes.max() * 2])),
-            complex,
+            _ordinary(rng, int(rng.integers(0, len(poles) + 1)), np.log10([sizes.min() / 2, sizes.max() * 2])), complex
         )
         zeros = np.where(np.abs(zeros) * 1e3 % 1 < 0.3, -zeros, zeros)  # some in the right half plane
         num = np.atleast_1d(np.poly(np.exp(zeros) if dt else zeros).real) * rng.uniform(0.5, 2)

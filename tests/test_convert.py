@@ -52,12 +52,7 @@ def test_static_gain():
 
 def test_tiny_coefficients_give_a_zero():
     factors = fc.to_zpk(fc.tf([2e-16, 1e-16], [1, 1], dt=5e-5))
-    assert (factors.zeros.tolist(), factors.poles.tolist(), factors.gain, factors.dt) == (
-        [-0.5],
-        [-1],
-        2e-16,
-        5e-5,
-    )
+    assert (factors.zeros.tolist(), factors.poles.tolist(), factors.gain, factors.dt) == ([-0.5], [-1], 2e-16, 5e-5)
 
 
 def test_a_true_far_zero_is_kept():

@@ -69,9 +69,9 @@ def test_one_column_for_each_coefficient_with_decimal_commas(run):
 
 
 def test_a_cell_that_cannot_be_read_marks_its_row(run):
-    cells = ["[1 2", "[1. 2. ... 9.]", "[1,,2]", "[1,5 2,5]", "[1_0]", "[1j]", "", "[1; 2]"]
+    cells = ["[1 2", "[1. 2. ... 9.]", "[1,,2]", "[1,5 2,5]", "[1_0]", "[1j]", "(3.5)", "", "[1; 2]"]
     result = run("num,den\n" + "".join(f'1,"{cell}"\n' for cell in cells))
-    assert result["status"] == ["malformed"] * 6 + ["non_finite", "ok"]
+    assert result["status"] == ["malformed"] * 7 + ["non_finite", "ok"]
 
 
 def test_the_users_columns_keep_their_meaning_to_the_last_row(run):

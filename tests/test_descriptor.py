@@ -37,13 +37,7 @@ def test_modal_form_is_block_diagonal_with_infinite_eigenvalues_last(rng, n, cha
     same_roots(fc.poles(system), poles)
     terms = fc.residue(system)
     assert len(terms.direct) == max(chains, default=1)
-    for other in (
-        terms,
-        fc.to_tf(system),
-        fc.to_zpk(system),
-        fc.minimal(system),
-        fc.realize(system, "jordan"),
-    ):
+    for other in (terms, fc.to_tf(system), fc.to_zpk(system), fc.minimal(system), fc.realize(system, "jordan")):
         accurate(other, system)
 
 

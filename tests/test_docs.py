@@ -6,6 +6,7 @@ import re
 import sys
 
 import matplotlib
+import numpy as np
 import pytest
 from matplotlib import pyplot
 from support import ROOT, cli
@@ -30,9 +31,7 @@ def beside_the_samples(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("name", [name for name in fc.__all__ if ">>>" in getattr(fc, name).__doc__])
 def test_docstring(name):
-    example = doctest.DocTestParser().get_doctest(
-        getattr(fc, name).__doc__, {"fc": fc, "np": sys.modules["numpy"]}, name, None, 0
-    )
+    example = doctest.DocTestParser().get_doctest(getattr(fc, name).__doc__, {"fc": fc, "np": np}, name, None, 0)
     assert doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(example).failed == 0
 
 

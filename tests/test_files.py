@@ -58,12 +58,7 @@ def test_written_models_come_back(tmp_path, suffix):
     for model in models:
         fc.write(model, tmp_path / f"model.{suffix}", overwrite=True)
         identical(fc.read(tmp_path / f"model.{suffix}"), model)
-    for result in (
-        fc.analyze(plants),
-        fc.step_info(plants),
-        fc.step(plants, [0, 1]),
-        fc.tf(np.ones((0, 2)), [1, 1]),
-    ):
+    for result in (fc.analyze(plants), fc.step_info(plants), fc.step(plants, [0, 1]), fc.tf(np.ones((0, 2)), [1, 1])):
         fc.write(result, tmp_path / "result.parquet", overwrite=True)
         assert pq.read_table(tmp_path / "result.parquet")["status"].to_pylist() == ["ok"] * len(result)
     assert fc.read(tmp_path / "result.parquet").shape == (0,)
@@ -98,10 +93,7 @@ def test_the_output_is_the_same_however_the_rows_are_cut(tmp_path, monkeypatch):
     for source in list(tmp_path.iterdir()):
         seen = []
         summary = JOB.run(
-            source,
-            tmp_path / "out.parquet",
-            overwrite=True,
-            progress=lambda *done, seen=seen: seen.append(done),
+            source, tmp_path / "out.parquet", overwrite=True, progress=lambda *done, seen=seen: seen.append(done)
         )
         JOB.run(source.as_uri(), (tmp_path / "out.arrow").as_uri(), overwrite=True)
         assert pq.read_table(tmp_path / "out.parquet").to_pylist() == expected

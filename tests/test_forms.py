@@ -4,17 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import (
-    COEFFICIENT_FORMS,
-    FORMS,
-    accurate,
-    close,
-    generators,
-    identical,
-    maps_to,
-    matrix,
-    random_tf,
-)
+from support import COEFFICIENT_FORMS, FORMS, accurate, close, generators, identical, maps_to, matrix, random_tf
 
 import fastcanon as fc
 from benchmarks.exact import response_error

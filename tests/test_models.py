@@ -15,18 +15,7 @@ from fastcanon import Status
 OPERATIONS = {
     **{
         name: getattr(fc, name)
-        for name in (
-            "residue",
-            "residuez",
-            "to_tf",
-            "to_zpk",
-            "minimal",
-            "dual",
-            "analyze",
-            "step",
-            "step_info",
-            "d2c",
-        )
+        for name in ("residue", "residuez", "to_tf", "to_zpk", "minimal", "dual", "analyze", "step", "step_info", "d2c")
     },
     **{
         form: lambda system, form=form, **options: fc.realize(system, form, **options)
@@ -58,12 +47,7 @@ def test_a_failed_row_keeps_its_first_cause_and_costs_no_other(name, convert):
 
 
 def test_bare_arrays_hold_nan_for_failed_rows():
-    for operation in (
-        fc.poles,
-        fc.ctrb,
-        fc.obsv,
-        lambda system, errors: fc.freqresp(system, [1], errors=errors),
-    ):
+    for operation in (fc.poles, fc.ctrb, fc.obsv, lambda system, errors: fc.freqresp(system, [1], errors=errors)):
         assert np.isnan(operation(BAD, errors="ignore")).reshape(5, -1).all(axis=1).tolist() == [False] + [True] * 4
     assert fc.zeros(BAD[1:], errors="ignore").shape[0] == 4
 

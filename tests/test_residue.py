@@ -62,8 +62,7 @@ def test_tiny_residues_survive_and_invert():
 
 
 @pytest.mark.parametrize(
-    "poles",
-    [[3] * 3, [-0.5] * 12, [1, 1, 1, 2, 2, 2, 2], [-1j, -1j, -1j, 1j, 1j, 1j], [-1] * 4 + [-1 - 2**-8]],
+    "poles", [[3] * 3, [-0.5] * 12, [1, 1, 1, 2, 2, 2, 2], [-1j, -1j, -1j, 1j, 1j, 1j], [-1] * 4 + [-1 - 2**-8]]
 )
 def test_exactly_repeated_poles_come_out_exactly(poles):
     assert fc.poles(([1], np.poly(poles).real), errors="ignore").tolist() == poles
@@ -133,13 +132,7 @@ def test_batch_shapes_broadcast_and_padding():
 @given(generators, st.integers(0, 6))
 def test_residuez_of_any_kind(rng, n):
     system = random_tf(rng, n, proper=True, dt=0.1)
-    for model in (
-        system,
-        fc.to_zpk(system),
-        fc.realize(system, "modal"),
-        fc.residue(system),
-        fc.residuez(system),
-    ):
+    for model in (system, fc.to_zpk(system), fc.realize(system, "modal"), fc.residue(system), fc.residuez(system)):
         result = fc.residuez(model)
         accurate(result, system)
         accurate(fc.residue(result), system)

@@ -114,10 +114,7 @@ def test_one_eigenvalue_with_two_blocks():
 
 
 @pytest.mark.parametrize("residues", "BC")
-@given(
-    generators,
-    st.lists(st.tuples(st.sampled_from([-1, -2.5, -1 + 2j]), st.integers(1, 3)), min_size=1, max_size=3),
-)
+@given(generators, st.lists(st.tuples(st.sampled_from([-1, -2.5, -1 + 2j]), st.integers(1, 3)), min_size=1, max_size=3))
 def test_planted_jordan_structure_is_found(residues, rng, chains):
     def real_chain(pole, k):
         mode = np.array([[pole.real, pole.imag], [-pole.imag, pole.real]] if pole.imag else [[pole]])
@@ -178,13 +175,7 @@ def test_complex_matrices(form):
 @pytest.mark.parametrize("form", FORMS)
 def test_mixed_orders_and_bad_rows(form):
     rng = np.random.default_rng(5)
-    systems = [
-        random_ss(rng, 3),
-        fc.ss([], [], [], 2),
-        random_ss(rng, 1),
-        fc.ss(np.nan, 1, 1, 0),
-        random_ss(rng, 3),
-    ]
+    systems = [random_ss(rng, 3), fc.ss([], [], [], 2), random_ss(rng, 1), fc.ss(np.nan, 1, 1, 0), random_ss(rng, 3)]
     result = fc.realize(systems, form, errors="ignore")
     assert result.status.tolist() == [0, 0, 0, fc.Status.NON_FINITE, 0]
     for row in (0, 1, 2, 4):
@@ -226,8 +217,7 @@ def test_the_error_bounds_the_truth_where_eigenvalues_nearly_coincide(spread):
 @pytest.mark.parametrize("form", ["controller", "observable"])
 def test_companion_matrices_of_fast_sampled_models(form):
     system = fc.realize(
-        fc.tf([1, -0.99], np.poly(np.exp([-0.01, -0.02, -0.04, -0.05 + 0.1j, -0.05 - 0.1j, -0.2])).real, dt=1),
-        form,
+        fc.tf([1, -0.99], np.poly(np.exp([-0.01, -0.02, -0.04, -0.05 + 0.1j, -0.05 - 0.1j, -0.2])).real, dt=1), form
     )
     for result in (fc.realize(system, "modal"), fc.residue(system), fc.to_tf(system), fc.to_zpk(system)):
         accurate(result, system)

@@ -108,12 +108,7 @@ def test_one_column_for_each_coefficient():
 
 @pytest.mark.parametrize(
     "layout",
-    [
-        np.ndarray.tolist,
-        lambda m: m.reshape(len(m), -1).tolist(),
-        _tensor,
-        lambda m: [str(one.tolist()) for one in m],
-    ],
+    [np.ndarray.tolist, lambda m: m.reshape(len(m), -1).tolist(), _tensor, lambda m: [str(one.tolist()) for one in m]],
 )
 def test_every_layout_of_a_matrix(layout):
     batch = fc.realize([random_ss(np.random.default_rng(seed), 3, 2, 4) for seed in range(2)], "controller")
@@ -276,8 +271,7 @@ def test_one_large_row_costs_only_itself():
 
 def test_files_from_and_for_pandas_polars_and_duckdb(tmp_path):
     frame = pd.DataFrame(
-        {"num": NUM, "den": DEN, "status": pd.array([3, None], "Int64")},
-        index=pd.Index(["p", "q"], name="key"),
+        {"num": NUM, "den": DEN, "status": pd.array([3, None], "Int64")}, index=pd.Index(["p", "q"], name="key")
     )
     frame.to_parquet(tmp_path / "pandas.parquet")
     pl.DataFrame({"num": NUM, "den": DEN}, {"num": pl.Array(pl.Float32, 3), "den": pl.List(pl.Int16)}).write_parquet(
@@ -329,10 +323,7 @@ def test_results_in_tables_are_those_of_the_functions():
         (lambda: fc.Job("residuez")(PLAIN), "give --dt"),
         (lambda: RESIDUE(PLAIN.drop_columns("den")), "no column den, only 'num'"),
         (lambda: RESIDUE(PLAIN.set_column(0, "num", pa.array([True, False]))), "'num' holds bool"),
-        (
-            lambda: RESIDUE(PLAIN.rename_columns(["NUM", "den"]).append_column("Num", PLAIN["num"])),
-            "could each be num",
-        ),
+        (lambda: RESIDUE(PLAIN.rename_columns(["NUM", "den"]).append_column("Num", PLAIN["num"])), "could each be num"),
         (lambda: RESIDUE(PLAIN.replace_schema_metadata({"fastcanon": '{"format_version": 2}'})), "upgrade"),
         (lambda: fc.Job("residue", variable="z^-1")(RESIDUE(PLAIN)), "metadata says"),
         (lambda: RESIDUE("file.parquet"), "run"),

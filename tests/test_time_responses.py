@@ -146,9 +146,7 @@ def test_a_descriptor_model_responds_in_its_own_coordinates():
 
 def test_a_stiff_model_in_dense_coordinates_is_exact_over_a_long_horizon():
     system = fc.transform(
-        (np.diag([-1e-7, -1, -1e4]), [1, 1, 1], [1, 1, 1], 0),
-        mixing(np.random.default_rng(0), 3),
-        errors="ignore",
+        (np.diag([-1e-7, -1, -1e4]), [1, 1, 1], [1, 1, 1], 0), mixing(np.random.default_rng(0), 3), errors="ignore"
     )
     system, t = fc.ss(system.A, system.B, system.C, system.D), np.linspace(0, 3e7, 40)
     close(fc.step(system, t).y, time_response(system, t, "step")[:, 0, 0], 1e-9)

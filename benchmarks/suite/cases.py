@@ -58,11 +58,6 @@ CASES = {
     ),
     "step": Case(workloads.sweep, {8: 40_000}, _step, None, peers.scipy_step, peers.control_step),
     "freqresp": Case(
-        workloads.sweep,
-        {8: 40_000},
-        _freqresp,
-        peers.numpy_freqresp,
-        peers.scipy_freqresp,
-        peers.control_freqresp,
+        workloads.sweep, {8: 40_000}, _freqresp, peers.numpy_freqresp, peers.scipy_freqresp, peers.control_freqresp
     ),
 }

@@ -15,6 +15,12 @@ def printable(text: object) -> str:
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in str(text))
 
 
+def show(text: object) -> None:
+    """Print a line of a result, in whatever the terminal can encode."""
+    encoding = sys.stdout.encoding or "utf-8"
+    print(printable(text).encode(encoding, "backslashreplace").decode(encoding))
+
+
 def say(text: object) -> None:
     print(f"fastcanon: {printable(text)}", file=sys.stderr, flush=True)
 

@@ -56,12 +56,7 @@ def table(source: str, reading: Reading, job: Job | None, shown: int) -> Iterato
             for status, order in _verdicts(file):
                 for counter, values in ((statuses, status), (orders, order[status <= Status.INACCURATE])):
                     counter.update(
-                        dict(
-                            zip(
-                                *(part.tolist() for part in np.unique(values, return_counts=True)),
-                                strict=True,
-                            )
-                        )
+                        dict(zip(*(part.tolist() for part in np.unique(values, return_counts=True)), strict=True))
                     )
             if len(samples) < shown and (batch := next(file.batches(), None)):
                 first = batch.slice(0, shown - len(samples))
@@ -73,8 +68,7 @@ def table(source: str, reading: Reading, job: Job | None, shown: int) -> Iterato
         else ""
     )
     yield _shortened(
-        f"{source}: {statuses.total():,} rows{made}" + f", in {DELAY}" * (record.get("variable") == DELAY),
-        300,
+        f"{source}: {statuses.total():,} rows{made}" + f", in {DELAY}" * (record.get("variable") == DELAY), 300
     )
     yield "status: " + (
         ", ".join(f"{count:,} {Status(code).name.lower()}" for code, count in sorted(statuses.items())) or "no rows"

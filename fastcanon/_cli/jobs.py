@@ -39,10 +39,7 @@ _OPERATIONS: dict[str, tuple[Any, ...]] = {
         "Step, impulse or frequency responses.",
         flag.one_of("--kind", ("step", "impulse", "frequency"), "Which response.", default="step"),
         click.option(
-            "--grid",
-            required=True,
-            metavar="START:STOP:COUNT",
-            help="Times, or rad/s. Add :log for even ratios.",
+            "--grid", required=True, metavar="START:STOP:COUNT", help="Times, or rad/s. Add :log for even ratios."
         ),
     ),
     "c2d": (

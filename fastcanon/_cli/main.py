@@ -12,8 +12,7 @@ from fastcanon._version import __version__
 
 
 @click.group(
-    commands=list(jobs.commands()),
-    context_settings={"help_option_names": ["-h", "--help"], "show_default": True},
+    commands=list(jobs.commands()), context_settings={"help_option_names": ["-h", "--help"], "show_default": True}
 )
 @click.version_option(__version__, prog_name="fastcanon", message="%(prog)s %(version)s")
 def app() -> None:
@@ -60,7 +59,7 @@ def show(
             else display.table(file, reading, job if form else None, rows)
         )
         for line in lines:
-            print(console.printable(line))
+            console.show(line)
 
 
 @app.command(short_help="A pole map, or a step or Bode envelope.")
@@ -85,14 +84,7 @@ def plot(source: str, target: str, kind: str, grid: str | None, overwrite: bool,
             reading = reading_from(shared["columns"], shared["dt"], shared["variable"])
             points = None if grid is None else grid_from(grid)
         plot_file(
-            source,
-            target,
-            kind,
-            reading,
-            points,
-            (shared["output"], shared["input"]),
-            overwrite,
-            shared["threads"],
+            source, target, kind, reading, points, (shared["output"], shared["input"]), overwrite, shared["threads"]
         )
     if not quiet:
         console.say(f"wrote {target}")

@@ -39,7 +39,7 @@ class CsvFile:
         with place.system.open_input_stream(place.path) as stream:
             head = stream.read(64)
         self.encoding = next((name for mark, name in _MARKS if head.startswith(mark)), "utf-8-sig")
-        if self.encoding == "utf-8-sig" and b"\0" in head:
+        if self.encoding == "utf-8-sig" and head.count(0) > len(head) // 8:
             self.encoding = "utf-16-be" if head[0::2].count(0) > head[1::2].count(0) else "utf-16-le"
         self.delimiter, self.header_line, self.names, roles = self._find_header(chosen)
         # For each column of the model, whether a cell may hold a list.

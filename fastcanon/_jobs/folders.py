@@ -47,10 +47,7 @@ class Staging:
 
     def check_unchanged(self) -> bool:
         """Returns whether the job was begun with leave to replace its target."""
-        with (
-            blaming(self.target),
-            self.target.system.open_input_stream(self.folder.child(_MANIFEST).path) as stream,
-        ):
+        with blaming(self.target), self.target.system.open_input_stream(self.folder.child(_MANIFEST).path) as stream:
             earlier = json.loads(stream.read())
         for part, what in (("settings", "the option"), ("inputs", "the input")):
             then, now = earlier[part], self.manifest[part]

@@ -57,11 +57,7 @@ class Job:
             options, dt = {**options, "dt": dt}, None
         step_for(operation, options)
         operation = operation.replace("-", "_")
-        self._operation, self._options, self._reading = (
-            operation,
-            options,
-            reading_from(columns, dt, variable),
-        )
+        self._operation, self._options, self._reading = (operation, options, reading_from(columns, dt, variable))
         self._keep_input, self._errors = bool(keep_input), errors
         self._threads = None if threads is None else thread_count(threads)
 

@@ -97,12 +97,7 @@ class Run:
         return summaries
 
     def _perform(self, tasks: Sequence[Task]) -> list[Summary]:
-        total, done, lock, stopped = (
-            sum(task.file.rows for task in tasks),
-            0,
-            threading.Lock(),
-            threading.Event(),
-        )
+        total, done, lock, stopped = (sum(task.file.rows for task in tasks), 0, threading.Lock(), threading.Event())
 
         def advance(rows: int) -> None:
             nonlocal done

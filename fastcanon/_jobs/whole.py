@@ -18,11 +18,7 @@ from fastcanon._tables.whole import collect, tabulate
 
 
 def read(
-    source: Any,
-    *,
-    columns: str | Mapping[str, Any] | None = None,
-    dt: float | None = None,
-    variable: str | None = None,
+    source: Any, *, columns: str | Mapping[str, Any] | None = None, dt: float | None = None, variable: str | None = None
 ) -> Any:
     """The models of a file, a folder or an Arrow table, as one batch. The options are those of `Job`.
 

@@ -91,10 +91,7 @@ def zpk_with_channels(zeros: Any, poles: Any, gain: Any, dt: Any, channel_axes: 
     zero_count, order = (
         (~np.isnan(roots)).sum(axis=-1).max(axis=tuple(range(-channel_axes, 0)), initial=0) for roots in (zeros, poles)
     )
-    faults = {
-        Status.NON_FINITE: infinite | door.not_finite(shape, gain),
-        Status.TOO_LARGE: zero_count > MAX_ORDER,
-    }
+    faults = {Status.NON_FINITE: infinite | door.not_finite(shape, gain), Status.TOO_LARGE: zero_count > MAX_ORDER}
     verdict = door.first_verdict(np.asarray(order), dt, faults)
     unpaired = door.any_in_row(~(pair_up(zeros) & pair_up(poles)), shape)
     gain = gain.astype(complex) if (unpaired & (verdict["status"] == Status.OK)).any() else gain
@@ -196,8 +193,7 @@ def ss(
     matrices = _matrices({"A": A, "B": B, "C": C, "D": 0.0 if D is None else D, "E": E, "K": K})
     dtype = np.result_type(*matrices.values())
     shape, dt, spread = door.common_batch(
-        door.sample_time(dt),
-        **{name: (matrix.astype(dtype, copy=False), 2) for name, matrix in matrices.items()},
+        door.sample_time(dt), **{name: (matrix.astype(dtype, copy=False), 2) for name, matrix in matrices.items()}
     )
     parts: dict[str, Any] = dict(zip(matrices, spread, strict=True))
     faults = {Status.NON_FINITE: door.not_finite(shape, *spread)}

@@ -120,8 +120,5 @@ def with_delays(model: TransferFunction) -> TransferFunction:
     num, den = fit_front(model.num, width), fit_front(model.den, width)
     padding = width - 1 - np.maximum(degrees(num), degrees(den))
     return replace(
-        model,
-        num=strip_back(shift_back(num, -padding)),
-        den=strip_back(shift_back(den, -padding)),
-        variable=DELAY,
+        model, num=strip_back(shift_back(num, -padding)), den=strip_back(shift_back(den, -padding)), variable=DELAY
     )

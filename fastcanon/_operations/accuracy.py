@@ -45,11 +45,7 @@ class Yardstick:
         self.points = np.empty((len(source), probe_capacity(poles.shape[1])), complex)
         counts = (~unused).sum(axis=1, dtype=np.int32)
         probe_rows(
-            poles,
-            counts,
-            discrete_rows(source),
-            isinstance(source, StateSpace) and not exact_poles,
-            self.points,
+            poles, counts, discrete_rows(source), isinstance(source, StateSpace) and not exact_poles, self.points
         )
         self.source = source
         self.response = evaluate(source, self.points)

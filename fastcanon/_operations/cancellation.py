@@ -8,11 +8,7 @@ import numpy as np
 
 from fastcanon._models.batch import COMPLEX_NAN, Array, has_values, overwrite
 from fastcanon._models.conjugates import is_complex
-from fastcanon._models.kinds import (
-    Model,
-    ZerosPolesGain,
-    without_nan_columns,
-)
+from fastcanon._models.kinds import Model, ZerosPolesGain, without_nan_columns
 from fastcanon._models.rewrite import M
 from fastcanon._operations.accuracy import HARMLESS, Yardstick
 from fastcanon._operations.convert import factors_of, in_kind_of

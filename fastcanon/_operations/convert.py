@@ -9,14 +9,7 @@ from fastcanon._kernels.rational.ordering import sort_rows
 from fastcanon._models.batch import Array, mark, overwrite, verdict
 from fastcanon._models.conjugates import is_complex
 from fastcanon._models.constructors import tf
-from fastcanon._models.kinds import (
-    DELAY,
-    Model,
-    PartialFractions,
-    StateSpace,
-    TransferFunction,
-    ZerosPolesGain,
-)
+from fastcanon._models.kinds import DELAY, Model, PartialFractions, StateSpace, TransferFunction, ZerosPolesGain
 from fastcanon._models.rewrite import RESIDUE_NOISE, descending, multiplied_out, stacked, with_delays
 from fastcanon._models.status import Status
 from fastcanon._operations.accuracy import HARMLESS, Yardstick, verified
@@ -128,9 +121,7 @@ def _from_polynomials(model: TransferFunction, poles: Array, merge: bool, rows: 
     zeros, lost = _roots(model.num, merge)
     gain = (_leading(model.num) / _leading(model.den))[..., 0] + 0
     return mark(
-        ZerosPolesGain(zeros=zeros, poles=poles[rows], gain=gain, **verdict(model)),
-        lost,
-        Status.NO_CONVERGENCE,
+        ZerosPolesGain(zeros=zeros, poles=poles[rows], gain=gain, **verdict(model)), lost, Status.NO_CONVERGENCE
     )
 
 
@@ -142,9 +133,7 @@ def _factors(model: Model) -> ZerosPolesGain:
         poles = sorted_roots(found.poles)
         routes = (partial(_from_polynomials, model, poles, merge) for merge in (True, False))
         return mark(
-            Yardstick(model, poles).first_within(HARMLESS, *routes),
-            found.status == Status.NO_CONVERGENCE,
-            found.status,
+            Yardstick(model, poles).first_within(HARMLESS, *routes), found.status == Status.NO_CONVERGENCE, found.status
         )
     if isinstance(model, PartialFractions):
         return join_channels(_factor_fractions(split_channels(fractions_of(model))), model)

@@ -5,14 +5,7 @@ import numpy as np
 from fastcanon._kernels.rational.evaluate import evaluate_fractions, evaluate_ratios
 from fastcanon._kernels.runtime.lanes import LANES
 from fastcanon._models.batch import COMPLEX_NAN, Array
-from fastcanon._models.kinds import (
-    DELAY,
-    Model,
-    PartialFractions,
-    StateSpace,
-    TransferFunction,
-    ZerosPolesGain,
-)
+from fastcanon._models.kinds import DELAY, Model, PartialFractions, StateSpace, TransferFunction, ZerosPolesGain
 from fastcanon._models.rewrite import as_complex, by_channel, descending, stacked, tidy
 
 

@@ -5,12 +5,7 @@ from functools import partial
 from typing import Any
 
 from fastcanon._models.batch import has_values
-from fastcanon._models.kinds import (
-    Model,
-    PartialFractions,
-    StateSpace,
-    first_states,
-)
+from fastcanon._models.kinds import Model, PartialFractions, StateSpace, first_states
 from fastcanon._operations.accuracy import HARMLESS, verified
 from fastcanon._operations.arguments import tolerance
 from fastcanon._operations.call import Call, Errors, System

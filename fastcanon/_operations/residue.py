@@ -102,8 +102,7 @@ def fractions_of(model: Model, tol: float = 0.0, threads: int = 1, bound: float 
         return expand(model, Policy(bound, tol), threads)
     result = in_parts(model, lambda part: _expand_part(part, tol, bound), threads=threads, row_cost=5e3)
     return replace(
-        result,
-        direct=np.ascontiguousarray(np.moveaxis(strip_front(np.moveaxis(result.direct, 1, -1), 0), -1, 1)),
+        result, direct=np.ascontiguousarray(np.moveaxis(strip_front(np.moveaxis(result.direct, 1, -1), 0), -1, 1))
     )
 
 

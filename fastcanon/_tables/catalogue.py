@@ -97,25 +97,19 @@ def _same_kind(given: Content, dropped: set[str], keep_variable: bool) -> Conten
 def _minimal(tol: float | None = None) -> Step:
     limit, content = tolerance(tol), partial(_same_kind, dropped={"blocks", "T"}, keep_variable=True)
     return Step(
-        {"tol": limit},
-        content,
-        lambda model, threads: _operation("minimal", "smallest")(model, limit, threads),
+        {"tol": limit}, content, lambda model, threads: _operation("minimal", "smallest")(model, limit, threads)
     )
 
 
 def _analyze() -> Step:
     return Step(
-        {},
-        _giving("analysis"),
-        lambda model, threads: _operation("response.analysis", "analysis_of")(model, threads),
+        {}, _giving("analysis"), lambda model, threads: _operation("response.analysis", "analysis_of")(model, threads)
     )
 
 
 def _step_info() -> Step:
     return Step(
-        {},
-        _giving("step_info"),
-        lambda model, threads: _operation("response.step_info", "measures_of")(model, threads),
+        {}, _giving("step_info"), lambda model, threads: _operation("response.step_info", "measures_of")(model, threads)
     )
 
 

@@ -73,11 +73,7 @@ class Cells:
     def gather(self, rows: Array, width: int, padding: float = 0.0, front: bool = False) -> Array:
         """Rows of one `outer` shape as (rows, *outer, width); a view where none needs padding."""
         outer = tuple(self.outer[rows[0]])
-        count, first, last = (
-            int(np.prod(outer, dtype=int)),
-            self.first_line[rows[0]],
-            self.first_line[rows[-1] + 1],
-        )
+        count, first, last = (int(np.prod(outer, dtype=int)), self.first_line[rows[0]], self.first_line[rows[-1] + 1])
         running = self.values[self.starts[first] : self.starts[last]]
         if rows[-1] - rows[0] == len(rows) - 1 and running.size == len(rows) * count * width:
             return running.reshape(len(rows), *outer, width)
@@ -96,10 +92,7 @@ def _extremes(lengths: Array, bounds: Array) -> tuple[Array, Array]:
     least, greatest = np.zeros((2, len(filled)), np.int64)
     if filled.any():
         starts = bounds[:-1][filled]
-        least[filled], greatest[filled] = (
-            np.minimum.reduceat(lengths, starts),
-            np.maximum.reduceat(lengths, starts),
-        )
+        least[filled], greatest[filled] = (np.minimum.reduceat(lengths, starts), np.maximum.reduceat(lengths, starts))
     return least, greatest
 
 
@@ -207,10 +200,5 @@ def side_by_side(columns: list[Cells]) -> Cells:
     missing = np.any([cells.missing for cells in columns], axis=0)
     rows = np.arange(count + 1)
     return Cells(
-        np.stack(values, axis=1).ravel(),
-        rows * len(columns),
-        rows,
-        np.zeros((count, 0), int),
-        missing,
-        malformed,
+        np.stack(values, axis=1).ravel(), rows * len(columns), rows, np.zeros((count, 0), int), missing, malformed
     )

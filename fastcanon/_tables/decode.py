@@ -87,10 +87,7 @@ class Rows:
         keys, kind = [], self.source.content.kind
         for role, cells in self.cells.items():
             exact = role != "blocks" and kind in ("ss", "fractions")
-            keys += [
-                *cells.outer.T,
-                self.widths[role] if exact else size_class(self.widths[role]) * (role != "blocks"),
-            ]
+            keys += [*cells.outer.T, self.widths[role] if exact else size_class(self.widths[role]) * (role != "blocks")]
         chosen = np.zeros(len(self.status), bool)
         chosen[window] = self.status[window] == Status.OK
         for rows in groups_of(keys, chosen):
@@ -101,8 +98,7 @@ class Rows:
                 continue
             if self.error is not None:
                 model = replace(
-                    model,
-                    error=np.where(has_values(model), np.nan_to_num(self.error[rows], posinf=np.inf), np.nan),
+                    model, error=np.where(has_values(model), np.nan_to_num(self.error[rows], posinf=np.inf), np.nan)
                 )
                 model = mark(model, self.earlier[rows] == Status.INACCURATE, Status.INACCURATE)
             yield rows, model

@@ -14,11 +14,7 @@ ROLES = {
     "ss": (("A", "B", "C"), ("D", "E", "K")),
     "fractions": (("residues", "poles", "powers"), ("direct",)),
 }
-VERDICT_FIELDS = [
-    pa.field("order", pa.int32()),
-    pa.field("status", pa.string()),
-    pa.field("error", pa.float64()),
-]
+VERDICT_FIELDS = [pa.field("order", pa.int32()), pa.field("status", pa.string()), pa.field("error", pa.float64())]
 
 
 @dataclass(frozen=True)

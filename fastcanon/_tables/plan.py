@@ -87,11 +87,7 @@ class Plan:
         ends = np.cumsum(8 * self.step.numbers(orders + 1) * np.maximum(channels * (rows.status == 0), 1))
         count = int(-(-ends[-1] // CHUNK_BYTES)) if len(ends) else 0
         bounds = np.unique(
-            [
-                0,
-                *np.searchsorted(ends, np.arange(1, count) * (ends[-1:] // max(count, 1)), "right"),
-                len(ends),
-            ]
+            [0, *np.searchsorted(ends, np.arange(1, count) * (ends[-1:] // max(count, 1)), "right"), len(ends)]
         )
         for start, stop in zip(bounds[:-1].tolist(), bounds[1:].tolist(), strict=True):
             yield batch, rows, slice(start, stop)

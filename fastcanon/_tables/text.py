@@ -3,6 +3,7 @@
 import re
 
 _WRAPPERS = re.compile(r"(?:np\.|numpy\.)?(?:float|int|complex|array)\d*(?=\()")  # as in a NumPy repr
+_ACCOUNTING = re.compile(r"(?<!\w)\(\s*[\d.]+(?:[eE][+-]?\d+)?\s*\)")  # (3.5) is -3.5 to a spreadsheet
 _SPACED_COMPLEX = re.compile(r"(?<=[\d.])\s*([+-])\s*(?=[\d.]+(?:e[+-]?\d+)?[ij]\b)", re.IGNORECASE)
 _ROW_BREAK = re.compile(r"\]\s*,?\s*\[|;")
 _PLAIN = str.maketrans({"\N{MINUS SIGN}": "-", "(": " ", ")": " ", "{": "[", "}": "]"})
@@ -30,8 +31,9 @@ def _row(text: str) -> list[complex | float]:
 
 def parse_rows(cell: str) -> list[list[complex | float]]:
     """The rows of numbers in a cell; one row for a number or a list. Raises ValueError for anything else."""
-    text = cell.translate(_PLAIN) if "(" not in cell else _WRAPPERS.sub("", cell).translate(_PLAIN)
-    text = text.strip()
+    if "(" in cell and _ACCOUNTING.search(cell):
+        raise ValueError(cell)
+    text = (_WRAPPERS.sub("", cell) if "(" in cell else cell).translate(_PLAIN).strip()
     if "j" in text or "i" in text:
         text = _SPACED_COMPLEX.sub(r"\1", text)
     depth = text.removesuffix(text.lstrip("[ \n\r")).count("[")

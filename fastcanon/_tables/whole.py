@@ -9,14 +9,7 @@ import pyarrow as pa
 from fastcanon._models.batch import Array, Batch, blank_failures, has_values, values
 from fastcanon._models.conjugates import is_complex
 from fastcanon._models.constructors import fractions, ss, tf, zpk
-from fastcanon._models.kinds import (
-    DELAY,
-    Model,
-    PartialFractions,
-    StateSpace,
-    TransferFunction,
-    ZerosPolesGain,
-)
+from fastcanon._models.kinds import DELAY, Model, PartialFractions, StateSpace, TransferFunction, ZerosPolesGain
 from fastcanon._operations.call import join
 from fastcanon._operations.channels import split_channels
 from fastcanon._operations.parts import take
@@ -75,12 +68,7 @@ def collect(batches: Iterable[tuple[pa.RecordBatch, Source]]) -> Model:
 
 def _content_of(result: Batch) -> Content:
     if isinstance(result, Model):
-        extras = {"T" if name == "transformation" else name for name in values(result)} & {
-            "E",
-            "K",
-            "blocks",
-            "T",
-        }
+        extras = {"T" if name == "transformation" else name for name in values(result)} & {"E", "K", "blocks", "T"}
         variable = getattr(result, "variable", None)
         return Content(_KINDS[type(result)], bool(result._channels), is_complex(result), variable, frozenset(extras))
     if getattr(result, "x", None) is not None:
@@ -97,17 +85,10 @@ def tabulate(result: Batch) -> tuple[pa.Schema, Iterator[pa.RecordBatch]]:
     names = [field.name for field in fields]
     model = {role: [role] for role in sum(ROLES.get(content.kind, ()), ()) if role in names}
     variable = content.variable or ("z" if np.all(result.dt) else None if timed else "s")
-    record = {
-        "operation": "write",
-        "options": {},
-        "variable": variable,
-        "model": model,
-        "columns": sorted(names),
-    }
+    record = {"operation": "write", "options": {}, "variable": variable, "model": model, "columns": sorted(names)}
     schema = pa.schema(fields, stamped(None, {}, **record))
     step = max(
-        1,
-        CHUNK_BYTES * len(result) // max(1, sum(array.nbytes for array in values(result).values()), 8 * len(result)),
+        1, CHUNK_BYTES * len(result) // max(1, sum(array.nbytes for array in values(result).values()), 8 * len(result))
     )
 
     def batches() -> Iterator[pa.RecordBatch]:

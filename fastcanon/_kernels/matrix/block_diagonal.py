@@ -55,21 +55,7 @@ def _split_block(
                 R[i, j] = -T[i, j]
         size = stop - first
         dtrsyl(
-            (
-                _NO,
-                _NO,
-                -1,
-                size,
-                n - stop,
-                T[first:, first:],
-                n,
-                T[stop:, stop:],
-                n,
-                R[first:, stop:],
-                n,
-                work,
-                flags,
-            )
+            (_NO, _NO, -1, size, n - stop, T[first:, first:], n, T[stop:, stop:], n, R[first:, stop:], n, work, flags)
         )
         place, gap = _nearest(T, first, stop, centre)
         # Well-separated poles are worth more: the check of the result decides if it was too much.
@@ -149,25 +135,7 @@ def block_diagonalise(
                 T[i, j] = A[row, i, j]
             for j in range(m):
                 modal_b[i, j] = B[row, i, j]
-        dgees(
-            (
-                _VECTORS,
-                _NO,
-                0,
-                n,
-                T,
-                n,
-                flags[1:],
-                parts[0],
-                parts[1],
-                X,
-                n,
-                work,
-                work.size,
-                flags[2:],
-                flags,
-            )
-        )
+        dgees((_VECTORS, _NO, 0, n, T, n, flags[1:], parts[0], parts[1], X, n, work, work.size, flags[2:], flags))
         if flags[0]:
             status[row] = NO_CONVERGENCE
             continue
@@ -177,10 +145,7 @@ def block_diagonalise(
             starts[count + 1], keys[count] = _split_block(T, X, R, k, max_cond, centre, work, flags), np.inf
             while k < starts[count + 1]:
                 pole, size = _pole_at(T, k)
-                keys[count], k = (
-                    pole if k == starts[count] or precedes(pole, keys[count]) else keys[count],
-                    k + size,
-                )
+                keys[count], k = (pole if k == starts[count] or precedes(pole, keys[count]) else keys[count], k + size)
             count += 1
         for j in range(n):
             parts[0, j] = _length(X[:, j : j + 1])

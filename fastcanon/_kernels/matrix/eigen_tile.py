@@ -32,10 +32,7 @@ def to_triangular(M: Tile, shape: Shape, T: Tile) -> None:
         scale = 1.0 / sqrt(norm(offset) + c * c)
         cosine, sine = where(block, offset * scale, 1.0), where(block, c * scale, 0.0)
         for j in range(at + 2, at - k + width):
-            T[j], T[j + width] = (
-                conj(cosine) * T[j] + sine * T[j + width],
-                cosine * T[j + width] - sine * T[j],
-            )
+            T[j], T[j + width] = (conj(cosine) * T[j] + sine * T[j + width], cosine * T[j + width] - sine * T[j])
         for line in range(k + rows - n):
             j = (line if line < k else line - k + n) * width + k
             T[j], T[j + 1] = cosine * T[j] + sine * T[j + 1], conj(cosine) * T[j + 1] - sine * T[j]

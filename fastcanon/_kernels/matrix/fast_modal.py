@@ -16,16 +16,7 @@ from fastcanon._kernels.probes import place_probes
 from fastcanon._kernels.rational.ordering import rank_poles
 from fastcanon._kernels.runtime.jit import Array, entry, kernel
 from fastcanon._kernels.runtime.lanes import LANES, Lanes
-from fastcanon._kernels.runtime.tiles import (
-    Tile,
-    bits,
-    complex_tile,
-    gather,
-    lane_max,
-    load,
-    real_tile,
-    splat,
-)
+from fastcanon._kernels.runtime.tiles import Tile, bits, complex_tile, gather, lane_max, load, real_tile, splat
 
 _BACKWARD_ERROR = 8 * EPS  # of the norm; several times what the reflections leave in any one direction
 HIDDEN = 64 * EPS  # a mode's share of B or C below this is rounding, and is not normalised
@@ -45,14 +36,7 @@ def _length(M: Tile, origin: int, rows: int, columns: int, width: int) -> Lanes:
 
 @kernel
 def _error_bound(
-    modes: Tile,
-    facts: Tile,
-    lane: int,
-    shape: Shape,
-    D: Array,
-    size_a: float,
-    probes: Array,
-    inverses: Tile,
+    modes: Tile, facts: Tile, lane: int, shape: Shape, D: Array, size_a: float, probes: Array, inverses: Tile
 ) -> float:
     n, _, width = shape
     peak, error = splat(0.0), splat(0.0)
@@ -65,10 +49,7 @@ def _error_bound(
                 facts[_FACTS * k + _RIGHT, lane],
                 facts[_FACTS * k + _LEFT, lane],
             )
-            output, source = (
-                facts[_FACTS * k + _OUTPUT, lane] * left,
-                facts[_FACTS * k + _INPUT, lane] * right,
-            )
+            output, source = (facts[_FACTS * k + _OUTPUT, lane] * left, facts[_FACTS * k + _INPUT, lane] * right)
             seen, driven = seen + closeness * output, driven + closeness * source
             terms += closeness * facts[_FACTS * k + _BLUR, lane]
         error = maximum(error, size_a * seen * driven + terms)
@@ -132,12 +113,7 @@ def _modal_tile(
             facts[_FACTS * k + _LEFT],
             facts[_FACTS * k + _INPUT],
             facts[_FACTS * k + _OUTPUT],
-        ) = (
-            right,
-            left,
-            driven,
-            seen,
-        )
+        ) = (right, left, driven, seen)
         # Rounding mixes close modes with complex weights, which the real blocks then drop.
         mixed = size_a * (seen * left * size_b + driven * right * size_c) / gap
         facts[_FACTS * k + _BLUR] = right * left * (size_b * size_c + mixed)
@@ -186,16 +162,8 @@ def ordinary_modal_form(
     """
     n, p, m = out_a.shape[1], out_c.shape[1], out_b.shape[2]
     work = np.zeros((5 * (n + p) * (n + m) + (2 + _FACTS) * n + 4, LANES))
-    scratch = (
-        work,
-        np.empty((4, max(3 * n + LANES, m, p)), np.complex128),
-        np.empty((3, max(n, LANES)), np.int64),
-    )
+    scratch = (work, np.empty((4, max(3 * n + LANES, m, p)), np.complex128), np.empty((3, max(n, LANES)), np.int64))
     for start in range(0, len(A), LANES):
         _modal_tile(
-            start,
-            (A, B, C, D, discrete),
-            (bound, max_cond, in_c),
-            (out_a, out_b, out_c, blocks, error),
-            scratch,
+            start, (A, B, C, D, discrete), (bound, max_cond, in_c), (out_a, out_b, out_c, blocks, error), scratch
         )

@@ -21,16 +21,7 @@ def _pivot(entries: Array, noise: float) -> int:
 
 @kernel
 def place_mode(
-    pole: complex,
-    b: Array,
-    c: Array,
-    inputs: int,
-    in_c: bool,
-    noise: float,
-    at: int,
-    A: Array,
-    B: Array,
-    C: Array,
+    pole: complex, b: Array, c: Array, inputs: int, in_c: bool, noise: float, at: int, A: Array, B: Array, C: Array
 ) -> int:
     """Write the mode x' = pole x + b u, y = c x (and its conjugate) at state `at`. Returns its size.
 

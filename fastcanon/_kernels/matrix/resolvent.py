@@ -27,10 +27,7 @@ def _rotation(keep: complex, clear: complex) -> tuple[complex, complex]:
 @kernel
 def _rotate(first: Array, second: Array, cosine: complex, sine: complex) -> None:
     for k in range(first.size):
-        first[k], second[k] = (
-            conj(cosine) * first[k] + conj(sine) * second[k],
-            cosine * second[k] - sine * first[k],
-        )
+        first[k], second[k] = (conj(cosine) * first[k] + conj(sine) * second[k], cosine * second[k] - sine * first[k])
 
 
 @kernel

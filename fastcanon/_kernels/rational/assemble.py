@@ -12,15 +12,7 @@ from fastcanon._kernels.runtime.jit import Array, entry, inlined, kernel
 
 @entry
 def assemble_jordan(
-    poles: Array,
-    terms: Array,
-    powers: Array,
-    order: Array,
-    in_c: bool,
-    A: Array,
-    B: Array,
-    C: Array,
-    blocks: Array,
+    poles: Array, terms: Array, powers: Array, order: Array, in_c: bool, A: Array, B: Array, C: Array, blocks: Array
 ) -> None:
     """Complex bidiagonal blocks."""
     width = poles.shape[1]
@@ -84,13 +76,7 @@ def _place_simple(poles: Array, terms: Array, n: int, in_c: bool, found: tuple[A
 
 @kernel
 def _assemble_modal(
-    poles: Array,
-    terms: Array,
-    powers: Array,
-    order: Array,
-    in_c: bool,
-    chained: bool,
-    found: tuple[Array, ...],
+    poles: Array, terms: Array, powers: Array, order: Array, in_c: bool, chained: bool, found: tuple[Array, ...]
 ) -> None:
     A, units, numbers, blocks = found
     for row in range(len(poles)):

@@ -53,14 +53,7 @@ def _tidy(poles: Array, real: bool) -> None:
 
 @kernel
 def _find_poles(
-    a: Array,
-    real: bool,
-    guesses: Array,
-    time: float,
-    work: Array,
-    noise: Array,
-    labels: Array,
-    columns: Array,
+    a: Array, real: bool, guesses: Array, time: float, work: Array, noise: Array, labels: Array, columns: Array
 ) -> tuple[bool, bool]:
     """Fill work[_DISTINCT] and work[_MERGED]. Returns whether the first settled, and the second is valid."""
     order = n = a.size - 1

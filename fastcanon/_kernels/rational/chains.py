@@ -60,11 +60,7 @@ def arrange(poles: Array, labels: Array, real: bool, reverse: bool, nodes: Array
         for j in range(size):
             powers[first + j], owners[first + j] = j + 1, label
             if below:
-                nodes[place + j], powers[place + j], owners[place + j] = (
-                    nodes[first + j].conjugate(),
-                    j + 1,
-                    label,
-                )
+                nodes[place + j], powers[place + j], owners[place + j] = (nodes[first + j].conjugate(), j + 1, label)
         place += size if below else 0
 
 

@@ -99,11 +99,7 @@ def fill_coefficient_form(
     """A is (rows, n * n), B and C are (rows, n). `error` is 0 where nothing was rounded, and else NaN."""
     units, numbers = (C, B) if dual else (B, C)
     _fill_rows(
-        (num, den, order),
-        layout,
-        dual,
-        (A, units, numbers, D, error, status),
-        np.empty((3, B.shape[1]), A.dtype),
+        (num, den, order), layout, dual, (A, units, numbers, D, error, status), np.empty((3, B.shape[1]), A.dtype)
     )
 
 

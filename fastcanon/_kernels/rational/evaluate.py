@@ -63,13 +63,7 @@ def evaluate_ratios(
         top = upper[row, :m] if factored else upper[row, upper.shape[1] - m :]
         bottom = lower[row, :n] if factored else lower[row, lower.shape[1] - n :]
         _fill_ratio(
-            top,
-            bottom,
-            gain[row],
-            factored,
-            points[row // channels if len(points) > 1 else 0],
-            out[row],
-            spare,
+            top, bottom, gain[row], factored, points[row // channels if len(points) > 1 else 0], out[row], spare
         )
 
 
@@ -86,10 +80,7 @@ def _fractions_at(
         total, size = total * x + coefficient, size * taxicab(x) + taxicab(coefficient)
     for j in range(poles.size - 1, -1, -1):
         factor = quotient(s if delays else one, s - poles[j])
-        chain, chain_size = (
-            (chain + residues[j]) * factor,
-            (chain_size + taxicab(residues[j])) * taxicab(factor),
-        )
+        chain, chain_size = ((chain + residues[j]) * factor, (chain_size + taxicab(residues[j])) * taxicab(factor))
         if powers[j] == 1:
             total, size, chain, chain_size = total + chain, size + chain_size, splat(0j), splat(0.0)
     doubtful = 8 * EPS * size > _TOLERANCE * taxicab(total)

@@ -57,12 +57,7 @@ def _normalise(b: Tile, a: Tile, n: int) -> tuple[Lanes, Lanes]:
 
 @inlined
 def _solve_tile(
-    rows: Array,
-    n: int,
-    given: tuple[Array, ...],
-    limits: tuple[float, ...],
-    found: tuple[Array, ...],
-    work: Array,
+    rows: Array, n: int, given: tuple[Array, ...], limits: tuple[float, ...], found: tuple[Array, ...], work: Array
 ) -> bool:
     """Returns whether every lane was served."""
     (num, den, discrete, directions), (bound, tol, max_cond) = given, limits
@@ -101,12 +96,7 @@ def _solve_tile(
 
 @kernel
 def _expand_tile(
-    rows: Array,
-    n: int,
-    given: tuple[Array, ...],
-    limits: tuple[float, ...],
-    found: tuple[Array, ...],
-    work: Array,
+    rows: Array, n: int, given: tuple[Array, ...], limits: tuple[float, ...], found: tuple[Array, ...], work: Array
 ) -> bool:
     """At order 2, loops cost more than their bodies: with n a constant, the compiler unrolls them."""
     if n == 2:

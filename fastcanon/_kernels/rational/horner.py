@@ -7,16 +7,7 @@ by, so that no order overflows.
 import numpy as np
 
 from fastcanon._kernels import twofold
-from fastcanon._kernels.arithmetic import (
-    exponent_of,
-    maximum,
-    minimum,
-    modulus,
-    rough_exp2,
-    scale_by,
-    taxicab,
-    where,
-)
+from fastcanon._kernels.arithmetic import exponent_of, maximum, minimum, modulus, rough_exp2, scale_by, taxicab, where
 from fastcanon._kernels.codes import EPS
 from fastcanon._kernels.runtime.jit import Array, inlined, kernel
 from fastcanon._kernels.runtime.lanes import ComplexLanes, Lanes, formula
@@ -91,10 +82,7 @@ def ratio_at(
     num, num_size = _value_at(top, factored, s, radius)
     den, den_size = _value_at(bottom, factored, s, radius)
     value, size = _divide(num, num_size, den, den_size)
-    quick, sure = (
-        (value, ROUNDING * size, splat(0.0)),
-        ROUNDING * size < min(tolerance, 1e-9) * taxicab(value),
-    )
+    quick, sure = ((value, ROUNDING * size, splat(0.0)), ROUNDING * size < min(tolerance, 1e-9) * taxicab(value))
     if not bits(~sure):
         return quick
     precise_num, num_size, num_exponent = precise_value_at(top, factored, s, False)

@@ -27,15 +27,7 @@ from fastcanon._kernels.runtime.tiles import bits, load, real_tile, splat, store
 
 @kernel
 def _drive_mode(
-    pole: complex,
-    b: Array,
-    c: Array,
-    gaps: Array,
-    discrete: bool,
-    linear: bool,
-    u: Array,
-    y: Array,
-    steps: Array,
+    pole: complex, b: Array, c: Array, gaps: Array, discrete: bool, linear: bool, u: Array, y: Array, steps: Array
 ) -> tuple[float, float]:
     """Returns the largest state, and a running bound on its rounding in units of ROUNDING."""
     state, now = 0j, 0j
@@ -140,14 +132,7 @@ def _drive(
             k = size + (1 + linear) * b.size
             augment(A, B, first, size, 1 + linear, discrete, M)
             plan = build_ladder(
-                M[:k, :k],
-                size,
-                origin,
-                discrete,
-                span,
-                ladder,
-                real_tile(work, 0),
-                real_tile(work, 2 * k),
+                M[:k, :k], size, origin, discrete, span, ladder, real_tile(work, 0), real_tile(work, 2 * k)
             )
             terms = _drive_block(Flow(M[:k, :k], ladder, discrete, *plan), C, first, size, gaps, u, y, work, state)
             relative = block_loss(A, first, size, discrete, 0.0, stop, error) if origin == FROM_POLES else 0.0

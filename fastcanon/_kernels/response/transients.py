@@ -30,13 +30,7 @@ SAMPLE_SLACK = 1e-9  # a time this close below a sample, in samples, counts as t
 
 @kernel
 def _add_mode(
-    pole: complex,
-    residues: Array,
-    times: Array,
-    spacing: float,
-    discrete: bool,
-    integrated: bool,
-    sums: Array,
+    pole: complex, residues: Array, times: Array, spacing: float, discrete: bool, integrated: bool, sums: Array
 ) -> None:
     leap, climb, _ = propagate(pole, splat(LANES * spacing), discrete)
     for channel in range(residues.size):
@@ -53,15 +47,7 @@ def _add_mode(
 
 @kernel
 def _add_block(
-    flow: Flow,
-    B: Array,
-    C: Array,
-    first: int,
-    size: int,
-    times: Array,
-    spacing: float,
-    sums: Array,
-    work: Array,
+    flow: Flow, B: Array, C: Array, first: int, size: int, times: Array, spacing: float, sums: Array, work: Array
 ) -> float:
     """Returns the largest sum of the sizes of an output's terms."""
     k, inputs = len(flow.M), B.shape[1]
@@ -74,10 +60,7 @@ def _add_block(
                 apply(flow.ladder[RUNGS], k, splat(True), x, spare)
             else:
                 for i in range(k):
-                    x[2 * i], x[2 * i + 1] = (
-                        (i == size + source) * 1.0 if k > size else B[first + i, source],
-                        0.0,
-                    )
+                    x[2 * i], x[2 * i + 1] = ((i == size + source) * 1.0 if k > size else B[first + i, source], 0.0)
                 advance(flow, maximum(load(times, start), 0.0), x, spare)
             for output in range(len(C)):
                 total, terms = twofold.widen(splat(0.0)), splat(0.0)
@@ -129,14 +112,7 @@ def _sum_blocks(
             k = size + integrated * inputs
             augment(A, B, first, size, 1 * integrated, discrete, M)
             plan = build_ladder(
-                M[:k, :k],
-                size,
-                origin,
-                discrete,
-                span,
-                ladder,
-                real_tile(work, 0),
-                real_tile(work, 2 * k),
+                M[:k, :k], size, origin, discrete, span, ladder, real_tile(work, 0), real_tile(work, 2 * k)
             )
             terms = _add_block(Flow(M[:k, :k], ladder, discrete, *plan), B, C, first, size, times, spacing, sums, work)
             relative = block_loss(A, first, size, discrete, start, stop, error) if origin == FROM_POLES else 0.0

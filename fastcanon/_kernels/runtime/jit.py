@@ -39,12 +39,7 @@ def kernel(function: Function, forceinline: bool = False) -> Function:
     allocate, return an array, or assign one array to a slice of another.
     """
     dispatcher = numba.njit(
-        function,
-        no_cpython_wrapper=True,
-        _nrt=False,
-        pipeline_class=StepCompiler,
-        forceinline=forceinline,
-        **_OPTIONS,
+        function, no_cpython_wrapper=True, _nrt=False, pipeline_class=StepCompiler, forceinline=forceinline, **_OPTIONS
     )
     resolve = dispatcher.get_call_template
     # Left alone, Numba compiles a function again for each constant that it is called with.

@@ -66,8 +66,7 @@ def to_symbol(context: Any, emitter: Emitter, kind: Any, value: Any) -> Any:
     if isinstance(kind, LaneType):
         return Real(replace(emitter, single=kind.single), value)
     return Real(
-        emitter,
-        emitter.spread(context.cast(builder, value, kind, types.float32 if emitter.single else types.float64)),
+        emitter, emitter.spread(context.cast(builder, value, kind, types.float32 if emitter.single else types.float64))
     )
 
 

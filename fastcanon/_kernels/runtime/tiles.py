@@ -13,17 +13,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
-from fastcanon._kernels.runtime.lanes import (
-    COMPLEX,
-    LANES,
-    MASK,
-    REAL,
-    VECTOR,
-    LaneType,
-    declare,
-    to_symbol,
-    to_value,
-)
+from fastcanon._kernels.runtime.lanes import COMPLEX, LANES, MASK, REAL, VECTOR, LaneType, declare, to_symbol, to_value
 from fastcanon._kernels.runtime.symbols import Complex, Emitter, Real
 
 Tile: TypeAlias = Any
@@ -34,10 +24,7 @@ _CACHE_LINE = 64
 
 class TileType(types.Type):
     def __init__(self, entry: LaneType) -> None:
-        self.entry, self.parts = (
-            entry,
-            entry.parts,
-        )  # a complex entry is its real lanes, then its imaginary ones
+        self.entry, self.parts = (entry, entry.parts)  # a complex entry is its real lanes, then its imaginary ones
         super().__init__(f"Tile[{entry}]")
 
 

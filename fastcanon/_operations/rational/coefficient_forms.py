@@ -5,10 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from fastcanon._kernels.codes import COMPANION, CONTROLLER
-from fastcanon._kernels.rational.coefficient_forms import (
-    fill_coefficient_form,
-    markov_numerators,
-)
+from fastcanon._kernels.rational.coefficient_forms import fill_coefficient_form, markov_numerators
 from fastcanon._kernels.runtime.threads import over_rows
 from fastcanon._models.batch import Array, carries_error, has_values
 from fastcanon._models.kinds import StateSpace, TransferFunction
@@ -61,10 +58,7 @@ def coefficient_form(model: TransferFunction, layout: Layout, transformation: bo
         if len(rounded := np.flatnonzero(np.isnan(form.error) & has_values(form))):
             markov = layout.pattern == COMPANION
             checked = in_parts(
-                take(model, rounded),
-                lambda part: _rounding_error(part, markov),
-                threads=threads,
-                row_cost=2e3,
+                take(model, rounded), lambda part: _rounding_error(part, markov), threads=threads, row_cost=2e3
             )
             measured[rounded] = checked.error
         form = judge(replace(form, error=model.error), measured)

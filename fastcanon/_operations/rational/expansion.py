@@ -138,12 +138,12 @@ class Expansion:
             given = as_complex(model.num[chosen]), as_complex(model.den[chosen]), np.ones(len(chosen), complex), False
         real = np.ones(len(chosen), bool) if self.real is None else self.real[chosen]
         direct = np.zeros((len(chosen), self.direct_width + 1), complex)
-        facts, options = (
-            (real, self.discrete[chosen], model.order[chosen]),
-            (policy.bound, *policy.limits, policy.reverse),
+        facts = real, self.discrete[chosen], model.order[chosen]
+        (tol, max_cond), out = (
+            policy.limits,
+            (found.poles, found.residues, found.powers, direct, found.error, found.status),
         )
-        out = found.poles, found.residues, found.powers, direct, found.error, found.status
-        expand_carefully(doubtful, *given, *facts, *options, *out)
+        expand_carefully(doubtful, *given, *facts, policy.bound, tol, max_cond, policy.reverse, *out)
         found.direct[doubtful] = direct[:, 1:] if self.real is not None else direct[:, 1:].real
 
     def piece(self, rows: slice) -> PartialFractions:

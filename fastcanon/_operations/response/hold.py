@@ -78,10 +78,7 @@ def make_continuous(model: Model) -> Model:
 
     def work(part: StateSpace) -> StateSpace:
         working, scale = _in_working_form(part)
-        wide, dt = (
-            np.concatenate([working.A, working.B], axis=2),
-            np.broadcast_to(part.dt, part.shape).astype(float),
-        )
+        wide, dt = (np.concatenate([working.A, working.B], axis=2), np.broadcast_to(part.dt, part.shape).astype(float))
         unsample(wide, dt)
         result = _with_matrices(
             mark(replace(part, dt=0.0), np.isnan(wide).any(axis=(1, 2)), Status.NO_CONVERGENCE), wide, scale

@@ -174,9 +174,7 @@ def _response(model: Model, t: Array, trace: Trace, states: bool, by_input: bool
         assert isinstance(model, StateSpace)
         count, n, m = model.B.shape
         watched = replace(
-            model,
-            C=np.eye(n or 1, n, dtype=model.A.dtype)[None].repeat(count, 0),
-            D=np.zeros((count, n or 1, m)),
+            model, C=np.eye(n or 1, n, dtype=model.A.dtype)[None].repeat(count, 0), D=np.zeros((count, n or 1, m))
         )
         x, other = trace(watched)
         other = judged(other)

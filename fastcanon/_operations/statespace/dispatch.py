@@ -27,13 +27,7 @@ from fastcanon._operations.parts import in_parts, take
 from fastcanon._operations.results import Roots
 from fastcanon._operations.statespace import channels
 from fastcanon._operations.statespace.companion import coefficient_form
-from fastcanon._operations.statespace.descriptor import (
-    polynomial,
-    proper_part,
-    rejoined,
-    standard,
-    through_parts,
-)
+from fastcanon._operations.statespace.descriptor import polynomial, proper_part, rejoined, standard, through_parts
 from fastcanon._operations.statespace.jordan import jordan_form, partial_fractions
 from fastcanon._operations.statespace.matrices import balanced, carrying, dual_of, eigenvalues, unloaded
 from fastcanon._operations.statespace.modal import modal_form

@@ -51,10 +51,7 @@ def with_real_chains(modal: StateSpace, in_c: bool) -> StateSpace:
     A, B, C = modal.A.copy(), modal.B.copy(), modal.C.copy()
     starts = np.cumsum(modal.blocks, axis=1) - modal.blocks
     for first, k in np.unique(np.stack([starts, modal.blocks], axis=2)[modal.blocks > 1], axis=0):
-        rows, own = (
-            np.flatnonzero(((starts == first) & (modal.blocks == k)).any(axis=1)),
-            slice(first, first + k),
-        )
+        rows, own = (np.flatnonzero(((starts == first) & (modal.blocks == k)).any(axis=1)), slice(first, first + k))
         block, b, c = A[rows, own, own], B[rows, own], C[rows, :, own]
         mean = block[:, :1, :1] + sum(block[:, i, None, i, None] - block[:, :1, :1] for i in range(k)) / k
         N = block - mean * np.eye(k)

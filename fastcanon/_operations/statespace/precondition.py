@@ -36,7 +36,6 @@ def preconditioned(model: StateSpace) -> StateSpace:
     for _ in range(_REFINEMENTS):
         residual = _product(factors, np.concatenate([known, Y], axis=1))
         Y += np.concatenate(
-            [np.linalg.solve(X, part) for part in np.split(residual, [n, n + model.D.shape[2]], axis=2)],
-            axis=2,
+            [np.linalg.solve(X, part) for part in np.split(residual, [n, n + model.D.shape[2]], axis=2)], axis=2
         )
     return replace(model, A=Y[:, :, :n].copy(), B=Y[:, :, n:].copy(), C=_product(model.C, X))

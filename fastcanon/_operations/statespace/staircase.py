@@ -7,14 +7,7 @@ import numpy as np
 from fastcanon._kernels.matrix.staircase import reduce_to_staircase
 from fastcanon._models.batch import Array
 from fastcanon._models.kinds import StateSpace
-from fastcanon._operations.statespace.matrices import (
-    adjoint,
-    dual_of,
-    identities,
-    largest,
-    reordered,
-    true_inputs,
-)
+from fastcanon._operations.statespace.matrices import adjoint, dual_of, identities, largest, reordered, true_inputs
 
 # A reduction is tried at each of these in turn, until the response shows that it lost nothing.
 TOLERANCES = (1e-6, 1e-9, 1e-12, 0.0)
