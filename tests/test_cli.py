@@ -70,7 +70,7 @@ def test_strict_exits_3_with_the_output_written(tmp_path):
         ("residue in.parquet nowhere/out.parquet", 1, "nowhere/out.parquet: cannot be written"),
         ("residue in.parquet in.parquet/out.parquet", 1, "in.parquet/out.parquet: "),
         ("residue in.parquet other.parquet", 1, "other.parquet: it exists already: pass --overwrite"),
-        ("residue in.parquet out.csv", 1, "out.csv: CSV cannot hold"),
+        ("residue in.parquet out.csv", 1, "out.csv: results are written as Parquet or Arrow"),
         ("residue in.parquet out.parquet --columns num=b", 1, "in.parquet: it has no column 'b'"),
         ("residue ghost://bucket/in.parquet out.parquet", 1, "ghost://bucket/in.parquet: this URI"),
         ("residuez in.parquet out.parquet", 1, "in.parquet: residuez needs discrete"),

@@ -89,9 +89,26 @@ def test_the_users_columns_keep_their_meaning_to_the_last_row(run):
         ("num,den\n1,5,[1 2]\n", "line 2 has 3 cells"),
         (CLEAN.encode("cp1252"), "line 2 is not UTF-8"),
         ("b0,a0,a1\n1,2,3\n", "only 'b0', 'a0', 'a1': name the columns with --columns"),
+        ('num,den,note\n1,[1 2],"5 inch\n1,[1 3],b\n', "a quote in line 2 is never closed"),
         ("", "empty"),
     ],
 )
 def test_what_is_ambiguous_is_named_and_never_guessed(run, content, message):
     with pytest.raises(ValueError, match=f"in.csv: .*{message}"):
         run(content)
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [("192.168.100.200", "1"), ("12E3", "1"), ("+4915112345678", "1"), ("123456789012345678", "0.5"), ("NA", "None")],
+)
+def test_codes_that_look_like_numbers_stay_text(run, cells):
+    assert run("code,num,den\n" + "".join(f"{cell},1,[1 1]\n" for cell in cells))["code"] == list(cells)
+
+
+def test_the_files_of_a_folder_agree_on_types(tmp_path):
+    (tmp_path / "in").mkdir()
+    for name, value in (("a", 1), ("b", 1.5)):
+        (tmp_path / f"in/{name}.csv").write_text(f"g,num,den\n{value},1,[1 1]\n")
+    fc.Job("residue").run(tmp_path / "in", tmp_path / "out")
+    assert pd.read_parquet(tmp_path / "out")["g"].tolist() == [1, 1.5]

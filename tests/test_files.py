@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+from datetime import datetime
 
 import duckdb
 import numpy as np
@@ -107,7 +108,7 @@ def test_a_folder_gives_the_same_files_and_partitions(dataset, tmp_path):
     for clutter in ("_SUCCESS", ".part-0.parquet.crc", "README.md"):
         (dataset / clutter).write_text("")
     summary = JOB.run(dataset, out := tmp_path / "out")
-    assert summary.notices == ["README.md holds no table, and was passed over"]
+    assert summary.notices == ["README.md is not named as a table, and was passed over"]
     assert contents(out) == {
         str(path.relative_to(dataset)): JOB(pq.ParquetFile(path).read()) for path in dataset.rglob("*.parquet")
     }
@@ -123,6 +124,7 @@ def test_partitions_give_the_sample_time_and_give_way_to_results(tmp_path):
     result = pd.read_parquet(tmp_path / "out")
     assert (result["order"].tolist(), result["order_in"].tolist()) == ([4, 4], [7, 7])
     assert fc.read(tmp_path / "out").dt.tolist() == [0.5, 2]
+    assert fc.read(tmp_path / "out/dt=0.5").dt == 0.5
     fc.Job("d2c", method="tustin").run(tmp_path / "in", tmp_path / "continuous")
     assert pd.read_parquet(tmp_path / "continuous")["dt"].tolist() == [0, 0]
 
@@ -264,3 +266,65 @@ def test_damage_found_late_leaves_no_output(tmp_path):
     with pytest.raises(OSError, match=r"in\.parquet: cannot be read"):
         JOB.run(source, tmp_path / "out.parquet")
     assert list(tmp_path.iterdir()) == [source]
+
+
+@pytest.mark.parametrize("name", ["_backup/thesis.parquet", "x/.env", "Makefile", "_notes.txt"])
+def test_a_folder_with_anything_but_tables_is_never_replaced(dataset, tmp_path, name):
+    def put(*_):
+        (tmp_path / "out" / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / "out" / name).write_text("precious")
+
+    for options in ({"progress": put}, {}, {"overwrite": True}):  # it appears in mid-job, then is there at the start
+        with pytest.raises(FileExistsError):
+            JOB.run(dataset, tmp_path / "out", **options)
+    assert (tmp_path / "out" / name).read_text() == "precious"
+
+
+def test_an_input_behind_a_link_is_never_replaced(dataset, tmp_path):
+    (tmp_path / "links").mkdir()
+    (tmp_path / "links/a.parquet").symlink_to(dataset / "batch=0/part-0.parquet")
+    with pytest.raises(ValueError, match="the input"):
+        JOB.run(tmp_path / "links", dataset, overwrite=True)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="uses file locks")
+def test_two_jobs_never_share_a_target(dataset, tmp_path):
+    def intrude(*_):
+        with pytest.raises(OSError, match="another job is writing it"):
+            JOB.run(dataset, tmp_path / "out")
+
+    assert JOB.run(dataset, tmp_path / "out", progress=intrude).rows == 4200
+
+
+def test_a_finished_job_is_not_resumed_with_another_reading_or_a_backdated_input(dataset, tmp_path):
+    JOB.run(dataset, out := tmp_path / "out")
+    with pytest.raises(ValueError, match="other options"):
+        fc.Job("residue", columns="num=den,den=num").run(dataset, out, resume=True)
+    pq.write_table(sweep_table(200, seed=9), part := dataset / "batch=0/part-0.parquet")
+    os.utime(part, (0, 0))
+    with pytest.raises(ValueError, match="has changed"):
+        JOB.run(dataset, out, resume=True)
+
+
+def test_sparks_timestamps_and_growing_categories_pass_through(tmp_path):
+    when = pa.array([datetime(9999, 12, 31)] * 3, pa.timestamp("us"))
+    pq.write_table(
+        sweep_table(3).append_column("when", when),
+        tmp_path / "a.parquet",
+        use_deprecated_int96_timestamps=True,
+        store_schema=False,
+    )
+    JOB.run(tmp_path / "a.parquet", tmp_path / "a.arrow")
+    assert feather.read_table(tmp_path / "a.arrow")["when"].to_pylist() == when.to_pylist()
+    tags = pa.chunked_array([pa.array([tag], pa.string()).dictionary_encode() for tag in (None, "a", "b")])
+    pq.write_table(sweep_table(3).append_column("tag", tags), tmp_path / "b.parquet", row_group_size=1)
+    JOB.run(tmp_path / "b.parquet", tmp_path / "b.arrow")
+    assert pl.read_ipc(tmp_path / "b.arrow")["tag"].to_list() == [None, "a", "b"]
+
+
+def test_repeated_text_is_read_in_small_batches(tmp_path):
+    table = sweep_table(2000).append_column("note", pa.array(["x" * 20_000] * 2000))
+    pq.write_table(table, tmp_path / "in.parquet", store_schema=False)
+    seen = []
+    JOB.run(tmp_path / "in.parquet", tmp_path / "out.parquet", progress=lambda done, _: seen.append(done))
+    assert max(np.diff(seen)) * 20_000 < 8e6

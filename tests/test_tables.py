@@ -332,3 +332,50 @@ def test_results_in_tables_are_those_of_the_functions():
 def test_a_wrong_job_says_why(make, message):
     with pytest.raises((ValueError, TypeError), match=message):
         make()
+
+
+def test_a_column_that_passed_through_never_joins_the_model():
+    table = pa.table({"num": [[1]], "den": [[1, 2]], "E": [200.0], "K": [3.0], "dt": [20240101]})
+    back = fc.read(fc.Job("convert", to="tf")(fc.Job("realize", form="controller", columns="dt=")(table)))
+    assert (back.num.tolist(), back.den.tolist(), back.dt) == ([[1]], [[1, 2]], 0)
+    descriptor = pa.table({"A": [[[-1.0]]], "B": [1], "C": [1], "E": [[[2.0]]]})
+    assert fc.poles(fc.read(fc.Job("realize", form="controller", keep_input=True)(descriptor))).tolist() == [[-0.5]]
+
+
+def test_parameters_are_not_taken_for_matrices_nor_matrices_for_parameters():
+    assert fc.read(pa.table({"a": [-1], "b": [1], "c": [1], "d": [5], "e": [2]})).E is None
+    assert fc.read(pa.table({"A": [-1], "B": [1], "C": [1], "d": [[[5]]]})).D == 5
+    assert fc.read(pa.table({"A": [-1], "B": [1], "C": [1], "d": [5]})).D == 0
+
+
+def test_each_model_in_a_table_keeps_its_variable_and_its_time():
+    given = fc.tf([[1, 2, 3]], [1, -0.5], variable="z^-1")
+    table = pa.table({"num": [[1, 2, 3]], "den": [[1, -0.5]]})
+    terms = fc.Job("residuez", variable="z^-1", keep_input=True)(table)
+    identical(fc.read(terms, columns="num=num"), given)
+    renamed = terms.rename_columns({"poles": "p"}).replace_schema_metadata(terms.schema.metadata)
+    accurate(fc.read(renamed, columns="poles=p"), given)
+    sampled = fc.Job("c2d", dt=0.5, keep_input=True)(PLAIN)
+    assert (fc.read(sampled.drop_columns("dt")).dt, fc.read(sampled, columns="num=num_in,den=den_in").dt) == (0.5, 0)
+    with pytest.raises(ValueError, match="now gone"):
+        fc.read(RESIDUE(PLAIN.append_column("dt", [[0.1, 0.2]])).drop_columns("dt"))
+
+
+def test_names_that_clash_in_sql_give_way_and_pandas_reads_numbered_columns():
+    assert {"Status_in", "b"} <= set(
+        MODAL(PLAIN.append_column("Status", [[1, 2]]).append_column("b", [[1, 2]])).column_names
+    )
+    numbered = fc.Job("residue", columns="num=0,den=1+2")(pd.DataFrame([[1.0, 1, 2, 7]]))
+    assert numbered.to_pandas()[["3", "order"]].to_numpy().tolist() == [[7, 1]]
+
+
+@pytest.mark.parametrize("record", ["{", '{"format_version": 1, "models": [1]}', '{"format_version": 1, "columns": 5}'])
+def test_damaged_metadata_is_named(record):
+    with pytest.raises(ValueError, match="metadata is damaged"):
+        RESIDUE(PLAIN.replace_schema_metadata({"fastcanon": record}))
+
+
+def test_complex_numbers_in_text_are_never_guessed():
+    cells = ["[-1 -2j 2j]", "[-1 -2j]", str(np.array([-1 + 2j, -1 - 2j, -1.25 + 0j])), "[-1 - 2j -1 + 2j]"]
+    model = fc.read(pa.table({"zeros": ["[]"] * 4, "poles": cells, "gain": [1] * 4}))
+    assert (model.status.tolist(), model.order.tolist()) == ([4, 4, 0, 0], [0, 0, 3, 2])

@@ -7,7 +7,7 @@ from typing import Any
 
 from fastcanon._extras import require
 from fastcanon._jobs.inputs import InputFile
-from fastcanon._jobs.outputs import UNWRITABLE, draft_for, table_file
+from fastcanon._jobs.outputs import UNWRITABLE, draft_for
 from fastcanon._jobs.paths import Place, blaming
 from fastcanon._jobs.stream import Task
 from fastcanon._jobs.summary import Summary
@@ -41,7 +41,7 @@ def run_one_file(client: Any, task: Task, threads: int, advance: Callable[[int],
         return run_on(client, [task], threads, advance)
     folder, bounds = draft_for(task.target), [task.file.groups * k // count for k in range(count + 1)]
     parts = [
-        replace(task, target=folder.child(f"{k}.arrow"), format="arrow", groups=range(bounds[k], bounds[k + 1]))
+        replace(task, target=folder.child(f"{k}.arrows"), format="stream", groups=range(bounds[k], bounds[k + 1]))
         for k in range(count)
     ]
     with blaming(task.target, UNWRITABLE):
@@ -60,8 +60,7 @@ def _perform(task: Task, threads: int) -> Summary:
 
 
 def _join(task: Task, parts: list[Place]) -> None:
-    schema = task.planner(task.file.schema, task.file.reading).schema
-    with table_file(task.target, task.format, schema) as write:
+    with task.output(task.planner(task.file.schema, task.file.reading)) as write:
         for part in parts:
             for batch in InputFile(part, task.file.reading).batches(whole=True):
                 write(batch)

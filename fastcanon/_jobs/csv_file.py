@@ -26,10 +26,13 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _DELIMITERS = ",;\t|"
+_END = "\uffff"  # no character: an open quote takes it in, with all the rows after it
 _PREAMBLE = 50  # records in which the header is sought
 _BATCH_CHARACTERS = 2**21
 _INTEGER = re.compile(r"-?(?:0|[1-9]\d{0,17})")
-_IDENTIFIER = re.compile(r"[+-]?0\d+|\d{19,}")  # as a number it would lose its zeros or digits
+# Codes, telephone numbers and addresses, which would lose something as numbers.
+_IDENTIFIER = re.compile(r"-?0\d+|\+\d+|-?\d{19,}|\d+[eE]\d+|\d+(?:\.\d+){2,}")
+_EXACT_DIGITS = 15
 _TYPES = (pa.int64(), pa.float64(), pa.string())
 
 
@@ -50,16 +53,26 @@ class CsvFile:
         for _, cells in self._rows():
             for cell in filter(None, cells):
                 self.decimals.observe(cell.strip())
-        self.rows, used, ranks = 0, [bool(name) for name in self.names], [0] * len(self.names)
+        self.rows, self.ranks = 0, [0] * len(self.names)
+        filled, numeric, long = ([False] * len(self.names) for _ in range(3))
         for line, cells in self._rows():
             self.rows += 1
-            for k, cell in enumerate(cells):
-                used[k] = used[k] or bool(cell.strip())
-                ranks[k] = max(ranks[k], self._rank(self.names[k], cell.strip(), line))
-        self.columns = [(k, rank) for k, rank in enumerate(ranks) if used[k]]
-        self.schema = pa.schema([(self.names[k] or f"column_{k + 1}", _TYPES[rank]) for k, rank in self.columns])
+            for k, cell in enumerate(map(str.strip, cells)):
+                filled[k] = filled[k] or bool(cell)
+                if cell.lower() not in MISSING:
+                    rank = self._rank(self.names[k], cell, line)
+                    self.ranks[k], numeric[k] = max(self.ranks[k], rank), True
+                    long[k] = long[k] or (not rank and len(cell) > _EXACT_DIGITS)
+        for k, name in enumerate(self.names):
+            if name not in self.model and ((filled[k] and not numeric[k]) or (long[k] and self.ranks[k])):
+                self.ranks[k] = 2
+        self.columns = [k for k, name in enumerate(self.names) if name or filled[k]]
 
-    def _records(self, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    @property
+    def schema(self) -> pa.Schema:
+        return pa.schema([(self.names[k] or f"column_{k + 1}", _TYPES[self.ranks[k]]) for k in self.columns])
+
+    def _records(self, delimiter: str, trying: bool = False) -> Iterator[tuple[int, list[str]]]:
         """The records that are not blank, with their line numbers."""
         csv.field_size_limit(max(csv.field_size_limit(), 2**30))
         with self.place.system.open_input_stream(self.place.path) as stream:
@@ -69,11 +82,17 @@ class CsvFile:
                 errors="surrogateescape" if self.encoding == "utf-8-sig" else "strict",
                 newline="",
             )
-            reader = csv.reader(map(_checked, lines, itertools.count(1)), delimiter=delimiter, skipinitialspace=True)
+            checked = itertools.chain(map(_checked, lines, itertools.count(1)), [_END])
+            reader, start = csv.reader(checked, delimiter=delimiter, skipinitialspace=True), 1
             try:
                 for cells in reader:
+                    if cells == [_END]:
+                        return
+                    if cells and cells[-1].endswith(_END) and not trying:
+                        raise ValueError(f"a quote in line {start} is never closed: close it, or double it")
                     if any(cell.strip(" \t\x1a\xa0") for cell in cells):
-                        yield reader.line_num, cells
+                        yield start, cells
+                    start = reader.line_num + 1
             except (csv.Error, UnicodeError) as cause:
                 raise ValueError(
                     f"line {reader.line_num + 1} is not CSV text ({cause}): save it again as CSV UTF-8"
@@ -84,10 +103,10 @@ class CsvFile:
         widest, complaint = -1, ValueError("it is empty: give a file with a header row")
         found = []
         for delimiter in _DELIMITERS:
-            for line, cells in itertools.islice(self._records(delimiter), _PREAMBLE):
+            for line, cells in itertools.islice(self._records(delimiter, trying=True), _PREAMBLE):
                 names = [cell.strip().lstrip("\ufeff") for cell in cells]
                 try:
-                    found.append((line, -len(names), delimiter, names, find_names(names, chosen, {})[1]))
+                    found.append((line, -len(names), delimiter, names, find_names(names, chosen)[1]))
                     break
                 except ValueError as cause:
                     if (worded := sum(name[:1].isalpha() for name in names)) > widest:
@@ -113,7 +132,7 @@ class CsvFile:
 
     def _rank(self, name: str, cell: str, line: int) -> int:
         """The index of the narrowest of _TYPES that holds a cell."""
-        if _INTEGER.fullmatch(cell) or cell.lower() in MISSING:
+        if _INTEGER.fullmatch(cell):
             return 0
         try:
             text = self.decimals.numbers(cell, self.model[name]) if name in self.model else self.decimals.number(cell)
@@ -138,9 +157,18 @@ class CsvFile:
             rows.append(cells)
             size += sum(map(len, cells)) + 8 * len(cells)
             if size > _BATCH_CHARACTERS or count == self.rows:
-                columns = [[self._value(self.names[k], rank, row[k]) for row in rows] for k, rank in self.columns]
+                columns = [[self._value(self.names[k], self.ranks[k], row[k]) for row in rows] for k in self.columns]
                 yield pa.record_batch(columns, schema=self.schema)
                 rows, size = [], 0
+
+
+def agree_on_types(files: list[CsvFile]) -> None:
+    """Give a column the same type in every file of a folder, as readers of the output expect."""
+    widest: dict[str, int] = {}
+    for file in files:
+        widest |= {name: max(rank, widest.get(name, 0)) for name, rank in zip(file.names, file.ranks, strict=True)}
+    for file in files:
+        file.ranks = [widest[name] for name in file.names]
 
 
 def _checked(line: str, number: int) -> str:

@@ -5,15 +5,19 @@ import ctypes
 import json
 import os
 import posixpath
+import re
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
-from fastcanon._jobs.inputs import SUFFIXES, InputFile, format_by_name, is_hidden
+from fastcanon._jobs.inputs import SUFFIXES, InputFile, format_by_content, format_by_name, is_hidden
 from fastcanon._jobs.outputs import DRAFT, UNWRITABLE, whole_file
 from fastcanon._jobs.paths import Place, blaming, named
 
 _MANIFEST = "_job.json"
+# What other writers leave beside their parts, and nobody would miss.
+_MARKER = re.compile(r"(^|/)(_SUCCESS|_(common_)?metadata|_(committed|started)_\d+|\.DS_Store|\..*\.crc)$")
 _CURRENT_FOLDER, _EXCHANGE = -100, 2  # AT_FDCWD and RENAME_EXCHANGE
 
 
@@ -57,33 +61,46 @@ class Staging:
 
     def check_replaceable(self, overwrite: bool) -> None:
         target = self.target
-        present = [name for name in target.files() if not is_hidden(name)] if target.is_folder() else []
+        present = [name for name in target.files() if not _MARKER.search(name)] if target.is_folder() else []
         if (present or (target.exists() and not target.is_folder())) and not overwrite:
             raise named(FileExistsError(f"{target.name}: it exists already: pass --overwrite to replace it"))
-        foreign = [
-            name
-            for name in present
-            if "." in posixpath.basename(name) and format_by_name(name) not in ("parquet", "arrow")
-        ]
-        foreign += [
-            name
-            for name in (target.files() if target.is_folder() else ())
-            if name.startswith(".") and not name.endswith((".crc", ".DS_Store"))
-        ]
-        if foreign:
-            raise named(
-                FileExistsError(
-                    f"{target.name}: replacing it would delete {foreign[0]}, which is no output: move that, "
-                    "or name another folder"
-                )
-            )
+        for name in present:
+            known = format_by_name(name) in ("parquet", "arrow") or format_by_content(target.child(name))
+            if is_hidden(name) or not known:
+                cause = f"replacing it would delete {name}, which is no output"
+                raise named(FileExistsError(f"{target.name}: {cause}: move that, or name another folder"))
+
+    @contextlib.contextmanager
+    def alone(self) -> Iterator[None]:
+        """Keep other jobs on this machine away from the target. A lock dies with its process."""
+        if not (self.target.is_local and sys.platform != "win32"):
+            yield
+            return
+        import fcntl
+
+        with blaming(self.target, UNWRITABLE):
+            Path(self.folder.path).mkdir(exist_ok=True)
+            handle = os.open(self.folder.path, os.O_RDONLY)
+        try:
+            try:
+                fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                message = f"{self.target.name}: another job is writing it: wait for that one, or stop it"
+                raise named(OSError(message)) from None
+            except OSError:
+                pass  # a file system without locks
+            try:
+                yield
+            finally:
+                with contextlib.suppress(OSError):
+                    os.rmdir(self.folder.path)  # only if nothing was begun
+        finally:
+            os.close(handle)
 
     def start(self, may_replace: bool) -> None:
         with blaming(self.target, UNWRITABLE):
-            if self.target.is_local:
-                os.stat(posixpath.dirname(self.target.path))
             if self.folder.exists():
-                self.target.system.delete_dir(self.folder.path)
+                self.target.system.delete_dir_contents(self.folder.path)
             self.target.system.create_dir(self.parts.path)
             with whole_file(self.folder.child(_MANIFEST)) as stream:
                 stream.write(json.dumps({**self.manifest, "may_replace": may_replace}).encode())

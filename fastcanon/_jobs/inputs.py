@@ -20,6 +20,9 @@ SUFFIXES = {
 }
 _MAGIC = {b"PAR1": "parquet", b"ARROW1": "arrow", b"\xff\xff\xff\xff": "stream"}
 _BATCH_BYTES = 4 * 2**20
+_FIRST_ROWS = 256
+_LEFTOVERS = (".tmp", ".bak", ".part", ".partial", ".old", ".orig", "~")
+_DATE_TEXT = re.compile(r"\d{4}[-/]\d\d?([-/ T].*)?")
 _DATE = re.compile(r"(19|20)\d{2}[01]\d[0-3]\d(\d\d)?")
 
 
@@ -35,7 +38,7 @@ def is_hidden(relative: str) -> bool:
     )
 
 
-def _format_by_content(place: Place) -> str | None:
+def format_by_content(place: Place) -> str | None:
     with blaming(place), place.system.open_input_stream(place.path, compression=None) as stream:
         head = stream.read(8)
     return next((kind for magic, kind in _MAGIC.items() if head.startswith(magic)), None)
@@ -46,7 +49,7 @@ class InputFile:
 
     def __init__(self, place: Place, reading: Reading, relative: str = "") -> None:
         self.place, self.relative, self.groups, self.csv = place, relative, 1, None
-        self.format = _format_by_content(place) or format_by_name(place.base) or "csv"
+        self.format = format_by_content(place) or format_by_name(place.base) or "csv"
         with blaming(place):
             self.reading = _with_partition_dt(reading, relative)
             if self.format == "csv":
@@ -57,7 +60,7 @@ class InputFile:
                 return
             with place.system.open_input_file(place.path) as handle:
                 if self.format == "parquet":
-                    file = pq.ParquetFile(handle)
+                    file = _open_parquet(handle)
                     self.schema, self.rows, self.groups = (
                         file.schema_arrow,
                         file.metadata.num_rows,
@@ -98,13 +101,22 @@ def sliced(batch: pa.RecordBatch) -> Iterator[pa.RecordBatch]:
     return (batch.slice(start, step) for start in range(0, batch.num_rows, step))
 
 
+def _open_parquet(handle: Any) -> pq.ParquetFile:
+    # Without a buffer, or with pre-buffering, Arrow holds a whole row group in memory. Spark's timestamps
+    # overflow in Arrow's default of nanoseconds.
+    return pq.ParquetFile(handle, buffer_size=2**20, pre_buffer=False, coerce_int96_timestamp_unit="us")
+
+
 def _parquet_batches(handle: Any, groups: Sequence[int] | None, columns: list[str] | None) -> Iterator[pa.RecordBatch]:
-    # Without a buffer, or with pre-buffering, Arrow holds a whole row group in memory.
-    file = pq.ParquetFile(handle, buffer_size=2**20, pre_buffer=False)
+    file = _open_parquet(handle)
+    has_text = any(file.schema.column(k).physical_type == "BYTE_ARRAY" for k in range(len(file.schema)))
     runs: list[tuple[int, list[int]]] = []  # row groups whose rows are about as wide share their batches
     for index in range(file.num_row_groups) if groups is None else groups:
         group = file.metadata.row_group(index)
         size = max(group.total_byte_size, 8 * sum(group.column(k).num_values for k in range(group.num_columns)), 1)
+        if has_text and group.num_rows > _FIRST_ROWS:  # repeated text is far larger than its encoding
+            first = next(file.iter_batches(_FIRST_ROWS, row_groups=[index], columns=columns, use_threads=False))
+            size = max(size, first.nbytes * group.num_rows // first.num_rows)
         rows = max(1, _BATCH_BYTES * group.num_rows // size)
         if not runs or not rows / 2 <= runs[-1][0] <= 2 * rows:
             runs.append((rows, []))
@@ -135,10 +147,12 @@ def _with_partition_dt(reading: Reading, relative: str) -> Reading:
             try:
                 dt = 0.0 if value == "__HIVE_DEFAULT_PARTITION__" else float(value)
             except ValueError:
-                break  # a date, say
+                if _DATE_TEXT.fullmatch(value):
+                    break
+                dt = -1.0
             if not 0 <= dt < float("inf"):
                 raise ValueError(f"its partition {key}={value} is no sample time: give --dt, or --columns dt= for none")
-            return replace(reading, dt=dt, dt_in_path=key == "dt")
+            return replace(reading, dt=dt, dt_in_path=True)
     return reading
 
 
@@ -150,10 +164,30 @@ def find_inputs(source: Place, reading: Reading) -> tuple[list[InputFile], list[
         return [InputFile(source, reading)], []
     files, others = [], []
     for relative in (name for name in source.files() if not is_hidden(name)):
-        if format_by_name(relative) or _format_by_content(source.child(relative)):
+        if format_by_name(relative) or (
+            not relative.endswith(_LEFTOVERS) and format_by_content(source.child(relative))
+        ):
             files.append(InputFile(source.child(relative), reading, relative))
         else:
             others.append(relative)
     if not files:
         raise named(FileNotFoundError(f"{source.name}: the folder holds no Parquet, Arrow or CSV file: check the path"))
+    if spreadsheets := [file.csv for file in files if file.csv]:
+        from fastcanon._jobs.csv_file import agree_on_types
+
+        agree_on_types(spreadsheets)
+        for file in files:
+            file.schema = file.csv.schema if file.csv else file.schema
     return files, others
+
+
+def dictionaries_of(file: InputFile) -> dict[str, pa.Array]:
+    """For each dictionary column, one row whose dictionary has the values of all its batches."""
+    names = [field.name for field in file.schema if pa.types.is_dictionary(field.type)]
+    found: dict[str, pa.Array] = {}
+    with blaming(file.place, "has categories that no one Arrow file can hold"):
+        for batch in file.batches(columns=names) if names else ():
+            for name in names:
+                row = batch[name][:1]
+                found[name] = pa.chunked_array([found.get(name, row), row]).unify_dictionaries().chunk(0)
+    return found

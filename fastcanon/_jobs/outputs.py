@@ -4,7 +4,7 @@ import contextlib
 import os
 import re
 import secrets
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import pyarrow as pa
@@ -16,21 +16,20 @@ from fastcanon._jobs.paths import Place, blaming, named
 
 UNWRITABLE = "cannot be written"
 DRAFT = re.compile(r"(?:^|/)\.([^/]*)\.[0-9a-f]{12}\.draft$")
+_OTHER_FORMATS = (".json", ".jsonl", ".txt", ".xls", ".xlsx", ".orc", ".avro", ".npy", ".npz", ".mat", ".h5", ".png")
 _STEM = 150  # characters of the target's name that a draft's keeps, within any file system's limit
 
 
 def output_format(target: Place, chosen: str | None) -> str:
     kind = chosen or format_by_name(target.base) or "parquet"
-    if kind == "csv":
-        raise named(
-            ValueError(f"{target.name}: CSV cannot hold lists of complex numbers: name the output .parquet or .arrow")
-        )
+    if kind == "csv" or target.base.lower().endswith(_OTHER_FORMATS):
+        raise named(ValueError(f"{target.name}: results are written as Parquet or Arrow: name it .parquet or .arrow"))
     return kind
 
 
 def check_target(target: Place, overwrite: bool) -> None:
     """Refuse a file that is in the way."""
-    if target.is_folder():
+    if target.is_folder() or target.name.endswith("/"):
         raise named(IsADirectoryError(f"{target.name}: it is a folder, and the input is one file: name a file"))
     if target.is_local and os.path.exists(target.path) and not os.path.isfile(target.path):
         raise named(OSError(f"{target.name}: it is not a regular file, so it cannot be replaced whole: name a file"))
@@ -106,19 +105,16 @@ def _parquet_writer(stream: Any, schema: pa.Schema) -> Any:
 
 
 class _IpcWriter:
-    """An Arrow file has one dictionary a column, which may only grow; each batch's is merged into it."""
+    """An Arrow file has one dictionary a column, so each batch is encoded again with the whole one."""
 
-    def __init__(self, stream: Any, schema: pa.Schema) -> None:
-        self.writer = pa.ipc.new_file(stream, schema, options=pa.ipc.IpcWriteOptions(emit_dictionary_deltas=True))
-        self.seen: dict[int, pa.Array] = {}
+    def __init__(self, stream: Any, schema: pa.Schema, dictionaries: Mapping[str, pa.Array]) -> None:
+        self.writer, self.dictionaries = pa.ipc.new_file(stream, schema), dictionaries
 
     def write_batch(self, batch: pa.RecordBatch) -> None:
         columns = batch.columns
-        for k, column in enumerate(columns):
-            if pa.types.is_dictionary(column.type):
-                if k in self.seen and not self.seen[k].dictionary.equals(column.dictionary):
-                    columns[k] = pa.chunked_array([self.seen[k], column]).unify_dictionaries().chunk(1)
-                self.seen[k] = columns[k][:0]
+        for k, name in enumerate(batch.schema.names):
+            if name in self.dictionaries:
+                columns[k] = pa.chunked_array([self.dictionaries[name], columns[k]]).unify_dictionaries().chunk(1)
         self.writer.write_batch(pa.RecordBatch.from_arrays(columns, schema=batch.schema))
 
     def close(self) -> None:
@@ -126,11 +122,16 @@ class _IpcWriter:
 
 
 @contextlib.contextmanager
-def table_file(target: Place, kind: str, schema: pa.Schema) -> Iterator[Callable[[pa.RecordBatch], None]]:
-    """A function that adds record batches to a Parquet or Arrow file."""
+def table_file(
+    target: Place, kind: str, schema: pa.Schema, dictionaries: Mapping[str, pa.Array] | None = None
+) -> Iterator[Callable[[pa.RecordBatch], None]]:
+    """A function that adds record batches to a "parquet", "arrow" or "stream" file."""
+    writers = {"parquet": _parquet_writer, "stream": pa.ipc.new_stream}
     with whole_file(target) as stream:
         with blaming(target, UNWRITABLE):
-            writer: Any = _parquet_writer(stream, schema) if kind == "parquet" else _IpcWriter(stream, schema)
+            writer: Any = (
+                writers[kind](stream, schema) if kind in writers else _IpcWriter(stream, schema, dictionaries or {})
+            )
 
         def write(batch: pa.RecordBatch) -> None:
             with blaming(target, UNWRITABLE):

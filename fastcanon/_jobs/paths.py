@@ -115,7 +115,7 @@ def blaming(place: Place, failure: str = "cannot be read") -> Iterator[None]:
             remedy = (
                 "it is truncated or damaged, or out of reach; copy or write it again"
                 if "read" in failure
-                else "check the target"
+                else "check the target; if its format cannot hold a column, try the other of .parquet and .arrow"
             )
             error = OSError(f"{place.name}: {failure} ({text}): {remedy}")
         else:

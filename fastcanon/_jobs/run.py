@@ -1,5 +1,6 @@
 """A job from files to files: everything is checked first, and the output appears last."""
 
+import os
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
@@ -14,7 +15,7 @@ from fastcanon._jobs.stream import Planner, Task
 from fastcanon._jobs.summary import Summary, extend
 from fastcanon._kernels.runtime.threads import available_threads
 from fastcanon._tables.metadata import recorded
-from fastcanon._tables.plan import Plan
+from fastcanon._tables.plan import Plan, free_name
 from fastcanon._tables.sources import Reading
 
 
@@ -31,12 +32,8 @@ class Run:
     progress: Callable[[int, int], None] | None
 
     def __call__(self, source: Place, target: Place) -> Summary:
-        if source.exists() and (source.holds(target) or target.holds(source)):
-            raise named(
-                ValueError(
-                    f"{target.name}: the output would replace or lie within the input {source.name}: name another place"
-                )
-            )
+        if source.exists():
+            _keep_apart(source, target)
         in_folder = source.is_folder()
         if not in_folder and source.exists():
             check_target(target, self.overwrite)
@@ -44,13 +41,13 @@ class Run:
         files, others = find_inputs(source, self.reading)
         plans = []
         for file in files:
+            if file.place.is_local:  # a link may lead anywhere
+                _keep_apart(Place.of(file.place.path), target)
             with blaming(file.place):
                 plans.append(self.planner(file.schema, file.reading))
-        summary = Summary(notices=[f"{name} holds no table, and was passed over" for name in others])
-        renamed = [
-            {**plan.renamed, **_clashing_partitions(file, plan)} for file, plan in zip(files, plans, strict=True)
-        ]
-        for old, new in dict.fromkeys(pair for names in renamed for pair in names.items()):
+        summary = Summary(notices=[f"{name} is not named as a table, and was passed over" for name in others])
+        renamed = [{**plan.kept, **_clashing_partitions(file, plan)} for file, plan in zip(files, plans, strict=True)]
+        for old, new in dict.fromkeys(pair for names in renamed for pair in names.items() if pair[0] != pair[1]):
             summary.notices.append(f"the result needs the name {old!r}, so the input's column is now {new!r}")
 
         if in_folder:
@@ -82,18 +79,19 @@ class Run:
             ]
 
         staging = Staging(target, files, {**self.settings, "format": self.format})
-        started = staging.is_started()
-        if self.resume and not started and not self.overwrite and target.is_folder() and target.files():
-            _check_finished(tasks(target), plans, target)
-            return self._perform(tasks(target))
-        if self.resume and started:
-            staging.check_replaceable(staging.check_unchanged() or self.overwrite)
-        else:
-            staging.check_replaceable(self.overwrite)
-            # An object store shows the first parts before the last, so there a resumed job meets its own.
-            staging.start(may_replace=self.overwrite or not target.is_local)
-        summaries = self._perform(tasks(staging.parts))
-        staging.commit()
+        with staging.alone():
+            resuming = staging.is_started() and self.resume
+            if self.resume and not resuming and not self.overwrite and target.is_folder() and target.files():
+                _check_finished(tasks(target), plans, target)
+                return self._perform(tasks(target))
+            may_replace = (resuming and staging.check_unchanged()) or self.overwrite
+            staging.check_replaceable(may_replace)
+            if not resuming:
+                # An object store shows the first parts before the last, so there a resumed job meets its own.
+                staging.start(may_replace or not target.is_local)
+            summaries = self._perform(tasks(staging.parts))
+            staging.check_replaceable(may_replace)  # the target may have changed meanwhile
+            staging.commit()
         return summaries
 
     def _perform(self, tasks: Sequence[Task]) -> list[Summary]:
@@ -130,9 +128,21 @@ class Run:
             pool.shutdown(wait=False, cancel_futures=True)
 
 
+def _keep_apart(source: Place, target: Place) -> None:
+    if source.holds(target) or target.holds(source):
+        problem = f"the output would replace or lie within the input {source.name}"
+        raise named(ValueError(f"{target.name}: {problem}: name another place"))
+
+
+def _changed_at(place: Place) -> int:
+    """Copying can keep a file's time of modification, but not that of its last change."""
+    return max(place.info().mtime_ns, os.stat(place.path).st_ctime_ns if place.is_local else 0)
+
+
 def _clashing_partitions(file: InputFile, plan: Plan) -> dict[str, str]:
     """A partition is a column too, and gives way to the result like any other."""
-    return {key: f"{key}_in" for key in partitions(file.relative) if key in plan.written}
+    keys = partitions(file.relative)
+    return {key: free_name(key, {*keys, *plan.schema.names}) for key in keys if plan.needs(key)}
 
 
 def _check_finished(tasks: list[Task], plans: list[Plan], target: Place) -> None:
@@ -144,5 +154,5 @@ def _check_finished(tasks: list[Task], plans: list[Plan], target: Place) -> None
         output = InputFile(task.target, Reading({}))
         if recorded(output.schema) != recorded(plan.schema) or output.schema.names != plan.schema.names:
             raise refusal(target, "it was made with other options", finished=True)
-        if output.rows != task.file.rows or task.file.place.info().mtime_ns > task.target.info().mtime_ns:
+        if output.rows != task.file.rows or _changed_at(task.file.place) > task.target.info().mtime_ns:
             raise refusal(target, f"the input {task.file.relative} has changed since", finished=True)

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 import pyarrow as pa
 
-from fastcanon._jobs.inputs import InputFile
+from fastcanon._jobs.inputs import InputFile, dictionaries_of
 from fastcanon._jobs.outputs import UNWRITABLE, table_file
 from fastcanon._jobs.paths import Place, blaming
 from fastcanon._jobs.summary import Summary, extend, summarise
@@ -66,6 +66,11 @@ class Task:
     in_folder: bool = False  # whose finished files are kept
     groups: Sequence[int] | None = None
 
+    def output(self, plan: Plan) -> contextlib.AbstractContextManager[Callable[[pa.RecordBatch], None]]:
+        found = dictionaries_of(self.file) if self.format == "arrow" else {}
+        whole = {plan.kept[name]: row for name, row in found.items() if name in plan.kept}
+        return table_file(self.target, self.format, plan.schema, whole)
+
     def __call__(self, threads: int, advance: Callable[[int], None] = lambda rows: None) -> Summary:
         if self.in_folder:
             if self.target.exists():
@@ -77,7 +82,7 @@ class Task:
         abreast, within = (threads, 1) if self.file.rows > _FEW_ROWS else (1, threads)
         pieces = ((*piece, within) for batch in self.file.batches(self.groups) for piece in plan.pieces(batch))
         results = in_order(plan.apply, pieces, abreast)
-        with table_file(self.target, self.format, plan.schema) as write, contextlib.closing(results):
+        with self.output(plan) as write, contextlib.closing(results):
             for batch, status in results:
                 write(batch)
                 extend(summary, summarise(status))

@@ -38,7 +38,8 @@ _EXPLANATIONS = {
     Status.NON_FINITE: "a NaN, infinite or null entry is in the input, or the result overflows. "
     "Correct or drop such rows.",
     Status.ZERO_DENOMINATOR: "the denominator is empty or all zero. Give it a coefficient that is not zero.",
-    Status.MALFORMED: "the shapes of the row's parts disagree, or its dt, powers or cells are not valid. "
+    Status.MALFORMED: "the shapes of the row's parts disagree, a cell cannot be read, or its dt is negative or "
+    "does not suit the operation (c2d needs continuous rows, d2c and residuez discrete ones). "
     "Correct or drop such rows.",
     Status.TOO_LARGE: f"the order is above the limit of {codes.MAX_ORDER:,}. Reduce the model first.",
     Status.IMPROPER: "the numerator's degree exceeds the denominator's, so the system is not causal "

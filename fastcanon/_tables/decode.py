@@ -106,7 +106,6 @@ class Rows:
     def _build(self, rows: Array) -> Model:
         kind, variable, nested = (getattr(self.source.content, name) for name in ("kind", "variable", "nested"))
         dt = self.dt[rows] if np.ndim(self.dt) else self.dt
-        dt = 1.0 if dt is None and variable in ("z", DELAY) else dt
 
         def part(role: str, padding: float = 0.0, front: bool = False) -> Array:
             return self.cells[role].gather(rows, int(self.widths[role][rows].max()), padding, front)

@@ -1,7 +1,8 @@
 """The record that fastcanon keeps in a table's schema."""
 
 import json
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 
@@ -12,6 +13,24 @@ _KEY = b"fastcanon"
 _SPARK_SCHEMA = b"org.apache.spark.sql.parquet.row.metadata"  # Spark would trust it over the columns
 
 
+class Noted(NamedTuple):
+    """A model that a job left in a table: its result, or an input that was kept."""
+
+    columns: Mapping[str, tuple[str, ...]]  # by role; an empty "dt" says that a column of that name is not its own
+    variable: str | None = None
+    dt: float | None = None  # of all rows, where that was one number
+
+
+def noted_models(record: Mapping[str, Any]) -> list[Noted]:
+    """The newest first."""
+    return [
+        Noted(
+            {role: tuple(map(str, names)) for role, names in model["columns"].items()}, model["variable"], model["dt"]
+        )
+        for model in record.get("models", ())
+    ]
+
+
 def recorded(schema: pa.Schema) -> dict[str, Any]:
     """What an earlier job wrote; empty for anyone else's table."""
     if (text := (schema.metadata or {}).get(_KEY)) is None:
@@ -19,7 +38,9 @@ def recorded(schema: pa.Schema) -> dict[str, Any]:
     try:
         record = json.loads(text)
         newer = record["format_version"] > FORMAT_VERSION
-    except (ValueError, TypeError, KeyError):
+        if not newer:  # all that is read later must have its shape
+            noted_models(record), set(record.get("columns", ())), record.get("options", {}).items()
+    except (ValueError, TypeError, KeyError, AttributeError):
         raise ValueError('its "fastcanon" metadata is damaged: remove that key, and give the variable again') from None
     if newer:
         raise ValueError(
@@ -49,6 +70,11 @@ def _for_pandas(text: bytes, kept: dict[str, str]) -> bytes:
         for column in record["columns"]
         if (name := column["field_name"]) in kept
     ]
+    if (
+        any(level["pandas_type"] != "unicode" for level in record["column_indexes"])
+        or len(record["column_indexes"]) > 1
+    ):
+        record["column_indexes"] = []  # the new columns' names are plain text
     indexes = record["index_columns"]
     record["index_columns"] = [
         kept[i] if isinstance(i, str) else i for i in indexes if not isinstance(i, str) or i in kept

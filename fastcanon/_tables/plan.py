@@ -1,6 +1,6 @@
 """One operation bound to one input schema: the output's schema, and record batches from record batches."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 import pyarrow as pa
@@ -13,68 +13,84 @@ from fastcanon._tables.catalogue import Step
 from fastcanon._tables.decode import Rows, groups_of, size_class
 from fastcanon._tables.encode import encode, result_fields
 from fastcanon._tables.fields import ROLES, columns_of
-from fastcanon._tables.metadata import stamped
+from fastcanon._tables.metadata import Noted, stamped
 from fastcanon._tables.sources import Reading, find_source
 
 CHUNK_BYTES = 12 * 2**20  # of output: a decent row group, and a few in flight stay small
 
 
+def free_name(name: str, taken: Collection[str]) -> str:
+    while name in taken:
+        name += "_in"
+    return name
+
+
+def _variable(delays: bool, dt: float | None, per_row: bool) -> str | None:
+    return DELAY if delays else None if per_row else "z" if dt else "s"
+
+
 class Plan:
     def __init__(self, schema: pa.Schema, operation: str, step: Step, reading: Reading, keep_input: bool) -> None:
         self.step, self.source = step, find_source(schema, reading)
-        given, names = self.source.content, self.source.names
-        timed = "dt" in names or reading.dt is not None or given.variable in ("z", DELAY)
-        if step.needs_discrete and not ("dt" in names or reading.dt or given.variable in ("z", DELAY)):
+        names, dt = self.source.names, self.source.dt
+        if step.needs_discrete and not ("dt" in names or dt):
             raise ValueError(
-                f"{operation} needs discrete models, and it has no dt: give --dt, "
-                "and --variable z^-1 if the coefficients ascend in 1/z"
+                f"{operation} needs discrete models, and it has no dt: "
+                "give --dt, and --variable z^-1 if the coefficients ascend in 1/z"
             )
-        content = step.content(given)
-        self.columns = columns_of(content)
-        # A numeric column named dt is the user's own for as long as it stays true.
-        dt_stays = names.get("dt") == ("dt",) and step.new_dt is None
-        self.writes_dt = step.new_dt is not None or (timed and not dt_stays and not reading.dt_in_path)
+        self.content = step.content(self.source.content)
+        self.columns = columns_of(self.content)
+        # A column or partition named dt is the user's own for as long as it stays true.
+        dt_stays = step.new_dt is None and (names.get("dt") == ("dt",) or (reading.dt_in_path and dt == reading.dt))
+        self.writes_dt = not dt_stays and (step.new_dt is not None or "dt" in names or dt is not None)
         fields = result_fields(self.columns, self.writes_dt)
+        self.written = {field.name for field in fields}
 
-        needed = self.written = {field.name for field in fields}
         inputs = {name for role, columns in names.items() for name in columns if role not in ("status", "error")}
-        dropped = (self.source.own & needed) - inputs | (
-            set() if keep_input else inputs - {"dt"} if dt_stays else inputs
-        )
+        dropped = (self.source.own & self.written) - inputs | (set() if keep_input else inputs - {"dt" * dt_stays})
         self.passing = [index for index, name in enumerate(schema.names) if name not in dropped]
-        kept, taken = {}, {*needed, *schema.names}
+        kept: dict[str, str] = {}
         for name in (schema.names[index] for index in self.passing):
-            kept[name] = name
-            while name in needed and kept[name] in taken:
-                kept[name] += "_in"
-            taken.add(kept[name])
-        self.renamed = {old: new for old, new in kept.items() if old != new}
+            kept[name] = free_name(name, {*self.written, *schema.names, *kept.values()}) if self.needs(name) else name
+        self.kept = kept  # the columns that pass through, with their new names
 
-        if content.kind in ROLES:
-            model = {role: [role] for role in sum(ROLES[content.kind], ()) if role in needed}
-        else:  # the table still holds its model only if that was kept
-            roles = sum(ROLES[given.kind], ()) if keep_input else ()
-            model = {role: [kept[name] for name in names[role]] for role in roles if role in names}
-        delays = (content if content.kind in ROLES else given).variable == DELAY
-        discrete = (
-            bool(step.new_dt)
-            if step.new_dt is not None
-            else None
-            if "dt" in names
-            else bool(reading.dt) or (timed and reading.dt is None)
-        )
+        models = self._models(kept, keep_input, reading, dt_stays)
         metadata = stamped(
             schema.metadata,
             kept,
             operation=operation,
             options=step.options,
-            dt=reading.dt,
-            variable=DELAY if delays else None if discrete is None else "z" if discrete else "s",
-            model=model,
-            columns=sorted(needed | {name for name in self.source.own if kept.get(name) == name}),
+            input={"columns": reading.columns, "variable": reading.variable, "dt": reading.dt},
+            variable=models[0].variable if models else _variable(False, dt, "dt" in names),
+            models=[model._asdict() for model in models],
+            columns=sorted(self.written | {name for name in self.source.own if kept.get(name) == name}),
         )
         passing = [schema.field(index).with_name(kept[schema.names[index]]) for index in self.passing]
         self.schema = pa.schema([*passing, *fields], metadata)
+
+    def needs(self, name: str) -> bool:
+        """Whether the result needs this name. SQL tells no Status from status; a mass m is still no matrix M."""
+        return name in self.written or (len(name) > 1 and name.lower() in self.written)
+
+    def _models(self, kept: dict[str, str], keep_input: bool, reading: Reading, dt_stays: bool) -> list[Noted]:
+        """What the next job must know of each model in the output, the newest first."""
+        source, models, new_dt = self.source, [], self.step.new_dt
+        if self.content.kind in ROLES:
+            roles = {role: (role,) for role in (*sum(ROLES[self.content.kind], ()), "dt") if role in self.written}
+            roles |= {"dt": ("dt",)} if dt_stays and "dt" in source.names else {}
+            dt, per_row = (source.dt, "dt" in source.names) if new_dt is None else (new_dt, False)
+            models.append(Noted(roles, _variable(self.content.variable == DELAY, dt, per_row), dt))
+        given = {
+            role: source.names[role] for role in (*sum(ROLES[source.content.kind], ()), "dt") if role in source.names
+        }
+        variable = _variable(source.content.variable == DELAY, source.dt, "dt" in given)
+        for model in [Noted(given, variable, source.dt)] * keep_input + source.others:
+            if all(name in kept for columns in model.columns.values() for name in columns):
+                renamed = {role: tuple(kept[name] for name in columns) for role, columns in model.columns.items()}
+                models.append(model._replace(columns=renamed))
+        if reading.columns.get("dt") == () or "dt" in {name.lower() for name in (*self.written, *kept.values())}:
+            models = [model._replace(columns={"dt": (), **model.columns}) for model in models]
+        return models
 
     def pieces(self, batch: pa.RecordBatch) -> Iterator[tuple[pa.RecordBatch, Rows, slice]]:
         """The arguments of `apply` for runs of rows whose output is about CHUNK_BYTES each."""
@@ -104,7 +120,7 @@ class Plan:
                 parts.append((places[chosen] - window.start, result))
         arrays, status = encode(parts, rows.status[window], self.columns)
         if self.writes_dt:
-            given = rows.dt[window] if np.ndim(rows.dt) else 1.0 if rows.dt is None else rows.dt
+            given = rows.dt[window] if np.ndim(rows.dt) else rows.dt
             arrays.append(
                 from_numpy(np.full(len(status), given if self.step.new_dt is None else self.step.new_dt, float))
             )

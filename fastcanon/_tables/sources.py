@@ -1,6 +1,6 @@
 """Finding the model in a table's schema."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +11,7 @@ from fastcanon._models import door
 from fastcanon._models.kinds import DELAY
 from fastcanon._tables.cells import describe, is_text
 from fastcanon._tables.fields import ROLES, Content
-from fastcanon._tables.metadata import recorded
+from fastcanon._tables.metadata import Noted, noted_models, recorded
 
 Names = dict[str, tuple[str, ...]]  # for each role, its column, or one column for each of its numbers
 
@@ -46,6 +46,7 @@ class Source:
     names: Names  # with "dt", and with the status, error, blocks and T of an earlier job
     dt: float | None  # for all rows, in place of a column
     own: frozenset[str]  # the columns that an earlier job wrote
+    others: list[Noted]  # further models that earlier jobs kept
 
 
 def reading_from(columns: str | Mapping[str, Any] | None, dt: float | None, variable: str | None) -> Reading:
@@ -86,38 +87,50 @@ def _listing(names: Sequence[str]) -> str:
     return shown + (f" and {len(names) - _NAMES_SHOWN} more" if len(names) > _NAMES_SHOWN else "")
 
 
-def find_names(names: Sequence[str], chosen: Names, record: Mapping[str, Any]) -> tuple[str, Names]:
-    """The kind of model, and the columns of its parts."""
+def _noted_for(given: Names, names: Sequence[str], models: Sequence[Noted]) -> Noted | None:
+    """The newest recorded model that is still there, and that the user's choice does not contradict."""
+    for model in models:
+        required, optional = next((roles for roles in ROLES.values() if roles[0][0] in model.columns), ((), ()))
+        present = {role: all(name in names for name in model.columns.get(role, ("",))) for role in required}
+        fits = (
+            given[role] == model.columns.get(role) or not here if role in given else here
+            for role, here in present.items()
+        )
+        if required and given.keys() <= {*required, *optional, "dt"} and all(fits):
+            return model
+    return None
+
+
+def _optional(role: str, free: Sequence[str], capitals: bool, depth_of: Callable[[str], int]) -> str | None:
+    """Beside A, B and C, a number called d, e or k is the user's own; so is e or k beside a, b and c."""
+    name = _match(role, free)
+    is_parameter = name != role and len(role) == 1 and (capitals or role != "D")
+    return None if name is None or (is_parameter and not depth_of(name)) else name
+
+
+def find_names(
+    names: Sequence[str], chosen: Names, models: Sequence[Noted] = (), depth_of: Callable[[str], int] = lambda name: 0
+) -> tuple[str, Names, Noted | None]:
+    """The kind of model, the columns of its parts, and what an earlier job noted of it."""
     given: Names = {}
     for role, columns in chosen.items():
         matched = [_match(column, names) for column in columns]
         if None in matched:
-            raise ValueError(
-                f"it has no column {columns[matched.index(None)]!r} for {role}, only {_listing(names)}: "
-                "correct --columns"
-            )
+            absent = columns[matched.index(None)]
+            raise ValueError(f"it has no column {absent!r} for {role}, only {_listing(names)}: correct --columns")
         given[role] = tuple(filter(None, matched))
-    earlier = {role: tuple(columns) for role, columns in (record.get("model") or {}).items()}
-    if (
-        not chosen.keys() - {"dt"}
-        and earlier
-        and all(name in names for columns in earlier.values() for name in columns)
-    ):
-        given = earlier | given
+    if noted := _noted_for(given, names, models):
+        given = {role: columns for role, columns in noted.columns.items() if set(columns) <= set(names)} | given
     free = [name for name in names if not any(name in columns for columns in given.values())]
 
     candidates = {}
     for kind, (required, optional) in ROLES.items():
         if given.keys() - {"dt"} <= {*required, *optional}:
-            found = {role: (name,) for role in required if role not in given and (name := _match(role, free))}
-            # Beside A, B and C, a column "k" or "d" is the user's own.
-            exact = kind == "ss" and any(role in names for role in required)
-            found |= {
-                role: (name,)
-                for role in (*optional, "dt")
-                if role not in given and (name := _match(role, free, exact and role != "dt"))
-            }
-            candidates[kind] = {role: columns for role, columns in (found | given).items() if columns}
+            found = {role: _match(role, free) for role in required if role not in given}
+            for role in {*(() if noted else optional), "dt"} - given.keys():
+                found[role] = _optional(role, free, "A" in names, depth_of)
+            both = {role: (name,) for role, name in found.items() if name} | given
+            candidates[kind] = {role: both[role] for role in (*required, *optional, "dt") if both.get(role)}
     complete = [kind for kind, found in candidates.items() if found.keys() >= set(ROLES[kind][0])]
     if len(complete) > 1:
         options = " or ".join(
@@ -125,11 +138,11 @@ def find_names(names: Sequence[str], chosen: Names, record: Mapping[str, Any]) -
         )
         raise ValueError(f"it holds more than one model ({' and '.join(complete)}): choose with {options}")
     if not complete:
-        raise ValueError(_absence(names, candidates))
-    return complete[0], candidates[complete[0]]
+        raise ValueError(_absence(free, candidates, bool(given)))
+    return complete[0], candidates[complete[0]], noted
 
 
-def _absence(names: Sequence[str], candidates: dict[str, Names]) -> str:
+def _absence(names: Sequence[str], candidates: dict[str, Names], besides: bool) -> str:
     if not candidates:
         return "--columns names parts of different kinds of model: keep those of one"
     present = {kind: sum(role in found for role in ROLES[kind][0]) for kind, found in candidates.items()}
@@ -141,6 +154,7 @@ def _absence(names: Sequence[str], candidates: dict[str, Names]) -> str:
         else "model (num and den; zeros, poles and gain; A, B and C; or residues, poles and powers)"
     )
     pattern = ",".join(f"{role}=NAME" for role in lacking)
+    what += " apart from those chosen" * besides
     return f"it has no {what}, only {_listing(names)}: name the columns with --columns {pattern}"
 
 
@@ -163,7 +177,14 @@ def _check_type(role: str, field: pa.Field, one_of_several: bool) -> tuple[bool,
 
 def find_source(schema: pa.Schema, reading: Reading) -> Source:
     record = recorded(schema)
-    kind, names = find_names(schema.names, reading.columns | ({} if reading.dt is None else {"dt": ()}), record)
+    models = noted_models(record)
+
+    def depth_of(name: str) -> int:
+        kind = schema.field(name).type
+        return is_text(kind) or (describe(kind) or (0,))[0]
+
+    overrides = reading.dt is not None and not reading.dt_in_path
+    kind, names, noted = find_names(schema.names, reading.columns | ({"dt": ()} if overrides else {}), models, depth_of)
     traits = {
         role: [_check_type(role, schema.field(name), len(columns) > 1) for name in columns]
         for role, columns in names.items()
@@ -181,20 +202,31 @@ def find_source(schema: pa.Schema, reading: Reading) -> Source:
         )
 
     own = frozenset(record.get("columns", ())) & frozenset(schema.names)
-    earlier = {role: tuple(columns) for role, columns in (record.get("model") or {}).items()}
-    continues = bool(earlier) and all(earlier.get(role) == names[role] for role in ROLES[kind][0])
-    variable = reading.variable
-    if continues:
-        names |= {name: (name,) for name in ("status", "error", *(("blocks", "T") * (kind == "ss"))) if name in own}
-        if variable and (variable == DELAY) != (record.get("variable") == DELAY):
-            raise ValueError(
-                f"its metadata says that it is in {record.get('variable')}, not in {variable}: leave out --variable"
-            )
-        variable = variable or (DELAY if record.get("variable") == DELAY else None)
+    variable, dt = reading.variable, reading.dt
+    if reading.dt_in_path and ("dt" in names or (noted and "dt" in noted.columns)):
+        dt = None  # the file knows better than its folder
+    if noted:
+        if noted is models[0]:  # the verdict, blocks and T are the newest model's
+            names |= {name: (name,) for name in ("status", "error", *(("blocks", "T") * (kind == "ss"))) if name in own}
+        if variable and (variable == DELAY) != (noted.variable == DELAY):
+            raise ValueError(f"its metadata says that it is in {noted.variable}, not {variable}: leave out --variable")
+        variable = variable or (DELAY if noted.variable == DELAY else None)
+        if dt is None and "dt" not in names and "dt" not in reading.columns:
+            dt, column = noted.dt, noted.columns.get("dt")
+            if dt is None and column:
+                raise ValueError(f"its sample times were in the column {column[0]!r}, now gone: give --dt")
+    if dt is None and "dt" not in names and variable in ("z", DELAY):
+        dt = 1.0
     if variable == DELAY and kind not in ("tf", "fractions"):
         raise ValueError(
             f"only polynomials and fractions can be in {DELAY}, and it holds a {kind} model: give --dt instead"
         )
     is_complex = any(value for found in traits.values() for _, value in found)
     extras = frozenset(names) & {"E", "K", "blocks", "T"}
-    return Source(Content(kind, is_nested or kind == "ss", is_complex, variable, extras), names, reading.dt, own)
+    return Source(
+        Content(kind, is_nested or kind == "ss", is_complex, variable, extras),
+        names,
+        dt,
+        own,
+        [model for model in models if model is not noted],
+    )

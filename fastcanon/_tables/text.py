@@ -5,6 +5,8 @@ import re
 _WRAPPERS = re.compile(r"(?:np\.|numpy\.)?(?:float|int|complex|array)\d*(?=\()")  # as in a NumPy repr
 _ACCOUNTING = re.compile(r"(?<!\w)\(\s*[\d.]+(?:[eE][+-]?\d+)?\s*\)")  # (3.5) is -3.5 to a spreadsheet
 _SPACED_COMPLEX = re.compile(r"(?<=[\d.])\s*([+-])\s*(?=[\d.]+(?:e[+-]?\d+)?[ij]\b)", re.IGNORECASE)
+_SIGN_AFTER_SPACE = re.compile(r"[\d.]\s+[+-][\d.]+(?:e[+-]?\d+)?[ij]", re.IGNORECASE)
+_BOTH_PARTS = re.compile(r"[\d.][+-].*[ij]", re.IGNORECASE)
 _ROW_BREAK = re.compile(r"\]\s*,?\s*\[|;")
 _PLAIN = str.maketrans({"\N{MINUS SIGN}": "-", "(": " ", ")": " ", "{": "[", "}": "]"})
 MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "none", "null", "<na>"})
@@ -34,8 +36,17 @@ def parse_rows(cell: str) -> list[list[complex | float]]:
     if "(" in cell and _ACCOUNTING.search(cell):
         raise ValueError(cell)
     text = (_WRAPPERS.sub("", cell) if "(" in cell else cell).translate(_PLAIN).strip()
-    if "j" in text or "i" in text:
-        text = _SPACED_COMPLEX.sub(r"\1", text)
+    if _SPACED_COMPLEX.search(text):
+        joined = _SPACED_COMPLEX.sub(r"\1", text)
+        # NumPy pads "-1. +2.j", but only among its like; elsewhere "-1 -2j" may be two numbers.
+        words = joined.strip("[] ").split()
+        if (
+            "," not in text
+            and _SIGN_AFTER_SPACE.search(text)
+            and not (words[1:] and all(map(_BOTH_PARTS.search, words)))
+        ):
+            raise ValueError(cell)
+        text = joined
     depth = text.removesuffix(text.lstrip("[ \n\r")).count("[")
     if depth > 2 or text.count("[") != text.count("]") or (depth and not text.endswith("]")):
         raise ValueError(cell)

@@ -9,7 +9,7 @@ import pyarrow as pa
 from fastcanon._models.batch import Array, Batch, blank_failures, has_values, values
 from fastcanon._models.conjugates import is_complex
 from fastcanon._models.constructors import fractions, ss, tf, zpk
-from fastcanon._models.kinds import DELAY, Model, PartialFractions, StateSpace, TransferFunction, ZerosPolesGain
+from fastcanon._models.kinds import Model, PartialFractions, StateSpace, TransferFunction, ZerosPolesGain
 from fastcanon._operations.call import join
 from fastcanon._operations.channels import split_channels
 from fastcanon._operations.parts import take
@@ -18,7 +18,7 @@ from fastcanon._tables.buffers import from_numpy
 from fastcanon._tables.decode import Rows
 from fastcanon._tables.encode import encode, result_fields
 from fastcanon._tables.fields import ROLES, Content, columns_of
-from fastcanon._tables.metadata import stamped
+from fastcanon._tables.metadata import Noted, stamped
 from fastcanon._tables.plan import CHUNK_BYTES
 from fastcanon._tables.sources import Source
 
@@ -53,8 +53,7 @@ def collect(batches: Iterable[tuple[pa.RecordBatch, Source]]) -> Model:
                 model = split_channels(model) if model._channels == (1, 1) else model
                 parts.append((places[usable] + count, model if usable.all() else take(model, usable)))
         statuses.append(rows.status)
-        default = float(source.content.variable in ("z", DELAY))
-        times.append(np.broadcast_to(default if rows.dt is None else rows.dt, rows.status.shape))
+        times.append(np.broadcast_to(0.0 if rows.dt is None else rows.dt, rows.status.shape))
         count += batch.num_rows
     if len(shapes := {model._channels or (1, 1) for _, model in parts}) > 1:
         raise ValueError(
@@ -83,10 +82,11 @@ def tabulate(result: Batch) -> tuple[pa.Schema, Iterator[pa.RecordBatch]]:
     columns = columns_of(content)
     fields = result_fields(columns, timed)
     names = [field.name for field in fields]
-    model = {role: [role] for role in sum(ROLES.get(content.kind, ()), ()) if role in names}
     variable = content.variable or ("z" if np.all(result.dt) else None if timed else "s")
-    record = {"operation": "write", "options": {}, "variable": variable, "model": model, "columns": sorted(names)}
-    schema = pa.schema(fields, stamped(None, {}, **record))
+    roles = {role: (role,) for role in (*sum(ROLES.get(content.kind, ()), ()), "dt") if role in names}
+    models = [Noted(roles, variable)._asdict()] if content.kind in ROLES else []
+    record = stamped(None, {}, operation="write", options={}, variable=variable, models=models, columns=sorted(names))
+    schema = pa.schema(fields, record)
     step = max(
         1, CHUNK_BYTES * len(result) // max(1, sum(array.nbytes for array in values(result).values()), 8 * len(result))
     )
