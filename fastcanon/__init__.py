@@ -25,8 +25,8 @@ if _TYPE_CHECKING:
     from fastcanon._operations.coordinates import obsv as obsv
     from fastcanon._operations.coordinates import transform as transform
     from fastcanon._operations.minimal import minimal as minimal
+    from fastcanon._operations.poles import poles as poles
     from fastcanon._operations.realize import realize as realize
-    from fastcanon._operations.residue import poles as poles
     from fastcanon._operations.residue import residue as residue
     from fastcanon._operations.residue import residuez as residuez
     from fastcanon._operations.response.analysis import analyze as analyze
@@ -52,7 +52,8 @@ _HOMES = {
     "_operations.coordinates": ("ctrb", "dual", "obsv", "transform"),
     "_operations.minimal": ("minimal",),
     "_operations.realize": ("realize",),
-    "_operations.residue": ("poles", "residue", "residuez"),
+    "_operations.poles": ("poles",),
+    "_operations.residue": ("residue", "residuez"),
     "_operations.response.analysis": ("analyze",),
     "_operations.response.frequency": ("freqresp",),
     "_operations.response.sampling": ("c2d", "d2c"),

@@ -120,3 +120,18 @@ def test_responses_that_do_not_settle_or_settle_at_zero():
     close(info.peak[2:], [0.25, 2], 1e-9)
     close(info.settling_time[2:], [np.nan, 0])
     assert fc.step_info(random_ss(np.random.default_rng(0), 3, 2, 3)).rise_time.shape == (2, 3)
+
+
+@pytest.mark.parametrize("damping", [5e-7, 5e-6, 5e-5])
+def test_the_peak_of_a_lightly_damped_response_is_its_first(damping):
+    info, swing = fc.step_info(([1], [1, 2 * damping, 1])), np.sqrt(1 - damping**2)
+    assert info.peak_time == pytest.approx(np.pi / swing, rel=1e-6)
+    assert info.overshoot == pytest.approx(100 * np.exp(-np.pi * damping / swing), rel=1e-10)
+
+
+@pytest.mark.parametrize("delays", [1, 20, 60])
+def test_dead_time_only_shifts_the_measures(delays):
+    systems = (fc.tf([0] * d + [0.9], [1, -0.1, 0.2], dt=0.5, variable="z^-1") for d in (0, delays))
+    prompt, late = (fc.step_info(system, errors="raise") for system in systems)
+    assert (late.settling_time, late.peak_time) == (prompt.settling_time + delays / 2, prompt.peak_time + delays / 2)
+    assert (late.peak, late.rise_time) == (pytest.approx(0.99), prompt.rise_time)

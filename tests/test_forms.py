@@ -163,3 +163,11 @@ def test_modal_refuses_complex_systems_by_naming_jordan():
         mixed = fc.realize(fc.zpk([], [[-1], [1j]], 1), "modal")
     assert mixed.status.tolist() == [fc.Status.OK, fc.Status.NOT_REAL]
     assert mixed.A[0] == -1
+
+
+@pytest.mark.parametrize("form", ["observer", "observable", "observable-companion", "modal", "jordan"])
+def test_no_transformation_leads_from_a_cancelled_pole_to_an_observable_form(form):
+    batch = fc.tf([[1, 1], [1, 7]], [1, 3, 2])
+    result = fc.realize(batch, form, residues="B", transformation=True, errors="ignore")
+    assert result.status.tolist() == [fc.Status.UNOBSERVABLE, fc.Status.OK]
+    assert not fc.realize(batch, form, residues="B").status.any()

@@ -77,3 +77,10 @@ def test_the_wrong_kind_of_time_is_refused():
         fc.d2c(([1], [1, 1]))
     with pytest.raises(ValueError, match="positive"):
         fc.c2d(([1], [1, 1]), 0)
+
+
+@pytest.mark.parametrize("fast", [-100, -500, -700])
+def test_a_fast_pole_survives_the_round_trip(fast):
+    sampled = fc.c2d(([1], np.poly([-1, fast])), 0.1, errors="raise")
+    assert sampled.den[-1] == pytest.approx(np.exp(0.1 * (fast - 1)), rel=1e-12, abs=0)
+    np.testing.assert_allclose(fc.poles(fc.d2c(sampled, errors="raise")), [-1, fast], rtol=1e-9)

@@ -185,3 +185,15 @@ def test_overflow_and_improper_rows_cost_no_others():
 def test_a_wrong_call_says_why(call, message):
     with pytest.raises(ValueError, match=message):
         call(fc.tf([1], [1, 3, 2]))
+
+
+def test_single_precision_times_meet_their_samples():
+    system, t = fc.tf([1], [1, -0.5], dt=0.1), (np.arange(50) * 0.1).astype(np.float32)
+    wanted = 2 - 2 * 0.5 ** np.arange(50)
+    np.testing.assert_allclose(fc.step(system, t).y, wanted, rtol=1e-12)
+    np.testing.assert_allclose(fc.simulate(system, t, np.ones(50)).y, wanted, rtol=1e-12)
+
+
+@pytest.mark.parametrize("kind", [fc.to_zpk, fc.to_tf, lambda system: fc.realize(system, "modal")])
+def test_the_default_times_wait_for_a_slow_pole(kind):
+    assert fc.step(kind(fc.zpk([], [-1, -2e6], 2e6))).y[-1] > 0.99

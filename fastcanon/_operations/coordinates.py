@@ -15,8 +15,8 @@ from fastcanon._models.status import Status
 from fastcanon._operations.accuracy import mark_overflow, verified
 from fastcanon._operations.call import Call, Errors, System
 from fastcanon._operations.parts import in_parts
+from fastcanon._operations.poles import poles_of
 from fastcanon._operations.realize import reference_states
-from fastcanon._operations.residue import poles_of
 from fastcanon._operations.results import Plain
 from fastcanon._operations.statespace.matrices import dual_of, eigenvalues, solvable, transposed
 

@@ -56,14 +56,36 @@ def realize(
 
 
 def realization(model: Model, request: Request, threads: int = 1) -> StateSpace:
-    modal = request.form == "modal"
-    if modal and is_complex(model):
+    if request.form == "modal" and is_complex(model):
         model = mark(model, ~real_rows(model), Status.NOT_REAL)
     if isinstance(model, StateSpace) or model._channels:
         from fastcanon._operations.statespace.dispatch import realize_part
 
         source = reference_states(model, threads) if request.transformation else model
         return in_parts(source, lambda part: realize_part(part, request), threads=threads, row_cost=3e3)
+    result = _single_channel(model, request, threads)
+    observed = LAYOUTS[request.form].dual if request.form in LAYOUTS else not request.in_c
+    return _mark_hidden(result, model) if request.transformation and observed else result
+
+
+def _mark_hidden(result: StateSpace, model: Model) -> StateSpace:
+    """A pole that a zero cancels is unobservable in the controller form, so no T leads to an observable one."""
+    from fastcanon._operations.cancellation import cancel
+    from fastcanon._operations.statespace.matrices import solvable
+
+    assert result.transformation is not None
+    rows = np.flatnonzero(has_values(result))
+    hidden = np.zeros(len(result), bool)
+    for order in np.unique(result.order[rows]):
+        own = rows[result.order[rows] == order]
+        hidden[own] = ~solvable(result.transformation[own, :order, :order])[0]
+    if len(rows := np.flatnonzero(hidden)):  # T may also be merely ill-conditioned
+        hidden[rows] = cancel(take(model, rows), None).order < result.order[rows]
+    return mark(result, hidden, Status.UNOBSERVABLE)
+
+
+def _single_channel(model: Model, request: Request, threads: int) -> StateSpace:
+    modal = request.form == "modal"
     if request.form in LAYOUTS:
         ratio = model if isinstance(model, TransferFunction) else polynomials_of(model, threads)
         return coefficient_form(descending(ratio), LAYOUTS[request.form], request.transformation, threads)

@@ -1,4 +1,4 @@
-"""Partial fractions and poles."""
+"""Partial fractions."""
 
 from dataclasses import replace
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fastcanon._kernels.codes import ERROR_BOUND
-from fastcanon._models.batch import Array, has_values, mark
+from fastcanon._models.batch import has_values, mark
 from fastcanon._models.coerce import as_model
 from fastcanon._models.conjugates import is_complex
 from fastcanon._models.constructors import tf
@@ -19,7 +19,6 @@ from fastcanon._operations.arguments import tolerance
 from fastcanon._operations.call import Call, Errors, System
 from fastcanon._operations.parts import discrete_rows, in_parts
 from fastcanon._operations.rational.expansion import Policy, expand, is_ratio
-from fastcanon._operations.results import Roots
 
 
 def residue(
@@ -62,18 +61,6 @@ def residuez(
     return call.finish(call.apply(lambda model: delay_fractions_of(model, limit, call.threads)))
 
 
-def poles(sys: System, *, threads: int | None = None, errors: Errors = "warn") -> Array:
-    """The poles, (..., n) complex, in the order of `residue` and padded with NaN.
-
-    Examples
-    --------
-    >>> fc.poles(([1], [1, -9, 27, -27]))
-    array([3.+0.j, 3.+0.j, 3.+0.j])
-    """
-    call = Call(sys, threads, errors)
-    return call.finish(call.apply(lambda model: poles_of(model, call.threads))).values
-
-
 def require_time(call: Call, discrete: bool, message: str) -> None:
     """Refuse a call in which no system has the right kind of time. Single wrong rows get a status."""
     fits = np.concatenate([(discrete_rows(model) == discrete)[has_values(model)] for _, model in call.groups])
@@ -87,13 +74,6 @@ def _with_delays(system: System) -> System:
     if isinstance(system, tuple) and len(system) == 2 and as_model(system) is not None:
         return tf(*system, variable=DELAY)
     return system
-
-
-def poles_of(model: Model, threads: int = 1, bound: float = ERROR_BOUND) -> Roots:
-    """Poles are right even where their residues cannot hold the system, so that verdict is dropped."""
-    found = fractions_of(model, 0.0, threads, bound)
-    status = np.where(has_values(found), model.status, found.status)
-    return Roots(values=found.poles, status=status, error=model.error.copy(), order=found.order, dt=model.dt)
 
 
 def fractions_of(model: Model, tol: float = 0.0, threads: int = 1, bound: float = ERROR_BOUND) -> PartialFractions:

@@ -7,7 +7,7 @@ import numpy as np
 from fastcanon._models.batch import Array, has_values
 from fastcanon._operations.call import System
 from fastcanon._operations.parts import discrete_rows
-from fastcanon._operations.residue import poles_of
+from fastcanon._operations.poles import poles_of
 from fastcanon._operations.response.grids import continuous_poles
 from fastcanon._plots.sample import COLOUR, Sample, draw_sample, new_axes
 

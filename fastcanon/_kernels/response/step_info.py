@@ -24,6 +24,8 @@ _SAMPLES_A_RADIAN = 16
 _MOST_TILES = 2**17
 _NARROWINGS = 5
 
+Summit = tuple[float, float, float]  # a height, its time, and the spacing of the samples around it
+
 
 class Transient(NamedTuple):
     """y / unit - final is the real part of sum(terms t^j / j! exp(poles t)), with j in `degrees`."""
@@ -99,6 +101,18 @@ def _crest(transient: Transient, sign: float, at: float, spacing: float) -> tupl
 
 
 @kernel
+def _higher(transient: Transient, sign: float, best: Summit, t: Lanes, value: Lanes, spacing: float) -> Summit:
+    """The higher of the best crest so far and a tile's. Where the samples cannot tell, both are narrowed down."""
+    height = lane_max(sign * value)
+    at = -lane_max(where(sign * value == height, -t, -np.inf))
+    if abs(height - best[0]) < 1e-3 * height and height > _NEGLIGIBLE and at - best[1] > 2 * spacing:
+        height, at = _crest(transient, sign, at, spacing)
+        earlier, when = _crest(transient, sign, best[1], best[2])
+        best = earlier, when, best[2]
+    return (height, at, spacing) if height > best[0] else best
+
+
+@kernel
 def _scan_forward(transient: Transient, final: float, found: Array) -> bool:
     """Rise time, overshoot and peak. Returns whether they were settled within the effort allowed."""
     start, before, rise_from, rise_to = 0.0, 0.0, -1.0 if final else np.nan, -1.0 if final else np.nan
@@ -116,11 +130,10 @@ def _scan_forward(transient: Transient, final: float, found: Array) -> bool:
                 high = -lane_max(where(value >= level - 1, -t, -np.inf))
                 reached = _crossing(transient, lane_max(where(t < high, t, before)), high, level - 1)
                 rise_from, rise_to = (reached, rise_to) if level == _RISE_FROM else (rise_from, reached)
-        highest, lowest = lane_max(value), lane_max(-value)
-        if highest > top[0]:
-            top = highest, -lane_max(where(value == highest, -t, -np.inf)), spacing
-        if lowest > bottom[0]:
-            bottom = lowest, -lane_max(where(-value == lowest, -t, -np.inf)), spacing
+        top, bottom = (
+            _higher(transient, 1.0, top, t, value, spacing),
+            _higher(transient, -1.0, bottom, t, value, spacing),
+        )
         before = lane_max(t)
         start = before + spacing
     excess, when = _crest(transient, 1.0, top[1], top[2]) if top[0] > _NEGLIGIBLE else (0.0, np.inf)

@@ -7,7 +7,7 @@ follows from the one before by one product.
 import numpy as np
 
 from fastcanon._kernels import twofold
-from fastcanon._kernels.arithmetic import floor, maximum, taxicab, where
+from fastcanon._kernels.arithmetic import floor, maximum, minimum, taxicab, where
 from fastcanon._kernels.probes import OFFSET
 from fastcanon._kernels.response.flow import RUNGS, Flow, advance, apply, augment, build_ladder, transition
 from fastcanon._kernels.response.loss import (
@@ -25,7 +25,8 @@ from fastcanon._kernels.runtime.lanes import LANES
 from fastcanon._kernels.runtime.tiles import lane_max, load, real_tile, splat, store
 
 STEP, IMPULSE, FREE = range(3)
-SAMPLE_SLACK = 1e-9  # a time this close below a sample, in samples, counts as that sample
+# A time counts as the next sample if it is below it by at most this share, as float32 leaves it, and this many samples.
+SINGLE_ROUNDING, MOST_SLACK = 2.5e-7, 1e-2
 
 
 @kernel
@@ -128,7 +129,7 @@ def _own_times(t: Array, dt: float, delay: float, spacing: float, times: Array) 
     """The times in samples, less `delay`. Returns their spacing, 0 if they are not even."""
     for first in range(0, t.size, LANES):
         samples = load(t, first) * (1.0 / dt)
-        store(times, first, floor(samples * (1 + 1e-15) + SAMPLE_SLACK) - delay)
+        store(times, first, floor(samples * (1 + 1e-15) + minimum(samples * SINGLE_ROUNDING, MOST_SLACK)) - delay)
     for k in range(2, t.size if spacing else 0):
         if times[k] - times[k - 1] != times[1] - times[0]:
             return 0.0

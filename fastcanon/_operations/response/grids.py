@@ -6,9 +6,11 @@ import numpy as np
 
 from fastcanon._kernels.runtime.lanes import LANES
 from fastcanon._models.batch import Array
+from fastcanon._models.kinds import Model
 from fastcanon._operations.call import Call
-from fastcanon._operations.parts import take
-from fastcanon._operations.residue import poles_of
+from fastcanon._operations.parts import in_parts, is_discrete, take
+from fastcanon._operations.poles import poles_of, within_rounding
+from fastcanon._operations.results import Roots
 
 _SAMPLED_ROWS = 1000
 _TYPICAL = 90  # the percentile of the systems that a chosen grid serves
@@ -37,13 +39,19 @@ def continuous_poles(poles: Array, dt: Any) -> Array:
     return np.where(dt > 0, mapped, poles)
 
 
+def _poles_without_noise(model: Model) -> Roots:
+    roots, centre = poles_of(model), float(is_discrete(model))
+    roots.values[within_rounding(model, roots.values, centre)] = centre
+    return roots
+
+
 def sampled_poles(call: Call) -> tuple[Array, float]:
     """The continuous poles of evenly chosen rows, padded with NaN, and their shortest sample time."""
     found, sample_times = [], [np.zeros(0)]
     for _, model in call.groups:
         some = take(model, slice(None, None, -(-len(model) // _SAMPLED_ROWS) or 1))
         with np.errstate(all="ignore"):
-            roots = poles_of(some, call.threads)
+            roots = in_parts(some, _poles_without_noise)
         found.append(continuous_poles(roots.values, roots.dt)[roots.status <= 1])
         sample_times.append(np.broadcast_to(roots.dt, roots.shape)[roots.status <= 1])
     width = max(1, *(poles.shape[1] for poles in found))
@@ -62,7 +70,7 @@ def default_times(call: Call) -> Array:
     poles, dt = sampled_poles(call)
     speed, growth = np.abs(poles), poles.real
     with np.errstate(all="ignore"):
-        moving = speed > 1e-6 * np.fmax.reduce(speed, axis=1, keepdims=True, initial=0)
+        moving = speed > 1e-12 * np.fmax.reduce(speed, axis=1, keepdims=True, initial=0)
         lasts = np.where(moving, 7 / np.maximum(np.abs(growth), speed / 30), 0).max(axis=1, initial=0)
         lasts = np.minimum(lasts, np.where(moving & (growth > 0), 5 / growth, np.inf).min(axis=1, initial=np.inf))
     lasts = lasts[lasts > 0]

@@ -5,16 +5,18 @@ from dataclasses import replace
 import numpy as np
 
 from fastcanon._kernels.response.hold import sample, unsample
-from fastcanon._models.batch import Array, mark, verdict
+from fastcanon._models.batch import Array, has_values, mark, overwrite, verdict
 from fastcanon._models.conjugates import is_complex
+from fastcanon._models.constructors import zpk
 from fastcanon._models.kinds import Model, StateSpace, TransferFunction
+from fastcanon._models.rewrite import multiplied_out
 from fastcanon._models.status import Status
 from fastcanon._operations.accuracy import Yardstick, judge, mark_overflow, verified
 from fastcanon._operations.convert import in_kind_of
 from fastcanon._operations.evaluation import evaluate
 from fastcanon._operations.forms import MAX_COND
-from fastcanon._operations.parts import in_parts
-from fastcanon._operations.residue import poles_of
+from fastcanon._operations.parts import in_parts, take
+from fastcanon._operations.poles import poles_of
 from fastcanon._operations.response.evolution import WHOLE, as_complex_matrix, as_real, single_channel_form
 from fastcanon._operations.statespace.matrices import balancing, carrying, eigenvalues, reordered, unloaded
 
@@ -67,7 +69,23 @@ def discretise(model: Model, dt: Array) -> Model:
         yardstick = Yardstick(result, eigenvalues(result))
         return judge(result, yardstick.distance(evaluate(magnified, yardstick.points)) / _MAGNIFIED)
 
-    return _like(model, in_parts(_as_state_space(model), work, dt))
+    states = in_parts(_as_state_space(model), work, dt)
+    result = _like(model, states)
+    if isinstance(result, TransferFunction) and not model._channels:
+        return _with_fast_poles(result, states, np.exp(poles_of(model).values * dt[:, None]))
+    return result
+
+
+def _with_fast_poles(ratio: TransferFunction, states: StateSpace, poles: Array) -> TransferFunction:
+    """Poles near z = 0 hardly show in the response, so the matrices lose them; `d2c` needs them back."""
+    rows = np.flatnonzero((np.abs(poles) < 1e-3).any(axis=1) & has_values(ratio))
+    if not len(rows) or ratio.den.shape[1] != poles.shape[1] + 1:
+        return ratio
+    den = multiplied_out(zpk(np.zeros(0), poles[rows], 1.0)).den
+    better = replace(take(ratio, rows), den=den if is_complex(ratio) else den.real.copy())
+    better = verified(better, take(states, rows), poles[rows])
+    kept = better.error <= ratio.error[rows] + _TIGHT
+    return overwrite(ratio, rows[kept], take(better, kept))
 
 
 def make_continuous(model: Model) -> Model:

@@ -1,17 +1,22 @@
 """Measures of step responses."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from fastcanon._kernels.codes import EPS
 from fastcanon._kernels.response import step_info as kernel
-from fastcanon._models.batch import has_values, mark, verdict
+from fastcanon._models.batch import Array, has_values, mark, verdict
 from fastcanon._models.conjugates import real_rows
-from fastcanon._models.kinds import Model
+from fastcanon._models.kinds import Model, TransferFunction
+from fastcanon._models.polynomials import degrees, fit_front
+from fastcanon._models.rewrite import descending
 from fastcanon._models.status import Status
 from fastcanon._operations.accuracy import judge
 from fastcanon._operations.call import Call, Errors, System
 from fastcanon._operations.channels import split_channels
-from fastcanon._operations.parts import in_parts
+from fastcanon._operations.parts import in_parts, is_discrete
+from fastcanon._operations.poles import not_clearly_stable, unmerged
 from fastcanon._operations.response.analysis import dc_gain, settled_fractions
 from fastcanon._operations.results import StepInfo
 
@@ -43,8 +48,22 @@ def measures_of(model: Model, threads: int) -> StepInfo:
     return in_parts(model, _measure, threads=threads, row_cost=3e4)
 
 
+def _without_dead_time(model: Model) -> tuple[Model, Array]:
+    """The model advanced by its pure delays, whose fractions would cancel badly, and their time in each channel."""
+    if not (isinstance(model, TransferFunction) and is_discrete(model)):
+        return model, np.zeros(1)
+    model = descending(model)
+    width = max(model.num.shape[-1], model.den.shape[-1])
+    num, excess = fit_front(model.num, width), degrees(model.den) - degrees(model.num)
+    delays = np.clip(excess, 0, (model.den[..., ::-1] != 0).argmax(axis=-1)) * num.any(axis=-1)
+    num = np.take_along_axis(num, (np.arange(width) + delays[..., None]) % width, axis=-1)
+    return replace(model, num=num), (delays.T * model.dt).T.ravel()
+
+
 def _measure(model: Model) -> StepInfo:
-    terms, doubtful = settled_fractions(model)
+    model, dead_time = _without_dead_time(model)
+    terms = settled_fractions(model)
+    doubtful = not_clearly_stable(model, unmerged(model, terms).values[:, : terms.poles.shape[1]])
     count, repeats = len(model), int(np.prod(model._channels))
     terms = mark(terms, ~real_rows(terms), Status.NOT_REAL)
     terms = mark(terms, terms.direct[:, :-1].any(axis=tuple(range(1, terms.direct.ndim))), Status.IMPROPER)
@@ -54,6 +73,7 @@ def _measure(model: Model) -> StepInfo:
     found = np.full((count * repeats, kernel.TERMS + 1), np.nan)
     dt = np.broadcast_to(channels.dt, channels.shape).astype(float)
     kernel.measure_steps(channels.residues, channels.poles, channels.powers, final, dt, found)
+    found[:, [kernel.SETTLING_TIME, kernel.PEAK_TIME]] += dead_time[:, None]
 
     shape = (count, *model._channels)
     measures = {name: found[:, column].reshape(shape).copy() for name, column in _COLUMNS.items()}

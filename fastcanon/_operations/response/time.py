@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastcanon._kernels.response.transients import FREE, IMPULSE, SAMPLE_SLACK, STEP
+from fastcanon._kernels.response.transients import FREE, IMPULSE, MOST_SLACK, SINGLE_ROUNDING, STEP
 from fastcanon._models import door
 from fastcanon._models.batch import Array, has_values, mark, verdict
 from fastcanon._models.kinds import Model, StateSpace
@@ -230,7 +230,8 @@ def _on_samples(model: Model, t: Array, alone: bool) -> Model:
     misses = np.zeros(len(sample_times), bool)
     for k in np.flatnonzero(sample_times > 0):
         samples = (t - t[0]) / sample_times[k]
-        slack = SAMPLE_SLACK + 1e-15 * np.abs(t).max() / sample_times[k]
+        reach = np.abs(t).max() / sample_times[k]
+        slack = min(SINGLE_ROUNDING * reach, MOST_SLACK) + 1e-15 * reach
         misses[k] = (np.abs(samples - samples.round()) > slack).any() or (np.diff(samples) < 0.5).any()
     if alone and misses.size and misses.all():
         raise ValueError(f"t must advance by whole samples of dt={sample_times[0]:g} for a discrete system")

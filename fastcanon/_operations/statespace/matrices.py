@@ -109,4 +109,10 @@ def reordered(model: StateSpace, states: Array, scale: Array | None = None) -> S
 def eigenvalues(model: StateSpace) -> Array:
     """The poles of a standard model, in no order: good enough to place probes."""
     finite = np.isfinite(model.A).all(axis=(1, 2), keepdims=True)
-    return np.linalg.eigvals(np.where(finite, model.A, 0))
+    values = np.linalg.eigvals(A := np.where(finite, model.A, 0))
+    # Rounding scatters the poles of a nilpotent matrix, and no larger pole shows that up as noise.
+    if len(rows := np.flatnonzero(largest(values, -1)[:, 0] < 1e-2 * largest(A)[:, 0, 0])) and A.shape[1] <= 8:
+        scaled = A[rows] / binade(largest(A[rows]))
+        vanishes = ~np.linalg.matrix_power(scaled, A.shape[1]).any(axis=(1, 2))
+        values[rows[vanishes & ((scaled == 0) | (np.abs(scaled) > 1e-4)).all(axis=(1, 2))]] = 0
+    return values

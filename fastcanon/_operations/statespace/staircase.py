@@ -38,8 +38,13 @@ def _keeping(model: StateSpace, kept: Array) -> StateSpace:
     return replace(model, A=model.A * (down & across) + 0, B=model.B * down + 0, C=model.C * across + 0, K=K)
 
 
-def reduced(model: StateSpace, tol: float, groups: Array | None = None) -> StateSpace:
+def reduced(model: StateSpace, tol: float) -> StateSpace:
     """The controllable and observable part of a uniform, balanced part, padded."""
+    return reduction(model, tol)[0]
+
+
+def reduction(model: StateSpace, tol: float, groups: Array | None = None) -> tuple[StateSpace, Array]:
+    """`reduced`, group by group, and a mask with as many states of each group as are left of it."""
     controllable, Q, reached = staircase(model, tol, groups=groups)
     turn = np.abs(Q)
     sizes = _keeping(replace(model, A=adjoint(turn) @ np.abs(model.A) @ turn, C=np.abs(model.C) @ turn), reached)
@@ -50,4 +55,4 @@ def reduced(model: StateSpace, tol: float, groups: Array | None = None) -> State
     observable, Q, shown = staircase(dual_of(controllable), tol, dual_of(sizes), groups)
     result = replace(dual_of(observable), K=None if controllable.K is None else Q.swapaxes(1, 2) @ controllable.K)
     result = reordered(_keeping(result, shown), np.argsort(~shown, axis=1, kind="stable"))
-    return replace(result, order=shown.sum(axis=1, dtype=np.int32), status=model.status.copy())
+    return replace(result, order=shown.sum(axis=1, dtype=np.int32), status=model.status.copy()), shown

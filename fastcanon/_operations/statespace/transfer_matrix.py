@@ -23,10 +23,11 @@ from fastcanon._operations.channels import join_channels, split_channels
 from fastcanon._operations.parts import is_discrete, take
 from fastcanon._operations.rational.block_forms import block_form
 from fastcanon._operations.rational.expansion import Policy, expand
-from fastcanon._operations.statespace.matrices import binade, largest, reordered
-from fastcanon._operations.statespace.staircase import TOLERANCES, reduced
+from fastcanon._operations.statespace.matrices import adjoint, binade, largest, reordered
+from fastcanon._operations.statespace.staircase import TOLERANCES, reduction
 
 _SHARED = 1e-5  # poles this close, relatively, are reduced together
+_INTEGRATORS = -1  # the label of the group whose poles are all exactly at s = 0 or z = 1; it comes first
 _MAX_COND = 1e2  # channels keep close poles in one block early, so that their blocks agree
 
 
@@ -66,6 +67,8 @@ def _grouped(whole: StateSpace, poles: Array) -> tuple[StateSpace, Array]:
     links[:, 2:] |= np.diagonal(whole.A, 2, 1, 2) != 0
     labels = np.empty((count, n), np.int32)
     label_shared_poles(np.nan_to_num(poles), links, centre, _SHARED, labels)
+    moving = ((labels[:, :, None] == labels[:, None]) & (np.abs(poles - centre) > 0)[:, None]).any(axis=2)
+    labels[~moving] = _INTEGRATORS
     speeds = np.nan_to_num(np.abs(poles - centre))
     speeds = binade(np.where(speeds > 0, speeds, largest(speeds, -1)))
     scale = np.ones((count, n))
@@ -78,6 +81,20 @@ def _grouped(whole: StateSpace, poles: Array) -> tuple[StateSpace, Array]:
     return ordered, np.take_along_axis(labels, states, axis=1)
 
 
+def _restore_integrators(model: StateSpace, counts: Array) -> None:
+    """Make the leading states triangular, in place: the staircase's rounding would split their pole."""
+    for count in np.unique(counts[counts > 0]):
+        rows = np.flatnonzero((counts == count) & np.isfinite(model.A).all(axis=(1, 2)))
+        centre = float(is_discrete(model)) * np.eye(count)
+        N, B, C = model.A[rows, :count, :count] - centre, model.B[rows, :count], model.C[rows, :, :count]
+        for k in range(count - 1):
+            turn = adjoint(np.linalg.svd(N[:, k:, k:])[2][:, ::-1])  # a null vector comes first
+            N[:, :, k:], C[:, :, k:] = N[:, :, k:] @ turn, C[:, :, k:] @ turn
+            N[:, k:], B[:, k:] = adjoint(turn) @ N[:, k:], adjoint(turn) @ B[:, k:]
+        model.A[rows, :count, :count] = np.triu(N, 1) + centre
+        model.B[rows, :count], model.C[rows, :, :count] = B, C
+
+
 def minimal_realization(model: Model, tol: float | None = None) -> tuple[StateSpace, Array]:
     """The strictly proper part and constant of a uniform multi-channel part, and its polynomial (rows, k, p, m)."""
     whole, poles, direct = _side_by_side(model)
@@ -86,7 +103,9 @@ def minimal_realization(model: Model, tol: float | None = None) -> tuple[StateSp
     yardstick = Yardstick(replace(grouped, error=np.zeros(len(model))), poles, exact_poles=True)
 
     def reduce(tolerance: float, rows: Array) -> StateSpace:
-        return reduced(take(grouped, rows), tolerance, labels[rows])
+        result, kept = reduction(take(grouped, rows), tolerance, labels[rows])
+        _restore_integrators(result, (kept & (labels[rows] == _INTEGRATORS)).sum(axis=1))
+        return result
 
     routes = (partial(reduce, tolerance) for tolerance in (TOLERANCES if tol is None else (tol,)))
     result = yardstick.first_within(HARMLESS, *routes)
