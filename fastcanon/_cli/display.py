@@ -47,7 +47,8 @@ def one_system(system: pa.RecordBatch, job: Job, reading: Reading) -> Iterator[s
 
 
 def table(source: str, reading: Reading, job: Job | None, shown: int) -> Iterator[str]:
-    files, _ = find_inputs(Place.of(source), reading)
+    place = Place.of(source)
+    files, _ = find_inputs(place, reading)
     statuses: Counter[int] = Counter()
     orders: Counter[int] = Counter()
     samples: list[dict[str, Any]] = []
@@ -68,7 +69,7 @@ def table(source: str, reading: Reading, job: Job | None, shown: int) -> Iterato
         else ""
     )
     yield _shortened(
-        f"{source}: {statuses.total():,} rows{made}" + f", in {DELAY}" * (record.get("variable") == DELAY), 300
+        f"{place.name}: {statuses.total():,} rows{made}" + f", in {DELAY}" * (record.get("variable") == DELAY), 300
     )
     yield "status: " + (
         ", ".join(f"{count:,} {Status(code).name.lower()}" for code, count in sorted(statuses.items())) or "no rows"
