@@ -171,3 +171,13 @@ def test_no_transformation_leads_from_a_cancelled_pole_to_an_observable_form(for
     result = fc.realize(batch, form, residues="B", transformation=True, errors="ignore")
     assert result.status.tolist() == [fc.Status.UNOBSERVABLE, fc.Status.OK]
     assert not fc.realize(batch, form, residues="B").status.any()
+
+
+@pytest.mark.parametrize("residues", ["C", "B"])
+def test_second_order_rows_have_the_same_bits_among_other_orders(residues):
+    rng = np.random.default_rng(0)
+    num, den = rng.integers(-2, 3, (300, 3)).astype(float), rng.standard_normal((300, 3))
+    den[:20, 1], den[20:40, 2], den[-1, 0], num[-1, 0] = 0, 0, 0, 0
+    alone, mixed = (fc.realize((num[:stop], den[:stop]), "modal", residues) for stop in (299, 300))
+    for name in ("A", "B", "C", "D", "blocks"):
+        assert getattr(alone, name).tobytes() == getattr(mixed, name)[:299].tobytes()

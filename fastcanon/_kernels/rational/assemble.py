@@ -116,3 +116,18 @@ def assemble_modal(
     """Real blocks, of rows whose poles are exactly their own conjugates. Unless `chained`, all powers are 1."""
     units, numbers = (B, C) if in_c else (C, B)
     _assemble_modal(poles, terms, powers, order, in_c, chained, (A, units, numbers, blocks))
+
+
+@entry
+def assemble_second_order(poles: Array, terms: Array, in_c: bool, A: Array, B: Array, C: Array, blocks: Array) -> None:
+    """`assemble_modal` where every row has two simple poles. It writes each entry, so none need come as zero."""
+    units, numbers = (B, C) if in_c else (C, B)
+    lead, other, sign = np.uintp(not in_c), np.uintp(in_c), 2.0 if in_c else -2.0
+    for row in range(len(poles)):
+        first, second, term = poles[row, 0], poles[row, 1], terms[row, lead]
+        pair = first.imag < 0
+        A[row, 0], A[row, 1], A[row, 2], A[row, 3] = first.real, 0.0 - first.imag, 0.0 - second.imag, second.real
+        units[row, lead], units[row, other] = not pair, 1.0
+        numbers[row, lead] = sign * pair * term.imag + (not pair) * term.real + 0.0
+        numbers[row, other] = (1 + pair) * terms[row, other].real + 0.0
+        blocks[row, 0], blocks[row, 1] = 1 + pair, 1 - pair

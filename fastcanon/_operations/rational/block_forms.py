@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from fastcanon._kernels.codes import ERROR_BOUND
-from fastcanon._kernels.rational.assemble import assemble_jordan, assemble_modal
+from fastcanon._kernels.rational.assemble import assemble_jordan, assemble_modal, assemble_second_order
 from fastcanon._kernels.rational.controller_map import map_from_controller
 from fastcanon._kernels.runtime.threads import over_rows
 from fastcanon._models.batch import Array, has_values
@@ -16,7 +16,7 @@ from fastcanon._operations.memory import allocate
 from fastcanon._operations.parts import take
 from fastcanon._operations.rational.expansion import Expansion, Policy, Ratio, largest_order, row_cost
 
-_RUN_ENTRIES = 2**19
+_RUN_ENTRIES = 2**20
 
 
 def empty_form(model: Ratio | PartialFractions, dtype: type, blocks: bool) -> StateSpace:
@@ -42,16 +42,17 @@ def _place(chains: PartialFractions, in_c: bool, form: StateSpace, rows: slice) 
     if chains.direct.shape[1] > 1:
         status[chains.direct[:, :-1].any(axis=1) & has_values(chains)] = Status.IMPROPER
     order = chains.order * (status <= Status.INACCURATE) if status.any() else chains.order
-    given, found = (
-        (chains.poles, chains.residues, chains.powers, order, in_c),
-        (*flat_matrices(form, rows), form.blocks[rows]),
-    )
-    for array in found:
-        array.view(np.uint8).fill(0)
-    if real:
-        assemble_modal(*given, chains.powers.max(initial=0) > 1, *found)
+    found, chained = (*flat_matrices(form, rows), form.blocks[rows]), chains.powers.max(initial=0) > 1
+    if real and not chained and chains.poles.shape[1] == 2 == order.min(initial=2):
+        assemble_second_order(chains.poles, chains.residues, in_c, *found)
     else:
-        assemble_jordan(*given, *found)
+        for array in found:
+            array.view(np.uint8).fill(0)
+        given = chains.poles, chains.residues, chains.powers, order, in_c
+        if real:
+            assemble_modal(*given, chained, *found)
+        else:
+            assemble_jordan(*given, *found)
     form.D[rows, 0, 0] = (chains.direct.real if real else chains.direct)[:, -1] if chains.direct.shape[1] else 0
     if form.transformation is not None:
         T = np.zeros(form.A[rows].shape, complex)
