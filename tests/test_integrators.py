@@ -78,3 +78,13 @@ def test_a_narrow_filter_is_no_integrator(order, cutoff):
     for found in (fc.analyze(system), fc.analyze(fc.realize(system, "controller"))):
         assert found.stable
         assert found.dc_gain == pytest.approx(math.fsum(system.num) / math.fsum(system.den), rel=1e-8)
+
+
+@pytest.mark.parametrize("dt", [None, 0.1])
+@pytest.mark.parametrize("chain", [2, 3, 4])
+def test_long_chains_of_integrators_are_realized_minimally(chain, dt):
+    den, w = np.poly([1] * chain + [0.5, 0.25] if dt else [0] * chain + [-1, -30]), [0.03, 0.3, 2]
+    system = fc.tf_matrix(np.random.default_rng(3).standard_normal((50, 3, 2, chain + 2)), den, dt=dt)
+    modal, wanted = fc.realize(system, "modal", errors="raise"), fc.freqresp(system, w)
+    assert (modal.order == 2 * (chain + 2)).all()
+    assert (np.abs(fc.freqresp(modal, w) - wanted) <= 1e-9 * np.abs(wanted).max(axis=(1, 2, 3), keepdims=True)).all()

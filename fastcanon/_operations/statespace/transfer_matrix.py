@@ -28,6 +28,7 @@ from fastcanon._operations.statespace.staircase import TOLERANCES, reduction
 
 _SHARED = 1e-5  # poles this close, relatively, are reduced together
 _INTEGRATORS = -1  # the label of the group whose poles are all exactly at s = 0 or z = 1; it comes first
+_NULL = 1e-10  # of the largest entry: a singular value that is rounding
 _MAX_COND = 1e2  # channels keep close poles in one block early, so that their blocks agree
 
 
@@ -87,10 +88,14 @@ def _restore_integrators(model: StateSpace, counts: Array) -> None:
         rows = np.flatnonzero((counts == count) & np.isfinite(model.A).all(axis=(1, 2)))
         centre = float(is_discrete(model)) * np.eye(count)
         N, B, C = model.A[rows, :count, :count] - centre, model.B[rows, :count], model.C[rows, :, :count]
-        for k in range(count - 1):
-            turn = adjoint(np.linalg.svd(N[:, k:, k:])[2][:, ::-1])  # a null vector comes first
-            N[:, :, k:], C[:, :, k:] = N[:, :, k:] @ turn, C[:, :, k:] @ turn
-            N[:, k:], B[:, k:] = adjoint(turn) @ N[:, k:], adjoint(turn) @ B[:, k:]
+        done, noise = np.zeros(len(rows), int), _NULL * largest(N)[:, 0]
+        for k in range(count - 1):  # Kublanovskaya's staircase: each null space in turn comes first
+            own = np.flatnonzero(done == k)
+            _, values, vectors = np.linalg.svd(N[own, k:, k:])
+            turn, done[own] = adjoint(vectors[:, ::-1]), k + np.maximum((values <= noise[own]).sum(axis=1), 1)
+            N[own, :, k:], C[own, :, k:] = N[own, :, k:] @ turn, C[own, :, k:] @ turn
+            N[own, k:], B[own, k:] = adjoint(turn) @ N[own, k:], adjoint(turn) @ B[own, k:]
+            N[own, k:, k:] *= np.arange(k, count) >= done[own, None, None]
         model.A[rows, :count, :count] = np.triu(N, 1) + centre
         model.B[rows, :count], model.C[rows, :, :count] = B, C
 
