@@ -54,19 +54,21 @@ def sync(place: Place) -> None:
 @contextlib.contextmanager
 def whole_file(target: Place) -> Iterator[Any]:
     """A stream to a hidden draft, which takes the target's name only if all goes well."""
-    draft = draft_for(target)
-    with blaming(target, UNWRITABLE):
-        stream = target.system.open_output_stream(draft.path, compression=None)
-    try:
+    draft, stream = draft_for(target), None
+    try:  # from before the draft exists: an interrupt may come while it is opened
+        with blaming(target, UNWRITABLE):
+            stream = target.system.open_output_stream(draft.path, compression=None)
         yield stream
         with blaming(target, UNWRITABLE):
             stream.close()
             sync(draft)
             target.system.move(draft.path, target.path)
     except BaseException:
-        for undo in (stream.close, lambda: target.system.delete_file(draft.path)):
-            with contextlib.suppress(OSError):
-                undo()
+        with contextlib.suppress(OSError):
+            if stream is not None:
+                stream.close()
+        with contextlib.suppress(OSError):
+            target.system.delete_file(draft.path)
         raise
 
 
