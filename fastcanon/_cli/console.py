@@ -1,12 +1,13 @@
 """Messages and progress, on standard error. Users' text is never markup or terminal codes."""
 
 import contextlib
-import logging
 import os
 import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
+
+from fastcanon._simd import notice
 
 COULD_NOT_RUN, USAGE, NOT_ALL_OK, INTERRUPTED = 1, 2, 3, 130
 
@@ -25,15 +26,6 @@ def say(text: object) -> None:
     print(f"fastcanon: {printable(text)}", file=sys.stderr, flush=True)
 
 
-class _CompileNotice(logging.Handler):
-    said = False
-
-    def emit(self, record: logging.LogRecord) -> None:
-        if not self.said:
-            self.said = True
-            say("compiling kernels for this machine; that is done once, and can take half a minute")
-
-
 @contextlib.contextmanager
 def usage_errors() -> Iterator[None]:
     try:
@@ -46,14 +38,11 @@ def usage_errors() -> Iterator[None]:
 @contextlib.contextmanager
 def running(quiet: bool) -> Iterator[None]:
     """Announce compilation, and end with one line where the work cannot be done."""
-    log, notice = logging.getLogger("fastcanon.compile"), _CompileNotice()
-    if not quiet:
-        log.setLevel(logging.INFO)
-        log.addHandler(notice)
     handles_signals = threading.current_thread() is threading.main_thread()
     earlier = signal.signal(signal.SIGTERM, signal.default_int_handler) if handles_signals else None
     try:
-        yield
+        with notice.shown(not quiet):
+            yield
     except (OSError, ValueError, ImportError, MemoryError) as cause:
         say(" ".join(str(cause).splitlines()) or "out of memory: free some, or use fewer --threads")
         raise SystemExit(COULD_NOT_RUN) from None
@@ -61,7 +50,6 @@ def running(quiet: bool) -> Iterator[None]:
         say("interrupted; no output was replaced. A folder job goes on with --resume")
         os._exit(INTERRUPTED)  # drafts are gone by now, and a thread may be compiling for a long time yet
     finally:
-        log.removeHandler(notice)
         if handles_signals:
             signal.signal(signal.SIGTERM, earlier)
 

@@ -9,8 +9,8 @@ import pyarrow as pa
 
 from fastcanon._jobs.inputs import InputFile, find_inputs
 from fastcanon._jobs.job import Job
-from fastcanon._jobs.paths import Place, blaming
-from fastcanon._models.kinds import DELAY
+from fastcanon._jobs.paths import Place, errors_naming
+from fastcanon._models.polynomials import DELAY
 from fastcanon._models.status import Status, explain
 from fastcanon._tables.buffers import from_numpy, lists, to_numpy
 from fastcanon._tables.decode import Rows, status_codes
@@ -53,7 +53,7 @@ def table(source: str, reading: Reading, job: Job | None, shown: int) -> Iterato
     orders: Counter[int] = Counter()
     samples: list[dict[str, Any]] = []
     for file in files:
-        with blaming(file.place):
+        with errors_naming(file.place):
             for status, order in _verdicts(file):
                 for counter, values in ((statuses, status), (orders, order[status <= Status.INACCURATE])):
                     counter.update(

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import inspect
 import sys
 import time
 from collections.abc import Iterator
@@ -9,51 +10,20 @@ from typing import Any
 
 import click
 
+from fastcanon._api.catalogue import OPERATIONS
 from fastcanon._cli import console
 from fastcanon._cli import options as flag
 from fastcanon._extras import require
 
 _CONNECT_SECONDS = 10
-# What each command gives, and its own flags, which become the job's options.
-_OPERATIONS: dict[str, tuple[Any, ...]] = {
-    "residue": ("Partial fractions: poles, residues, powers and direct.", flag.merging),
-    "residuez": ("Partial fractions of discrete models, in powers of 1/z.", flag.merging),
-    "realize": (
-        "A canonical state-space form: A, B, C and D.",
-        click.option("--form", required=True, help=f"{flag.FORMS}."),
-        flag.residues,
-        click.option("--max-cond", type=float, default=1e4, help="How ill-conditioned a step may part close poles."),
-        flag.switch("--transformation", "Add T, of x_new = T x."),
-    ),
-    "convert": (
-        "Polynomials, or zeros, poles and gain.",
-        flag.one_of("--to", ("tf", "zpk"), "The kind of model.", required=True),
-    ),
-    "minimal": (
-        "The same kind of model at its smallest order.",
-        click.option("--tol", type=float, help="Cancel within this relative tolerance."),
-    ),
-    "analyze": ("Poles, zeros, frequencies, damping, DC gain and stability.",),
-    "step-info": ("Rise time, settling time, overshoot, peak and final value.",),
-    "response": (
-        "Step, impulse or frequency responses.",
-        flag.one_of("--kind", ("step", "impulse", "frequency"), "Which response.", default="step"),
-        click.option(
-            "--grid", required=True, metavar="START:STOP:COUNT", help="Times, or rad/s. Add :log for even ratios."
-        ),
-    ),
-    "c2d": (
-        "Continuous models to discrete time.",
-        click.option("--dt", type=float, required=True, help="The new sample time."),
-        flag.method,
-    ),
-    "d2c": ("Discrete models to continuous time.", flag.method),
-}
 
 
 def commands() -> Iterator[click.Command]:
-    for name, (summary, *own) in _OPERATIONS.items():
-        flags = flag.together(flag.paths, *own, *([] if name == "c2d" else [flag.dt]), flag.for_jobs)
+    for declared in OPERATIONS.values():
+        name, summary = declared.name.replace("_", "-"), declared.summary
+        parameters = inspect.signature(declared.bind).parameters
+        own = [flag.declared(option, parameters[option.name].default) for option in declared.flags]
+        flags = flag.together(flag.paths, *own, *([] if "dt" in parameters else [flag.dt]), flag.for_jobs)
         text = f"{summary}\n\nIN is a Parquet, Arrow or CSV file, or a folder. OUT is Parquet or Arrow, or a folder."
         yield click.command(name, help=text, short_help=summary)(flags(functools.partial(_run, name)))
 

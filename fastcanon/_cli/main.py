@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from fastcanon._api.forms import FORM, RESIDUES
 from fastcanon._cli import console, jobs
 from fastcanon._cli import options as flag
 from fastcanon._version import __version__
@@ -26,8 +27,8 @@ def app() -> None:
 @click.argument("file", required=False)
 @click.option("--num", metavar="1,7,2", help="Instead of a FILE, one numerator.")
 @click.option("--den", metavar="1,9,26,24", help="Its denominator.")
-@click.option("--form", help=f"Show this form: {flag.FORMS}.")
-@flag.residues
+@flag.declared(FORM._replace(help=f"Show this form. {FORM.help}"), None)
+@flag.declared(RESIDUES, "C")
 @click.option("--rows", type=click.IntRange(0), metavar="N", default=3, help="How many systems to show.")
 @flag.dt
 @flag.common
@@ -50,13 +51,13 @@ def show(
         with console.usage_errors():
             if (num is None) != (den is None) or (file is None) == (num is None):
                 raise ValueError("give either a FILE, or both --num and --den")
-            job = Job("realize", form=form, residues=residues, **shared) if form else Job("residue", **shared)
+            job = Job("realize", form=form, residues=residues, **shared) if form else None
             reading = reading_from(shared["columns"], shared["dt"], shared["variable"])
             typed = None if num is None or den is None else display.typed_system(num, den)
         lines = (
-            display.one_system(typed, job, reading)
+            display.one_system(typed, job or Job("residue", **shared), reading)
             if file is None
-            else display.table(file, reading, job if form else None, rows)
+            else display.table(file, reading, job, rows)
         )
         for line in lines:
             console.show(line)
@@ -76,7 +77,7 @@ def show(
 def plot(source: str, target: str, kind: str, grid: str | None, overwrite: bool, quiet: bool, **shared: Any) -> None:
     """A picture of the whole sweep in IN, as the .png, .svg or .pdf file OUT."""
     with console.running(quiet):
-        from fastcanon._operations.arguments import grid_from
+        from fastcanon._api.arguments import grid_from
         from fastcanon._plots.files import plot_file
         from fastcanon._tables.sources import reading_from
 

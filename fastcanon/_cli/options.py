@@ -1,13 +1,14 @@
 """The flags that commands share."""
 
+import inspect
 from collections.abc import Callable
 from typing import Any
 
 import click
 
-Decorator = Callable[[Any], Any]
+from fastcanon._api.declaration import Flag
 
-FORMS = "modal, jordan, controllable, observable, controller, observer, controllable-companion or observable-companion"
+Decorator = Callable[[Any], Any]
 
 
 def together(*decorators: Decorator) -> Decorator:
@@ -27,12 +28,19 @@ def one_of(name: str, choices: tuple[str, ...], text: str, **settings: Any) -> D
     return click.option(name, type=click.Choice(choices), help=text, **settings)
 
 
+def declared(option: Flag, default: Any) -> Decorator:
+    """The flag for an operation's own option. Without a default it is required."""
+    name = f"--{option.name.replace('_', '-')}"
+    if option.values is bool:
+        return switch(name, option.help)
+    values = click.Choice(option.values) if isinstance(option.values, tuple) else option.values
+    settings: dict[str, Any] = {"required": True} if default is inspect.Parameter.empty else {"default": default}
+    return click.option(name, type=values, help=option.help, metavar=option.metavar, **settings)
+
+
 paths = together(click.argument("source", metavar="IN"), click.argument("target", metavar="OUT"))
 dt = click.option("--dt", type=float, help="The sample time of all rows, in place of a dt column.")
 overwrite = switch("--overwrite", "Replace an existing output.")
-residues = one_of("--residues", ("C", "B"), "Where modal and jordan put the residues.", default="C")
-merging = click.option("--tol", type=float, help="Merge poles within this relative distance.")
-method = one_of("--method", ("zoh", "tustin", "bilinear"), "Zero-order hold, or the bilinear map.", default="zoh")
 common = together(
     click.option("--columns", metavar="SPEC", help="Where the model is: num=b,den=a or num=b1+b0,den=a2+a1+a0."),
     one_of("--variable", ("s", "z", "z^-1"), "z^-1 where coefficients ascend in 1/z."),

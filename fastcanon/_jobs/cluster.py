@@ -8,7 +8,7 @@ from typing import Any
 from fastcanon._extras import require
 from fastcanon._jobs.inputs import InputFile
 from fastcanon._jobs.outputs import UNWRITABLE, draft_for
-from fastcanon._jobs.paths import Place, blaming
+from fastcanon._jobs.paths import Place, errors_naming
 from fastcanon._jobs.stream import Task
 from fastcanon._jobs.summary import Summary
 
@@ -44,7 +44,7 @@ def run_one_file(client: Any, task: Task, threads: int, advance: Callable[[int],
         replace(task, target=folder.child(f"{k}.arrows"), format="stream", groups=range(bounds[k], bounds[k + 1]))
         for k in range(count)
     ]
-    with blaming(task.target, UNWRITABLE):
+    with errors_naming(task.target, UNWRITABLE):
         folder.system.create_dir(folder.path, recursive=not folder.is_local)
     try:
         summaries = run_on(client, parts, threads, advance)

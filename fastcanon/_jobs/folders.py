@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from fastcanon._jobs.inputs import SUFFIXES, InputFile, format_by_content, format_by_name, is_hidden
-from fastcanon._jobs.outputs import DRAFT, UNWRITABLE, whole_file
-from fastcanon._jobs.paths import Place, blaming, named
+from fastcanon._jobs.outputs import DRAFT, UNWRITABLE, atomic_file
+from fastcanon._jobs.paths import Place, errors_naming, named
 
 _MANIFEST = "_job.json"
 # What other writers leave beside their parts, and nobody would miss.
@@ -44,14 +44,17 @@ class Staging:
         self.manifest = json.loads(json.dumps({"settings": settings, "inputs": inputs}))
 
     def is_started(self) -> bool:
-        with blaming(self.target, UNWRITABLE):
+        with errors_naming(self.target, UNWRITABLE):
             if self.replaced.exists() and not self.target.exists():  # killed between the two renames
                 self.target.system.move(self.replaced.path, self.target.path)
         return self.folder.child(_MANIFEST).exists() and self.parts.exists()
 
     def check_unchanged(self) -> bool:
         """Returns whether the job was begun with leave to replace its target."""
-        with blaming(self.target), self.target.system.open_input_stream(self.folder.child(_MANIFEST).path) as stream:
+        with (
+            errors_naming(self.target),
+            self.target.system.open_input_stream(self.folder.child(_MANIFEST).path) as stream,
+        ):
             earlier = json.loads(stream.read())
         for part, what in (("settings", "the option"), ("inputs", "the input")):
             then, now = earlier[part], self.manifest[part]
@@ -78,7 +81,7 @@ class Staging:
             return
         import fcntl
 
-        with blaming(self.target, UNWRITABLE):
+        with errors_naming(self.target, UNWRITABLE):
             Path(self.folder.path).mkdir(exist_ok=True)
             handle = os.open(self.folder.path, os.O_RDONLY)
         try:
@@ -98,16 +101,16 @@ class Staging:
             os.close(handle)
 
     def start(self, may_replace: bool) -> None:
-        with blaming(self.target, UNWRITABLE):
+        with errors_naming(self.target, UNWRITABLE):
             if self.folder.exists():
                 self.target.system.delete_dir_contents(self.folder.path)
             self.target.system.create_dir(self.parts.path)
-            with whole_file(self.folder.child(_MANIFEST)) as stream:
+            with atomic_file(self.folder.child(_MANIFEST)) as stream:
                 stream.write(json.dumps({**self.manifest, "may_replace": may_replace}).encode())
 
     def commit(self) -> None:
         system, target = self.target.system, self.target
-        with blaming(target, UNWRITABLE):
+        with errors_naming(target, UNWRITABLE):
             finished = self.parts.files()
             for name in filter(DRAFT.search, list(finished)):
                 system.delete_file(finished.pop(name).path)

@@ -10,7 +10,7 @@ from urllib.parse import unquote
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from fastcanon._jobs.paths import Place, blaming, named
+from fastcanon._jobs.paths import Place, errors_naming, named
 from fastcanon._tables.sources import Reading
 
 SUFFIXES = {
@@ -39,7 +39,7 @@ def is_hidden(relative: str) -> bool:
 
 
 def format_by_content(place: Place) -> str | None:
-    with blaming(place), place.system.open_input_stream(place.path, compression=None) as stream:
+    with errors_naming(place), place.system.open_input_stream(place.path, compression=None) as stream:
         head = stream.read(8)
     return next((kind for magic, kind in _MAGIC.items() if head.startswith(magic)), None)
 
@@ -50,7 +50,7 @@ class InputFile:
     def __init__(self, place: Place, reading: Reading, relative: str = "") -> None:
         self.place, self.relative, self.groups, self.csv = place, relative, 1, None
         self.format = format_by_content(place) or format_by_name(place.base) or "csv"
-        with blaming(place):
+        with errors_naming(place):
             self.reading = _with_partition_dt(reading, relative)
             if self.format == "csv":
                 from fastcanon._jobs.csv_file import CsvFile
@@ -83,7 +83,7 @@ class InputFile:
         self, groups: Sequence[int] | None = None, columns: list[str] | None = None, whole: bool = False
     ) -> Iterator[pa.RecordBatch]:
         """All rows in order. Parquet can give some `groups` and `columns` alone, and Arrow its batches `whole`."""
-        with blaming(self.place):
+        with errors_naming(self.place):
             if self.csv is not None:
                 yield from self.csv.batches()
                 return
@@ -185,7 +185,7 @@ def dictionaries_of(file: InputFile) -> dict[str, pa.Array]:
     """For each dictionary column, one row whose dictionary has the values of all its batches."""
     names = [field.name for field in file.schema if pa.types.is_dictionary(field.type)]
     found: dict[str, pa.Array] = {}
-    with blaming(file.place, "has categories that no one Arrow file can hold"):
+    with errors_naming(file.place, "has categories that no one Arrow file can hold"):
         for batch in file.batches(columns=names) if names else ():
             for name in names:
                 row = batch[name][:1]

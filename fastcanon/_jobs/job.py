@@ -7,13 +7,13 @@ from typing import Any
 
 import pyarrow as pa
 
+from fastcanon._api.catalogue import step_for
+from fastcanon._batching.options import ERROR_MODES, choice, thread_count
 from fastcanon._jobs.inputs import sliced
 from fastcanon._jobs.paths import PathLike, Place
 from fastcanon._jobs.run import Run
 from fastcanon._jobs.summary import Summary, complaints, extend, summarise
 from fastcanon._models.status import StatusError, StatusWarning
-from fastcanon._operations.arguments import ERROR_MODES, choice, thread_count
-from fastcanon._tables.catalogue import step_for
 from fastcanon._tables.plan import Plan
 from fastcanon._tables.sources import Reading, reading_from
 from fastcanon._version import __version__

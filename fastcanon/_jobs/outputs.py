@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 from pyarrow import fs
 
 from fastcanon._jobs.inputs import format_by_name
-from fastcanon._jobs.paths import Place, blaming, named
+from fastcanon._jobs.paths import Place, errors_naming, named
 
 UNWRITABLE = "cannot be written"
 DRAFT = re.compile(r"(?:^|/)\.([^/]*)\.[0-9a-f]{12}\.draft$")
@@ -52,14 +52,14 @@ def sync(place: Place) -> None:
 
 
 @contextlib.contextmanager
-def whole_file(target: Place) -> Iterator[Any]:
+def atomic_file(target: Place) -> Iterator[Any]:
     """A stream to a hidden draft, which takes the target's name only if all goes well."""
     draft, stream = draft_for(target), None
     try:  # from before the draft exists: an interrupt may come while it is opened
-        with blaming(target, UNWRITABLE):
+        with errors_naming(target, UNWRITABLE):
             stream = target.system.open_output_stream(draft.path, compression=None)
         yield stream
-        with blaming(target, UNWRITABLE):
+        with errors_naming(target, UNWRITABLE):
             stream.close()
             sync(draft)
             target.system.move(draft.path, target.path)
@@ -129,19 +129,19 @@ def table_file(
 ) -> Iterator[Callable[[pa.RecordBatch], None]]:
     """A function that adds record batches to a "parquet", "arrow" or "stream" file."""
     writers = {"parquet": _parquet_writer, "stream": pa.ipc.new_stream}
-    with whole_file(target) as stream:
-        with blaming(target, UNWRITABLE):
+    with atomic_file(target) as stream:
+        with errors_naming(target, UNWRITABLE):
             writer: Any = (
                 writers[kind](stream, schema) if kind in writers else _IpcWriter(stream, schema, dictionaries or {})
             )
 
         def write(batch: pa.RecordBatch) -> None:
-            with blaming(target, UNWRITABLE):
+            with errors_naming(target, UNWRITABLE):
                 writer.write_batch(batch)
 
         try:
             yield write
-            with blaming(target, UNWRITABLE):
+            with errors_naming(target, UNWRITABLE):
                 writer.close()
         except BaseException:
             with contextlib.suppress(OSError, pa.ArrowException):

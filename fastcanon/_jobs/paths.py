@@ -66,7 +66,7 @@ class Place:
         return type(self)(self.system, posixpath.join(posixpath.dirname(self.path), base), self.name)
 
     def info(self) -> fs.FileInfo:
-        with blaming(self, "cannot be reached"):
+        with errors_naming(self, "cannot be reached"):
             return self.system.get_file_info(self.path)
 
     def exists(self) -> bool:
@@ -77,7 +77,7 @@ class Place:
 
     def files(self) -> dict[str, fs.FileInfo]:
         """The files below a folder, sorted, by their relative paths."""
-        with blaming(self, "cannot be listed"):
+        with errors_naming(self, "cannot be listed"):
             found = self.system.get_file_info(fs.FileSelector(self.path, allow_not_found=True, recursive=True))
         return {posixpath.relpath(i.path, self.path): i for i in sorted(found, key=lambda i: i.path) if i.is_file}
 
@@ -97,7 +97,7 @@ class Place:
 
 
 @contextlib.contextmanager
-def blaming(place: Place, failure: str = "cannot be read") -> Iterator[None]:
+def errors_naming(place: Place, failure: str = "cannot be read") -> Iterator[None]:
     """Turn what goes wrong into one line that names the file, the cause and the remedy."""
     try:
         yield

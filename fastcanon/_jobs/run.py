@@ -7,13 +7,13 @@ from concurrent.futures import CancelledError, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
+from fastcanon._batching.threads import available_threads
 from fastcanon._jobs.folders import Staging, output_name, refusal
 from fastcanon._jobs.inputs import InputFile, find_inputs, is_hidden, partitions
 from fastcanon._jobs.outputs import check_target, output_format, remove_drafts
-from fastcanon._jobs.paths import Place, blaming, named
+from fastcanon._jobs.paths import Place, errors_naming, named
 from fastcanon._jobs.stream import Planner, Task
 from fastcanon._jobs.summary import Summary, extend
-from fastcanon._kernels.runtime.threads import available_threads
 from fastcanon._tables.metadata import recorded
 from fastcanon._tables.plan import Plan, free_name
 from fastcanon._tables.sources import Reading
@@ -43,7 +43,7 @@ class Run:
         for file in files:
             if file.place.is_local:  # a link may lead anywhere
                 _keep_apart(Place.of(file.place.path), target)
-            with blaming(file.place):
+            with errors_naming(file.place):
                 plans.append(self.planner(file.schema, file.reading))
         summary = Summary(notices=[f"{name} is not named as a table, and was passed over" for name in others])
         renamed = [{**plan.kept, **_clashing_partitions(file, plan)} for file, plan in zip(files, plans, strict=True)]

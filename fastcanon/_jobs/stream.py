@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from fastcanon._jobs.inputs import InputFile, dictionaries_of
 from fastcanon._jobs.outputs import UNWRITABLE, table_file
-from fastcanon._jobs.paths import Place, blaming
+from fastcanon._jobs.paths import Place, errors_naming
 from fastcanon._jobs.summary import Summary, extend, summarise
 from fastcanon._tables.decode import status_codes
 from fastcanon._tables.plan import Plan
@@ -75,7 +75,7 @@ class Task:
         if self.in_folder:
             if self.target.exists():
                 return recount(self.target, advance)
-            with blaming(self.target, UNWRITABLE):
+            with errors_naming(self.target, UNWRITABLE):
                 self.target.system.create_dir(posixpath.dirname(self.target.path))
         plan, summary = self.planner(self.file.schema, self.file.reading), Summary()
         # A small file has too few pieces to share out, so there each piece uses the threads.

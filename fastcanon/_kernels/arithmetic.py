@@ -2,8 +2,8 @@
 
 from typing import Any, TypeAlias
 
-from fastcanon._kernels.runtime.lanes import formula
-from fastcanon._kernels.runtime.symbols import Complex
+from fastcanon._simd.lanes import formula
+from fastcanon._simd.symbols import Complex
 
 Number: TypeAlias = Any
 

@@ -6,8 +6,8 @@ import math
 import numpy as np
 
 from fastcanon._kernels.arithmetic import modulus
-from fastcanon._kernels.runtime.jit import Array, entry, kernel
-from fastcanon._kernels.runtime.lanes import LANES
+from fastcanon._simd.jit import Array, entry, kernel
+from fastcanon._simd.lanes import LANES
 
 OFFSET = 0.01  # probes lie on the ray w (OFFSET + j), clear of undamped poles
 NOISE_FLOOR = 1e-6  # frequencies below this share of the largest may be rounding noise

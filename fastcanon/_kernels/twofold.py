@@ -8,8 +8,8 @@ are not renormalised, as in compensated algorithms: after cancellation `low` may
 from typing import Any, TypeAlias
 
 from fastcanon._kernels.arithmetic import Number, quotient, zero_like
-from fastcanon._kernels.runtime.lanes import formula
-from fastcanon._kernels.runtime.symbols import Complex
+from fastcanon._simd.lanes import formula
+from fastcanon._simd.symbols import Complex
 
 Twofold: TypeAlias = Any
 

@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastcanon._kernels.codes import MAX_ORDER
-from fastcanon._models import door
+from fastcanon._models import validation
 from fastcanon._models.batch import COMPLEX_NAN, Array
-from fastcanon._models.conjugates import pair_up
-from fastcanon._models.kinds import DELAY, PartialFractions, StateSpace, TransferFunction, ZerosPolesGain
-from fastcanon._models.polynomials import degrees, fit_front, from_delays
+from fastcanon._models.kinds import PartialFractions, StateSpace, TransferFunction, ZerosPolesGain
+from fastcanon._models.polynomials import DELAY, degrees, fit_front, from_delays
 from fastcanon._models.status import Status
+from fastcanon._models.terms import pair_up
 
 
 def tf(num: ArrayLike, den: ArrayLike, dt: ArrayLike | None = None, variable: str | None = None) -> TransferFunction:
@@ -43,25 +43,25 @@ def tf_matrix(
 
 
 def _transfer_function(num: Any, den: Any, dt: Any, variable: str | None, channel_axes: int) -> TransferFunction:
-    dt = door.sample_time(dt, variable)
+    dt = validation.sample_time(dt, variable)
     delays = variable == DELAY
-    num, den = door.padded(num, "num", front=not delays), door.padded(den, "den", front=not delays)
+    num, den = validation.padded(num, "num", front=not delays), validation.padded(den, "den", front=not delays)
     num, den = (fit_front(c.astype(np.result_type(num, den), copy=False), c.shape[-1] or 1) for c in (num, den))
     if channel_axes:
         if num.ndim < 3 or 0 in num.shape[-3:]:
             raise ValueError(f"num must have the shape (..., outputs, inputs, k), not {num.shape}")
-        _, _, (num, den) = door.common_batch(0.0, num=(num, 1), den=(den, 1))
-    shape, dt, (num, den) = door.common_batch(dt, num=(num, 1 + channel_axes), den=(den, 1 + channel_axes))
+        _, _, (num, den) = validation.common_batch(0.0, num=(num, 1), den=(den, 1))
+    shape, dt, (num, den) = validation.common_batch(dt, num=(num, 1 + channel_axes), den=(den, 1 + channel_axes))
     channels = tuple(range(-channel_axes, 0))
     top, bottom = from_delays(num, den) if delays else (num, den)
     degree = degrees(bottom)
     faults = {
-        Status.NON_FINITE: door.not_finite(shape, num, den),
-        Status.ZERO_DENOMINATOR: door.any_in_row(degree < 0, shape),
-        Status.TOO_LARGE: top.shape[-1] > MAX_ORDER + 1 and door.any_in_row(degrees(top) > MAX_ORDER, shape),
+        Status.NON_FINITE: validation.not_finite(shape, num, den),
+        Status.ZERO_DENOMINATOR: validation.any_in_row(degree < 0, shape),
+        Status.TOO_LARGE: top.shape[-1] > MAX_ORDER + 1 and validation.any_in_row(degrees(top) > MAX_ORDER, shape),
     }
     order = degree.max(axis=channels, initial=0) if channel_axes or faults[Status.ZERO_DENOMINATOR].any() else degree
-    verdict = door.first_verdict(order, dt, faults, variable)
+    verdict = validation.first_verdict(order, dt, faults, variable)
     return TransferFunction(num=num, den=den, variable=DELAY if delays else None, **verdict)
 
 
@@ -80,20 +80,23 @@ def zpk(zeros: ArrayLike, poles: ArrayLike, gain: ArrayLike, dt: ArrayLike | Non
 
 
 def zpk_with_channels(zeros: Any, poles: Any, gain: Any, dt: Any, channel_axes: int) -> ZerosPolesGain:
-    shape, dt, (zeros, poles, gain) = door.common_batch(
-        door.sample_time(dt),
-        zeros=(door.padded(zeros, "zeros", np.nan), 1 + channel_axes),
-        poles=(door.padded(poles, "poles", np.nan), 1 + channel_axes),
-        gain=(door.numbers(gain, "gain"), channel_axes),
+    shape, dt, (zeros, poles, gain) = validation.common_batch(
+        validation.sample_time(dt),
+        zeros=(validation.padded(zeros, "zeros", np.nan), 1 + channel_axes),
+        poles=(validation.padded(poles, "poles", np.nan), 1 + channel_axes),
+        gain=(validation.numbers(gain, "gain"), channel_axes),
     )
-    infinite = door.any_in_row(np.isinf(zeros), shape) | door.any_in_row(np.isinf(poles), shape)
+    infinite = validation.any_in_row(np.isinf(zeros), shape) | validation.any_in_row(np.isinf(poles), shape)
     zeros, poles = (_padding_last(np.isnan(roots), roots, COMPLEX_NAN) for roots in (zeros, poles))
     zero_count, order = (
         (~np.isnan(roots)).sum(axis=-1).max(axis=tuple(range(-channel_axes, 0)), initial=0) for roots in (zeros, poles)
     )
-    faults = {Status.NON_FINITE: infinite | door.not_finite(shape, gain), Status.TOO_LARGE: zero_count > MAX_ORDER}
-    verdict = door.first_verdict(np.asarray(order), dt, faults)
-    unpaired = door.any_in_row(~(pair_up(zeros) & pair_up(poles)), shape)
+    faults = {
+        Status.NON_FINITE: infinite | validation.not_finite(shape, gain),
+        Status.TOO_LARGE: zero_count > MAX_ORDER,
+    }
+    verdict = validation.first_verdict(np.asarray(order), dt, faults)
+    unpaired = validation.any_in_row(~(pair_up(zeros) & pair_up(poles)), shape)
     gain = gain.astype(complex) if (unpaired & (verdict["status"] == Status.OK)).any() else gain
     return ZerosPolesGain(zeros=zeros, poles=poles, gain=gain[()], **verdict)
 
@@ -125,33 +128,33 @@ def fractions(
     >>> fc.to_tf(fc.fractions([1, -1], [-1, -2])).den
     array([1., 3., 2.])
     """
-    dt = door.sample_time(dt, variable)
-    poles, residues = door.padded(poles, "poles", np.nan), door.padded(residues, "residues")
+    dt = validation.sample_time(dt, variable)
+    poles, residues = validation.padded(poles, "poles", np.nan), validation.padded(residues, "residues")
     batched_siso = residues.shape[-1] == poles.shape[-1] and residues.ndim != poles.ndim + 2
     channels = () if batched_siso or residues.ndim < 3 else residues.shape[-2:]
     own = 1 + len(channels)
-    powers = _running_powers(poles) if powers is None else door.padded(powers, "powers")
-    direct = door.padded([] if direct is None else direct, "direct", front=variable != DELAY and not channels)
+    powers = _running_powers(poles) if powers is None else validation.padded(powers, "powers")
+    direct = validation.padded([] if direct is None else direct, "direct", front=variable != DELAY and not channels)
     direct = direct.reshape(0, *channels) if direct.ndim < own and not direct.size else direct
     direct = direct[None] if direct.shape == channels else direct
     if not residues.shape[-own] == poles.shape[-1] == powers.shape[-1]:
         raise ValueError(f"residues {residues.shape}, poles {poles.shape} and powers {powers.shape} differ in length")
     if direct.ndim < own or direct.shape[direct.ndim - len(channels) :] != channels:
         raise ValueError(f"direct {direct.shape} must end in (k, outputs, inputs), as residues {residues.shape} does")
-    shape, dt, (residues, poles, powers, direct) = door.common_batch(
+    shape, dt, (residues, poles, powers, direct) = validation.common_batch(
         dt, residues=(residues, own), poles=(poles, 1), powers=(powers, 1), direct=(direct, own)
     )
-    unused = np.isnan(poles) & ~door.any_in_row(residues != 0, poles.shape)
+    unused = np.isnan(poles) & ~validation.any_in_row(residues != 0, poles.shape)
     poles = _padding_last(unused, poles, COMPLEX_NAN)
     residues, powers = _padding_last(unused, residues, 0j), _padding_last(unused, powers, 0)
     used = ~np.sort(unused, axis=-1)
     whole = (powers.real >= 1) & (powers == np.floor(powers.real))
     faults = {
-        Status.NON_FINITE: door.not_finite(shape, np.where(used, poles, 0), residues, powers, direct),
-        Status.MALFORMED: door.any_in_row(used & ~whole, shape),
-        Status.TOO_LARGE: door.any_in_row(powers.real > MAX_ORDER, shape) | (direct.shape[-own] > MAX_ORDER + 1),
+        Status.NON_FINITE: validation.not_finite(shape, np.where(used, poles, 0), residues, powers, direct),
+        Status.MALFORMED: validation.any_in_row(used & ~whole, shape),
+        Status.TOO_LARGE: validation.any_in_row(powers.real > MAX_ORDER, shape) | (direct.shape[-own] > MAX_ORDER + 1),
     }
-    verdict = door.first_verdict(np.asarray(used.sum(axis=-1)), dt, faults, variable)
+    verdict = validation.first_verdict(np.asarray(used.sum(axis=-1)), dt, faults, variable)
     powers = np.where(whole & (powers.real <= MAX_ORDER), powers.real, 0).astype(np.int32)
     if (~pair_up(poles, powers, residues) & (verdict["status"] == Status.OK)).any():
         direct = direct.astype(complex)
@@ -192,17 +195,17 @@ def ss(
     """
     matrices = _matrices({"A": A, "B": B, "C": C, "D": 0.0 if D is None else D, "E": E, "K": K})
     dtype = np.result_type(*matrices.values())
-    shape, dt, spread = door.common_batch(
-        door.sample_time(dt), **{name: (matrix.astype(dtype, copy=False), 2) for name, matrix in matrices.items()}
+    shape, dt, spread = validation.common_batch(
+        validation.sample_time(dt), **{name: (matrix.astype(dtype, copy=False), 2) for name, matrix in matrices.items()}
     )
     parts: dict[str, Any] = dict(zip(matrices, spread, strict=True))
-    faults = {Status.NON_FINITE: door.not_finite(shape, *spread)}
-    return StateSpace(**parts, **door.first_verdict(_states_in_use(parts, shape), dt, faults))
+    faults = {Status.NON_FINITE: validation.not_finite(shape, *spread)}
+    return StateSpace(**parts, **validation.first_verdict(_states_in_use(parts, shape), dt, faults))
 
 
 def _matrices(given: dict[str, Any]) -> dict[str, Array]:
     """Arrays of at least two axes whose shapes agree."""
-    parts = {name: door.numbers(value, name) for name, value in given.items() if value is not None}
+    parts = {name: validation.numbers(value, name) for name, value in given.items() if value is not None}
     for name in "ABC":
         if name not in parts:
             raise TypeError(f"{name} must be a matrix, not None")

@@ -7,15 +7,19 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from fastcanon._models.batch import Array, Batch
-from fastcanon._models.polynomials import strip_back, strip_front
-
-DELAY = "z^-1"
+from fastcanon._models import export
+from fastcanon._models.batch import Array, Batch, has_values, reshape, values
+from fastcanon._models.content import Element, stored
+from fastcanon._models.polynomials import DELAY, from_delays, strip_back, strip_front
+from fastcanon._models.terms import RESIDUE_NOISE, Terms, multiply_factors, pair_up, sorted_terms, sum_terms
+from fastcanon._models.validation import any_in_row
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Model(Batch):
     """A batch of linear systems."""
+
+    _kind: ClassVar[str]
 
     @property
     def _channels(self) -> tuple[int, ...]:
@@ -24,28 +28,55 @@ class Model(Batch):
 
     def to_scipy(self) -> Any:
         """The SciPy system; for a batch, a (nested) list of them."""
-        from fastcanon._models import export
-
-        return export.each(self, export.to_scipy)
+        return export.each(self, lambda system: system._to_scipy())
 
     def to_control(self) -> Any:
         """The python-control system; for a batch, a (nested) list of them."""
-        from fastcanon._models import export
+        return export.each(self, lambda system: system._to_control())
 
-        return export.each(self, export.to_control)
+    def _real_rows(self) -> Array:
+        """Which systems of a flat batch have real coefficients, whatever its dtypes."""
+        return _none_in_row(self, *(array.imag != 0 for array in values(self).values()))
+
+    def _polynomials(self) -> tuple[Array, Array]:
+        """The numerators and denominators of a flat batch, in its own variable."""
+        raise NotImplementedError
+
+    def _descending(self) -> tuple[Array, Array]:
+        """Those of one system, in powers of s or z."""
+        num, den = reshape(self, (1,))._polynomials()
+        num, den = from_delays(num, den) if getattr(self, "variable", None) == DELAY else (num, den)
+        return strip_front(num[0]), strip_front(den[0])
+
+    def _to_scipy(self) -> Any:
+        export.require_one_channel(self._channels)
+        return export.scipy_polynomials(*self._descending(), self.dt)
+
+    def _to_control(self) -> Any:
+        control = export.control_for(reshape(self, (1,))._real_rows()[0])
+        return control.tf(*(part.real.tolist() for part in self._descending()), self.dt)
+
+
+def _none_in_row(model: Model, *faults: Array) -> Array:
+    return ~np.any([any_in_row(fault, model.shape) for fault in faults], axis=0)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class TransferFunction(Model):
     """Ratios of polynomials: `num` and `den` are (..., k), or (..., p, m, k) for a transfer matrix."""
 
-    num: Array
-    den: Array
+    num: Array = stored(Element.NUMBER, "cck")
+    den: Array = stored(Element.NUMBER, "cck")
     variable: str | None = None
+
+    _kind: ClassVar = "tf"
 
     @property
     def _channels(self) -> tuple[int, ...]:
         return self.den.shape[len(self.shape) : -1]
+
+    def _polynomials(self) -> tuple[Array, Array]:
+        return self.num, self.den
 
     def _front_padded_axis(self, name: str) -> int | None:
         return -1 if name in ("num", "den") and self.variable != DELAY else None
@@ -67,15 +98,26 @@ class ZerosPolesGain(Model):
     `gain` has a real dtype only if every system is real.
     """
 
-    zeros: Array
-    poles: Array
-    gain: Array
+    zeros: Array = stored(Element.COMPLEX, "ccr")
+    poles: Array = stored(Element.COMPLEX, "ccr")
+    gain: Array = stored(Element.NUMBER, "cc")
 
+    _kind: ClassVar = "zpk"
     _nan_padded: ClassVar = ("zeros", "poles")
 
     @property
     def _channels(self) -> tuple[int, ...]:
         return self.gain.shape[len(self.shape) :]
+
+    def _real_rows(self) -> Array:
+        return _none_in_row(self, self.gain.imag != 0, ~pair_up(self.zeros.copy()), ~pair_up(self.poles.copy()))
+
+    def _polynomials(self) -> tuple[Array, Array]:
+        return multiply_factors(self.zeros, self.poles, self.gain)
+
+    def _to_scipy(self) -> Any:
+        export.require_one_channel(self._channels)
+        return export.scipy_factors(self.zeros.flatten(), self.poles.flatten(), self.gain.item(), self.dt)
 
     def _unpadded(self) -> dict[str, Array]:
         return {"zeros": without_nan_columns(self.zeros), "poles": without_nan_columns(self.poles)}
@@ -88,17 +130,28 @@ class PartialFractions(Model):
     For MIMO, `residues` and `direct` end in (p, m). `direct` has a real dtype only if every system is real.
     """
 
-    residues: Array
-    poles: Array
-    powers: Array
-    direct: Array
+    poles: Array = stored(Element.COMPLEX, "n")
+    residues: Array = stored(Element.COMPLEX, "ncc")
+    powers: Array = stored(Element.INTEGER, "n")
+    direct: Array = stored(Element.NUMBER, "dcc")
     variable: str | None = None
 
+    _kind: ClassVar = "fractions"
     _nan_padded: ClassVar = ("poles",)
 
     @property
     def _channels(self) -> tuple[int, ...]:
         return self.residues.shape[len(self.shape) + 1 :]
+
+    def _real_rows(self) -> Array:
+        return _none_in_row(self, self.direct.imag != 0, ~pair_up(self.poles.copy(), self.powers, self.residues.copy()))
+
+    def _terms(self) -> Terms:
+        """The terms of a flat batch, sorted and complete."""
+        return sorted_terms(self.residues, self.poles, self.powers * has_values(self)[:, None])
+
+    def _polynomials(self, noise: float = RESIDUE_NOISE) -> tuple[Array, Array]:
+        return sum_terms(self._terms(), self.direct, self.variable == DELAY, noise)
 
     def _front_padded_axis(self, name: str) -> int | None:
         return len(self.shape) if name == "direct" and self.variable != DELAY else None
@@ -116,18 +169,33 @@ class StateSpace(Model):
     `E`, `K`, `blocks` (the sizes of A's diagonal blocks) and `transformation` are None where they do not apply.
     """
 
-    A: Array
-    B: Array
-    C: Array
-    D: Array
-    E: Array | None = None
-    K: Array | None = None
-    blocks: Array | None = None
-    transformation: Array | None = None
+    A: Array = stored(Element.NUMBER, "nn")
+    B: Array = stored(Element.NUMBER, "na")
+    C: Array = stored(Element.NUMBER, "an")
+    D: Array = stored(Element.NUMBER, "aa")
+    E: Array | None = stored(Element.NUMBER, "nn", optional=True)
+    K: Array | None = stored(Element.NUMBER, "na", optional=True)
+    transformation: Array | None = stored(Element.NUMBER, "nn", optional=True)
+    blocks: Array | None = stored(Element.INTEGER, "b", optional=True)
+
+    _kind: ClassVar = "ss"
 
     @property
     def _channels(self) -> tuple[int, ...]:
         return () if self.D.shape[-2:] == (1, 1) else self.D.shape[-2:]
+
+    def _standard_matrices(self) -> tuple[Array, ...]:
+        if self.E is not None and not np.array_equal(self.E, np.eye(len(self.E))):
+            raise ValueError("SciPy and python-control have no descriptor models: convert with to_tf() first")
+        return self.A, self.B, self.C, self.D
+
+    def _to_scipy(self) -> Any:
+        return export.scipy_matrices(self._standard_matrices(), self.dt)
+
+    def _to_control(self) -> Any:
+        matrices = self._standard_matrices()
+        control = export.control_for(reshape(self, (1,))._real_rows()[0])
+        return control.ss(*(matrix.real for matrix in matrices), self.dt)
 
     def _unpadded(self) -> dict[str, Array]:
         parts = first_states(self, int(self.order))
@@ -136,6 +204,7 @@ class StateSpace(Model):
         return parts
 
 
+MODEL_TYPES = {kind._kind: kind for kind in (TransferFunction, ZerosPolesGain, StateSpace, PartialFractions)}
 # Which axes of each matrix run over the states.
 STATE_AXES = {
     "A": (-2, -1),

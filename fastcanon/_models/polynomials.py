@@ -4,6 +4,8 @@ import numpy as np
 
 from fastcanon._models.batch import Array
 
+DELAY = "z^-1"  # the variable of coefficients that ascend in 1/z
+
 
 def degrees(descending: Array) -> Array:
     """The degree of each polynomial; -1 for a zero one."""

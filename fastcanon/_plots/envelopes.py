@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fastcanon._api.arguments import finite_grid, time_grid
+from fastcanon._batching.call import System
+from fastcanon._methods.analysis.frequency import frequency_response
+from fastcanon._methods.analysis.grids import default_frequencies, default_times
+from fastcanon._methods.analysis.time import to_each_input
 from fastcanon._models.batch import Array, has_values
-from fastcanon._operations.arguments import finite_grid, time_grid
-from fastcanon._operations.call import System
-from fastcanon._operations.response.frequency import frequency_response
-from fastcanon._operations.response.grids import default_frequencies, default_times
-from fastcanon._operations.response.time import to_each_input
 from fastcanon._plots.sample import COLOUR, Sample, draw_sample, new_axes
 
 MOST_SYSTEMS = 5_000  # which place the 5th percentile within a percent
@@ -89,7 +89,7 @@ def _draw_bands(ax: Any, x: Array, curves: Array, steps: bool = False) -> None:
 
 def draw_step(sample: Sample, ax: Any, t: ArrayLike | None, channel: tuple[int, int]) -> Any:
     call = sample.call
-    times = default_times(call) if t is None else time_grid(t)
+    times = default_times(call.models) if t is None else time_grid(t)
     found = call.apply(lambda model: to_each_input(model, "step", times, False, call.threads))
     caption = sample.caption(found)
     curves, which = _one_channel(found.y[has_values(found)], sample, channel)
@@ -102,12 +102,12 @@ def draw_step(sample: Sample, ax: Any, t: ArrayLike | None, channel: tuple[int, 
 
 def draw_bode(sample: Sample, axes: Any, w: ArrayLike | None, channel: tuple[int, int]) -> Any:
     call, (upper, lower) = sample.call, axes
-    frequencies = default_frequencies(call, _FREQUENCIES) if w is None else np.sort(finite_grid(w, "w"))
+    frequencies = default_frequencies(call.models, _FREQUENCIES) if w is None else np.sort(finite_grid(w, "w"))
     if not len(frequencies := frequencies[frequencies > 0]):
         raise ValueError("a Bode plot needs frequencies above 0")
     found = call.apply(lambda model: frequency_response(model, frequencies, call.threads))
     caption = sample.caption(found)
-    curves, which = _one_channel(found.values[has_values(found)], sample, channel)
+    curves, which = _one_channel(found.y[has_values(found)], sample, channel)
     phase = np.unwrap(np.nan_to_num(np.angle(curves)), axis=1)
     # Start all on the branch of the typical one, or those near 180 degrees would lie a turn apart.
     typical = np.angle(np.exp(1j * (phase[:, 0] + np.pi / 4)).sum()) - np.pi / 4

@@ -3,9 +3,9 @@
 import io
 import posixpath
 
-from fastcanon._jobs.outputs import UNWRITABLE, check_target, whole_file
-from fastcanon._jobs.paths import Place, blaming
-from fastcanon._jobs.whole import read_sample
+from fastcanon._jobs.batch_files import read_sample
+from fastcanon._jobs.outputs import UNWRITABLE, atomic_file, check_target
+from fastcanon._jobs.paths import Place, errors_naming
 from fastcanon._models.batch import Array
 from fastcanon._plots import envelopes, pole_map
 from fastcanon._plots.sample import draw_sample, new_axes
@@ -32,14 +32,14 @@ def plot_file(
         raise ValueError(f"{place.name}: its suffix names no picture format: end it in .png, .svg or .pdf")
     check_target(place, overwrite)
     most = pole_map.MOST_SYSTEMS if kind == "poles" else envelopes.MOST_SYSTEMS
-    with whole_file(place) as stream:
+    with atomic_file(place) as stream:
         model, total = read_sample(source, reading, most)
         sample, picture = draw_sample(model, most, threads, total), io.BytesIO()
-        with blaming(Place.of(source)):
+        with errors_naming(Place.of(source)):
             if kind == "poles":
                 pole_map.draw_poles(sample, axes)
             else:
                 (envelopes.draw_step if kind == "step" else envelopes.draw_bode)(sample, axes, grid, channel)
         figure.savefig(picture, format=suffix, dpi=_DPI)
-        with blaming(place, UNWRITABLE):
+        with errors_naming(place, UNWRITABLE):
             stream.write(picture.getvalue())

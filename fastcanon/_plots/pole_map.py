@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from fastcanon._batching.call import System
+from fastcanon._batching.parts import discrete_rows
+from fastcanon._methods.analysis.grids import continuous_poles
+from fastcanon._methods.conversion.poles import poles_of
 from fastcanon._models.batch import Array, has_values
-from fastcanon._operations.call import System
-from fastcanon._operations.parts import discrete_rows
-from fastcanon._operations.poles import poles_of
-from fastcanon._operations.response.grids import continuous_poles
 from fastcanon._plots.sample import COLOUR, Sample, draw_sample, new_axes
 
 MOST_SYSTEMS = 1_000_000

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from fastcanon._batching.call import Call, System
+from fastcanon._batching.parts import take
 from fastcanon._extras import require
 from fastcanon._models.batch import Batch, has_values
 from fastcanon._models.status import Status
-from fastcanon._operations.call import Call, System
-from fastcanon._operations.parts import take
 
 COLOUR = "#1f5fa8"
 

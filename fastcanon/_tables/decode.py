@@ -10,7 +10,8 @@ import pyarrow as pa
 from fastcanon._kernels.codes import MAX_ORDER
 from fastcanon._models import constructors
 from fastcanon._models.batch import Array, has_values, mark
-from fastcanon._models.kinds import DELAY, Model
+from fastcanon._models.kinds import Model
+from fastcanon._models.polynomials import DELAY
 from fastcanon._models.status import Status
 from fastcanon._tables.buffers import to_numpy
 from fastcanon._tables.cells import Cells, is_text, side_by_side, unpack, unpack_text

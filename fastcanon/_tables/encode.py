@@ -5,23 +5,21 @@ from collections.abc import Sequence
 import numpy as np
 import pyarrow as pa
 
+from fastcanon._batching.parts import take
 from fastcanon._models.batch import Array, Batch, has_values, mark
-from fastcanon._models.door import any_in_row
-from fastcanon._models.kinds import DELAY
+from fastcanon._models.polynomials import DELAY
 from fastcanon._models.status import Status
-from fastcanon._operations.parts import take
+from fastcanon._models.validation import any_in_row
 from fastcanon._tables.buffers import COMPLEX, from_numpy, lists, offsets_of, strings
 from fastcanon._tables.fields import VERDICT_FIELDS, Column
 
-_ATTRIBUTES = {"T": "transformation", "w": "t"}
 _STATUS_NAMES = [status.name.lower() for status in Status]
 
 
 def _array_for(result: Batch, column: Column) -> Array:
     """The attribute, with one axis for the rows and one for each of the column's."""
-    name = _ATTRIBUTES.get(column.name, column.name)
-    array = getattr(result, name)
-    if name in result._shared:
+    array = getattr(result, column.attribute)
+    if column.attribute in result._shared:
         return np.broadcast_to(array, (len(result), *array.shape))
     missing = 1 + len(column.axes) - array.ndim  # the channels of a single-channel result
     return np.expand_dims(array, tuple(range(column.axes.rfind("c") + 2 - missing, column.axes.rfind("c") + 2)))

@@ -5,11 +5,11 @@ from collections.abc import Collection, Iterator
 import numpy as np
 import pyarrow as pa
 
+from fastcanon._api.declaration import Step
+from fastcanon._batching.parts import take
 from fastcanon._models.batch import Array, Batch, has_values
-from fastcanon._models.kinds import DELAY
-from fastcanon._operations.parts import take
+from fastcanon._models.polynomials import DELAY
 from fastcanon._tables.buffers import from_numpy
-from fastcanon._tables.catalogue import Step
 from fastcanon._tables.decode import Rows, groups_of, size_class
 from fastcanon._tables.encode import encode, result_fields
 from fastcanon._tables.fields import ROLES, columns_of

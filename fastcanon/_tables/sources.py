@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from fastcanon._models import door
-from fastcanon._models.kinds import DELAY
+from fastcanon._models import validation
+from fastcanon._models.content import Content
+from fastcanon._models.kinds import MODEL_TYPES
+from fastcanon._models.polynomials import DELAY
 from fastcanon._tables.cells import describe, is_text
-from fastcanon._tables.fields import ROLES, Content
+from fastcanon._tables.fields import COLUMN_NAMES, ROLES
 from fastcanon._tables.metadata import Noted, noted_models, recorded
 
 Names = dict[str, tuple[str, ...]]  # for each role, its column, or one column for each of its numbers
@@ -50,7 +52,7 @@ class Source:
 
 
 def reading_from(columns: str | Mapping[str, Any] | None, dt: float | None, variable: str | None) -> Reading:
-    if np.ndim(time := door.sample_time(dt, variable)):
+    if np.ndim(time := validation.sample_time(dt, variable)):
         raise ValueError("dt must be one number here: put a sample time for each row in a column named dt")
     return Reading(_parse_columns(columns), None if dt is None else time, variable)
 
@@ -222,9 +224,9 @@ def find_source(schema: pa.Schema, reading: Reading) -> Source:
             f"only polynomials and fractions can be in {DELAY}, and it holds a {kind} model: give --dt instead"
         )
     is_complex = any(value for found in traits.values() for _, value in found)
-    extras = frozenset(names) & {"E", "K", "blocks", "T"}
+    extras = frozenset(name for name in ("E", "K", "blocks", "transformation") if COLUMN_NAMES.get(name, name) in names)
     return Source(
-        Content(kind, is_nested or kind == "ss", is_complex, variable, extras),
+        Content(MODEL_TYPES[kind], is_nested or kind == "ss", is_complex, variable, extras),
         names,
         dt,
         own,

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from fastcanon._kernels.arithmetic import exponent_of, rough_exp2
-from fastcanon._kernels.runtime.jit import Array, entry, kernel
+from fastcanon._simd.jit import Array, entry, kernel
 
 _EVEN = 1.05  # a sweep that changes no scale by more than this factor is the last
 

@@ -11,11 +11,11 @@ import numpy as np
 
 from fastcanon._kernels.codes import NO_CONVERGENCE
 from fastcanon._kernels.matrix.fast_modal import HIDDEN
-from fastcanon._kernels.matrix.lapack import dgees, dgesv, dtrexc, dtrsyl
 from fastcanon._kernels.matrix.modes import place_mode
 from fastcanon._kernels.rational.grouping import NEIGHBOURHOOD, relative_gap
 from fastcanon._kernels.rational.ordering import precedes, rank_poles
-from fastcanon._kernels.runtime.jit import Array, entry, kernel
+from fastcanon._simd.jit import Array, entry, kernel
+from fastcanon._simd.lapack import dgees, dgesv, dtrexc, dtrsyl
 
 _VECTORS, _NO = np.uint8(ord("V")), np.uint8(ord("N"))
 

@@ -8,9 +8,9 @@ import math
 
 from fastcanon._kernels.arithmetic import conj, join, minimum, norm, sqrt, where
 from fastcanon._kernels.matrix.schur_tile import Shape
-from fastcanon._kernels.runtime.jit import kernel
-from fastcanon._kernels.runtime.lanes import Lanes
-from fastcanon._kernels.runtime.tiles import Tile, bits, splat
+from fastcanon._simd.jit import kernel
+from fastcanon._simd.lanes import Lanes
+from fastcanon._simd.tiles import Tile, bits, splat
 
 
 @kernel

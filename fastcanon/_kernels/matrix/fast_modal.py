@@ -14,9 +14,9 @@ from fastcanon._kernels.matrix.modes import place_mode
 from fastcanon._kernels.matrix.schur_tile import Shape, balance, to_hessenberg, to_schur
 from fastcanon._kernels.probes import place_probes
 from fastcanon._kernels.rational.ordering import rank_poles
-from fastcanon._kernels.runtime.jit import Array, entry, kernel
-from fastcanon._kernels.runtime.lanes import LANES, Lanes
-from fastcanon._kernels.runtime.tiles import Tile, bits, complex_tile, gather, lane_max, load, real_tile, splat
+from fastcanon._simd.jit import Array, entry, kernel
+from fastcanon._simd.lanes import LANES, Lanes
+from fastcanon._simd.tiles import Tile, bits, complex_tile, gather, lane_max, load, real_tile, splat
 
 _BACKWARD_ERROR = 8 * EPS  # of the norm; several times what the reflections leave in any one direction
 HIDDEN = 64 * EPS  # a mode's share of B or C below this is rounding, and is not normalised

@@ -1,7 +1,7 @@
 """One simple mode of a real system, written as a real block in coordinates that any basis shares."""
 
 from fastcanon._kernels.arithmetic import norm, quotient
-from fastcanon._kernels.runtime.jit import Array, kernel
+from fastcanon._simd.jit import Array, kernel
 
 # The first channel whose share of a mode is at least this, of the largest, fixes the mode's scale.
 PIVOT_SHARE = 1e-3

@@ -1,7 +1,7 @@
 """Matrix products that survive cancellation."""
 
 from fastcanon._kernels import twofold
-from fastcanon._kernels.runtime.jit import Array, entry
+from fastcanon._simd.jit import Array, entry
 
 
 @entry

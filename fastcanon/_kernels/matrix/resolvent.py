@@ -10,9 +10,9 @@ import numpy as np
 from fastcanon._kernels import twofold
 from fastcanon._kernels.arithmetic import conj, maximum, minimum, modulus, quotient, taxicab, where
 from fastcanon._kernels.rational.evaluate import put
-from fastcanon._kernels.runtime.jit import Array, entry, kernel
-from fastcanon._kernels.runtime.lanes import LANES, ComplexLanes, Lanes
-from fastcanon._kernels.runtime.tiles import Tile, bits, complex_tile, load, splat
+from fastcanon._simd.jit import Array, entry, kernel
+from fastcanon._simd.lanes import LANES, ComplexLanes, Lanes
+from fastcanon._simd.tiles import Tile, bits, complex_tile, load, splat
 
 _TOLERANCE = 1e-13
 _MOST_STEPS = 12

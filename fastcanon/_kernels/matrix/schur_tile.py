@@ -9,9 +9,9 @@ from typing import TypeAlias
 
 from fastcanon._kernels.arithmetic import exponent_of, floor, rough_exp2, sqrt, where
 from fastcanon._kernels.codes import EPS
-from fastcanon._kernels.runtime.jit import kernel
-from fastcanon._kernels.runtime.lanes import Lanes, Mask, formula
-from fastcanon._kernels.runtime.tiles import Tile, bits, lane_max, splat
+from fastcanon._simd.jit import kernel
+from fastcanon._simd.lanes import Lanes, Mask, formula
+from fastcanon._simd.tiles import Tile, bits, lane_max, splat
 
 Shape: TypeAlias = tuple[int, int, int]  # states, rows and width
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from fastcanon._kernels.arithmetic import conj, modulus, norm, taxicab
 from fastcanon._kernels.codes import EPS
-from fastcanon._kernels.runtime.jit import Array, entry, kernel
+from fastcanon._simd.jit import Array, entry, kernel
 
 
 @kernel

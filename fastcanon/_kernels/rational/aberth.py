@@ -21,9 +21,9 @@ from fastcanon._kernels.arithmetic import (
     where,
     zero_like,
 )
-from fastcanon._kernels.runtime.jit import Array, inlined, kernel
-from fastcanon._kernels.runtime.lanes import ComplexLanes, formula
-from fastcanon._kernels.runtime.tiles import Tile, bits, real_tile, single_complex_tile, single_real_tile, splat
+from fastcanon._simd.jit import Array, inlined, kernel
+from fastcanon._simd.lanes import ComplexLanes, formula
+from fastcanon._simd.tiles import Tile, bits, real_tile, single_complex_tile, single_real_tile, splat
 
 # After a step this small, relative to the root, the next would be lost in rounding.
 _SETTLED = 2e-7

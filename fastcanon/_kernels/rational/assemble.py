@@ -7,7 +7,7 @@ With the residues in C, each chain must run from its last state to its first. A 
 import numpy as np
 
 from fastcanon._kernels.rational.chains import chain_end
-from fastcanon._kernels.runtime.jit import Array, entry, inlined, kernel
+from fastcanon._simd.jit import Array, entry, inlined, kernel
 
 
 @entry

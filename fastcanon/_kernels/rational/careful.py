@@ -11,6 +11,7 @@ from fastcanon._kernels import twofold
 from fastcanon._kernels.arithmetic import exponent_of, norm, rough_exp2, scale_by, taxicab
 from fastcanon._kernels.codes import EPS, NO_CONVERGENCE, NON_FINITE
 from fastcanon._kernels.probes import place_probes
+from fastcanon._kernels.rational.candidates import Chains, Policy, Problem, reference_response, try_poles
 from fastcanon._kernels.rational.chains import polynomial_part
 from fastcanon._kernels.rational.grouping import (
     NEIGHBOURHOOD,
@@ -25,9 +26,8 @@ from fastcanon._kernels.rational.ordering import make_conjugate, sort_poles
 from fastcanon._kernels.rational.refine import refine_roots, start_roots
 from fastcanon._kernels.rational.refit import refit_roots
 from fastcanon._kernels.rational.scaling import scale_polynomials, scale_roots
-from fastcanon._kernels.rational.trial import Chains, Policy, Problem, reference_response, try_poles
-from fastcanon._kernels.runtime.jit import Array, entry, kernel
-from fastcanon._kernels.runtime.lanes import LANES
+from fastcanon._simd.jit import Array, entry, kernel
+from fastcanon._simd.lanes import LANES
 
 # Rows of the complex scratch array; the first three serve whichever step is running.
 _TOP, _BOTTOM, _DISTINCT, _MERGED, _BEST, _NODES, _TERMS, _DIRECT, _PROBES, _RESPONSE, _ROWS = range(3, 14)

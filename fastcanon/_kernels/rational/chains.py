@@ -15,10 +15,10 @@ from fastcanon._kernels.arithmetic import exponent_of, quotient, rough_exp2, sca
 from fastcanon._kernels.codes import EPS
 from fastcanon._kernels.rational.factors import multiply_out
 from fastcanon._kernels.rational.horner import precise_value_at
-from fastcanon._kernels.runtime.jit import Array, kernel
-from fastcanon._kernels.runtime.lanes import LANES, ComplexLanes, Lanes
-from fastcanon._kernels.runtime.tiles import load, splat, store
 from fastcanon._kernels.twofold import Twofold
+from fastcanon._simd.jit import Array, kernel
+from fastcanon._simd.lanes import LANES, ComplexLanes, Lanes
+from fastcanon._simd.tiles import load, splat, store
 
 Gain: TypeAlias = tuple[Twofold, float]  # the factor of N / prod(s - p), and an exponent of two
 

@@ -5,7 +5,7 @@ import numpy as np
 from fastcanon._kernels import twofold
 from fastcanon._kernels.arithmetic import taxicab
 from fastcanon._kernels.codes import COMPANION, CONTROLLABLE, CONTROLLER, IMPROPER, INACCURATE, NON_FINITE
-from fastcanon._kernels.runtime.jit import Array, entry, inlined, kernel
+from fastcanon._simd.jit import Array, entry, inlined, kernel
 
 
 @kernel

@@ -4,7 +4,7 @@ import numpy as np
 
 from fastcanon._kernels.arithmetic import taxicab
 from fastcanon._kernels.codes import EPS, MAX_ORDER
-from fastcanon._kernels.runtime.jit import Array, entry, kernel
+from fastcanon._simd.jit import Array, entry, kernel
 
 _ROUNDING = 32 * EPS  # what a few complex operations leave between two halves of a pair
 

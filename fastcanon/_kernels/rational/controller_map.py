@@ -3,7 +3,7 @@
 import numpy as np
 
 from fastcanon._kernels.rational.factors import multiply_out, times_factor
-from fastcanon._kernels.runtime.jit import Array, entry
+from fastcanon._simd.jit import Array, entry
 
 
 @entry

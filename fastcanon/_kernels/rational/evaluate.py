@@ -10,9 +10,9 @@ from fastcanon._kernels import twofold
 from fastcanon._kernels.arithmetic import exponent_of, quotient, scale_by, taxicab, where
 from fastcanon._kernels.codes import EPS
 from fastcanon._kernels.rational.horner import ratio_at
-from fastcanon._kernels.runtime.jit import Array, entry, inlined, kernel
-from fastcanon._kernels.runtime.lanes import LANES, ComplexLanes
-from fastcanon._kernels.runtime.tiles import bits, load, splat, store
+from fastcanon._simd.jit import Array, entry, inlined, kernel
+from fastcanon._simd.lanes import LANES, ComplexLanes
+from fastcanon._simd.tiles import bits, load, splat, store
 
 _TOLERANCE = 1e-11  # of an estimate that is itself generous
 

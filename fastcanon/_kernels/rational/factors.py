@@ -1,7 +1,7 @@
 """Polynomials from their roots, in twice the precision."""
 
 from fastcanon._kernels import twofold
-from fastcanon._kernels.runtime.jit import Array, kernel
+from fastcanon._simd.jit import Array, kernel
 
 
 @kernel

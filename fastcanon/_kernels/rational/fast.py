@@ -10,19 +10,9 @@ from fastcanon._kernels.arithmetic import exponent_of, floor, inverse_binade, ma
 from fastcanon._kernels.codes import INACCURATE
 from fastcanon._kernels.rational.aberth import find_roots, spread_directions
 from fastcanon._kernels.rational.simple_residues import find_residues, order_poles, uncrowded
-from fastcanon._kernels.runtime.jit import Array, entry, inlined, kernel
-from fastcanon._kernels.runtime.lanes import LANES, Lanes, Mask, formula
-from fastcanon._kernels.runtime.tiles import (
-    Tile,
-    bits,
-    complex_tile,
-    from_bits,
-    gather,
-    prefetch,
-    real_tile,
-    scatter,
-    splat,
-)
+from fastcanon._simd.jit import Array, entry, inlined, kernel
+from fastcanon._simd.lanes import LANES, Lanes, Mask, formula
+from fastcanon._simd.tiles import Tile, bits, complex_tile, from_bits, gather, prefetch, real_tile, scatter, splat
 
 _SAFE_RANGE = 400.0  # scales within this exponent cannot push a significant result out of range
 

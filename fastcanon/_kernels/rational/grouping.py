@@ -3,7 +3,7 @@
 import numpy as np
 
 from fastcanon._kernels.arithmetic import norm
-from fastcanon._kernels.runtime.jit import Array, entry, kernel
+from fastcanon._simd.jit import Array, entry, kernel
 
 NEIGHBOURHOOD = 0.1  # poles further apart than this, relatively, are well separated
 

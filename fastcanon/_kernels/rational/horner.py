@@ -9,10 +9,10 @@ import numpy as np
 from fastcanon._kernels import twofold
 from fastcanon._kernels.arithmetic import exponent_of, maximum, minimum, modulus, rough_exp2, scale_by, taxicab, where
 from fastcanon._kernels.codes import EPS
-from fastcanon._kernels.runtime.jit import Array, inlined, kernel
-from fastcanon._kernels.runtime.lanes import ComplexLanes, Lanes, formula
-from fastcanon._kernels.runtime.tiles import bits, splat
 from fastcanon._kernels.twofold import Twofold
+from fastcanon._simd.jit import Array, inlined, kernel
+from fastcanon._simd.lanes import ComplexLanes, Lanes, formula
+from fastcanon._simd.tiles import bits, splat
 
 ROUNDING = 4 * EPS  # of the sum of the terms' sizes: a generous estimate of Horner's error
 _SAFE = 1e140  # values within this of 1 can be squared and divided

@@ -11,9 +11,9 @@ from fastcanon._kernels import twofold
 from fastcanon._kernels.arithmetic import exponent_of, minimum, norm, quotient, rough_exp2, taxicab
 from fastcanon._kernels.codes import EPS
 from fastcanon._kernels.rational.grouping import collapse, moments, unite
-from fastcanon._kernels.runtime.jit import Array, kernel
-from fastcanon._kernels.runtime.lanes import LANES
-from fastcanon._kernels.runtime.tiles import bits, lane_numbers, load
+from fastcanon._simd.jit import Array, kernel
+from fastcanon._simd.lanes import LANES
+from fastcanon._simd.tiles import bits, lane_numbers, load
 
 # Above this second moment, relative to the centre's square, roots are well separated, however
 # ill-conditioned: those of Wilkinson's polynomial stay apart.

@@ -2,7 +2,7 @@
 
 from fastcanon._kernels.arithmetic import inverse_binade, norm, taxicab
 from fastcanon._kernels.codes import EPS
-from fastcanon._kernels.runtime.jit import Array, entry, kernel
+from fastcanon._simd.jit import Array, entry, kernel
 
 TIE = 1e-9  # moduli this close, relatively, count as equal
 

@@ -5,7 +5,7 @@ import numpy as np
 from fastcanon._kernels import twofold
 from fastcanon._kernels.arithmetic import taxicab
 from fastcanon._kernels.rational.factors import multiply_out, times_factor
-from fastcanon._kernels.runtime.jit import Array, entry, kernel
+from fastcanon._simd.jit import Array, entry, kernel
 
 
 @entry

@@ -26,9 +26,9 @@ from fastcanon._kernels.arithmetic import (
 )
 from fastcanon._kernels.codes import EPS
 from fastcanon._kernels.rational.horner import precise_value_at
-from fastcanon._kernels.runtime.jit import Array, kernel
-from fastcanon._kernels.runtime.lanes import LANES
-from fastcanon._kernels.runtime.tiles import bits, lane_numbers, load, splat, store
+from fastcanon._simd.jit import Array, kernel
+from fastcanon._simd.lanes import LANES
+from fastcanon._simd.tiles import bits, lane_numbers, load, splat, store
 
 _MOST_SWEEPS = 200
 _GOLDEN_ANGLE = 2.399963229728653

@@ -11,9 +11,9 @@ from fastcanon._kernels import twofold
 from fastcanon._kernels.arithmetic import conj, modulus, norm, taxicab, where
 from fastcanon._kernels.codes import EPS
 from fastcanon._kernels.rational.factors import multiply_out
-from fastcanon._kernels.runtime.jit import Array, kernel
-from fastcanon._kernels.runtime.lanes import LANES
-from fastcanon._kernels.runtime.tiles import lane_numbers, lane_sum, load, splat, store
+from fastcanon._simd.jit import Array, kernel
+from fastcanon._simd.lanes import LANES
+from fastcanon._simd.tiles import lane_numbers, lane_sum, load, splat, store
 
 _MOST_STEPS = 8
 

@@ -5,7 +5,7 @@ units by a power of two changes e and g alone, so it changes no decision.
 """
 
 from fastcanon._kernels.arithmetic import exponent_of, floor, scale_by
-from fastcanon._kernels.runtime.jit import Array, kernel
+from fastcanon._simd.jit import Array, kernel
 
 
 @kernel

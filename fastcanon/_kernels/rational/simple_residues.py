@@ -26,9 +26,9 @@ from fastcanon._kernels.probes import NOISE_FLOOR, OFFSET, natural_frequency, pr
 from fastcanon._kernels.rational.grouping import NEIGHBOURHOOD
 from fastcanon._kernels.rational.horner import ROUNDING
 from fastcanon._kernels.rational.ordering import TIE
-from fastcanon._kernels.runtime.jit import inlined, kernel
-from fastcanon._kernels.runtime.lanes import LANES, ComplexLanes, Lanes, Mask, formula
-from fastcanon._kernels.runtime.tiles import Tile, bits, splat
+from fastcanon._simd.jit import inlined, kernel
+from fastcanon._simd.lanes import LANES, ComplexLanes, Lanes, Mask, formula
+from fastcanon._simd.tiles import Tile, bits, splat
 
 # Poles whose uncertainty is more than this share of their gap may be one repeated pole.
 _RESOLVED = 1e-5

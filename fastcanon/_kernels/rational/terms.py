@@ -7,7 +7,7 @@ from fastcanon._kernels.codes import EPS
 from fastcanon._kernels.rational.chains import chain_end
 from fastcanon._kernels.rational.grouping import label_equal, link_within, moments
 from fastcanon._kernels.rational.ordering import rank_poles
-from fastcanon._kernels.runtime.jit import Array, entry
+from fastcanon._simd.jit import Array, entry
 
 
 @entry

@@ -12,10 +12,10 @@ import numpy as np
 
 from fastcanon._kernels import twofold
 from fastcanon._kernels.arithmetic import binade, floor, where
-from fastcanon._kernels.response.loss import FROM_POLES, ROUGHENED
-from fastcanon._kernels.runtime.jit import Array, kernel
-from fastcanon._kernels.runtime.lanes import LANES, Lanes, Mask
-from fastcanon._kernels.runtime.tiles import Tile, bits, lane_numbers, splat
+from fastcanon._kernels.response.error_estimates import FROM_POLES, ROUGHENED
+from fastcanon._simd.jit import Array, kernel
+from fastcanon._simd.lanes import LANES, Lanes, Mask
+from fastcanon._simd.tiles import Tile, bits, lane_numbers, splat
 
 RUNGS = 72  # so a span may be 1e20 times the fastest time constant
 _ROUGHNESS = 1e-28  # a thousand times what a product in twice the precision is off by, of its terms

@@ -9,20 +9,20 @@ import numpy as np
 from fastcanon._kernels import twofold
 from fastcanon._kernels.arithmetic import taxicab
 from fastcanon._kernels.probes import OFFSET
-from fastcanon._kernels.response.flow import RUNGS, Flow, augment, build_ladder, transition
-from fastcanon._kernels.response.loss import (
+from fastcanon._kernels.response.error_estimates import (
     AS_GIVEN,
     FROM_MATRICES,
     FROM_POLES,
     ROUNDING,
-    block_loss,
+    block_error,
     life_of,
-    unplaced_loss,
+    unplaced_error,
 )
+from fastcanon._kernels.response.flow import RUNGS, Flow, augment, build_ladder, transition
 from fastcanon._kernels.response.modes import mode_input, mode_output, propagate, simple_pole
-from fastcanon._kernels.runtime.jit import Array, entry, kernel
-from fastcanon._kernels.runtime.lanes import LANES
-from fastcanon._kernels.runtime.tiles import bits, load, real_tile, splat, store
+from fastcanon._simd.jit import Array, entry, kernel
+from fastcanon._simd.lanes import LANES
+from fastcanon._simd.tiles import bits, load, real_tile, splat, store
 
 
 @kernel
@@ -111,7 +111,7 @@ def _drive(
             push = max(push, abs(u[sample, source]))
     for sample in range(len(u) - 1):
         stop, span = stop + gaps[sample], max(span, gaps[sample])
-    loss, first, modes = 0.0, 0, 0
+    absolute_error, first, modes = 0.0, 0, 0
     for size in blocks:
         simple, pole = simple_pole(A, first, size) if size else (False, 0j)
         if simple and origin < AS_GIVEN:
@@ -124,7 +124,9 @@ def _drive(
                 seen = max(seen, taxicab(c[output]))
             largest, rounding = _drive_mode(pole, b, c, gaps, discrete, linear, u, y, numbers)
             life = life_of(pole, discrete, 0.0, stop)
-            loss += seen * (ROUNDING * rounding + largest * (ROUNDING + error * (1 + OFFSET * life.speed * life.lasts)))
+            absolute_error += seen * (
+                ROUNDING * rounding + largest * (ROUNDING + error * (1 + OFFSET * life.speed * life.lasts))
+            )
             numbers[6, modes], numbers[7, modes], modes = pole, seen * driven, modes + 1
         elif size and origin == FROM_MATRICES:
             return np.inf
@@ -135,18 +137,18 @@ def _drive(
                 M[:k, :k], size, origin, discrete, span, ladder, real_tile(work, 0), real_tile(work, 2 * k)
             )
             terms = _drive_block(Flow(M[:k, :k], ladder, discrete, *plan), C, first, size, gaps, u, y, work, state)
-            relative = block_loss(A, first, size, discrete, 0.0, stop, error) if origin == FROM_POLES else 0.0
-            loss += terms * relative
+            relative = block_error(A, first, size, discrete, 0.0, stop, error) if origin == FROM_POLES else 0.0
+            absolute_error += terms * relative
         first += size
     if origin == FROM_MATRICES:
-        loss += push * unplaced_loss(numbers[6, :modes], numbers[7], discrete, stop, error, True)
-    return loss
+        absolute_error += push * unplaced_error(numbers[6, :modes], numbers[7], discrete, stop, error, True)
+    return absolute_error
 
 
 @entry
 def forced_responses(
     A: Array, B: Array, C: Array, D: Array, blocks: Array, error: Array, dt: Array, origin: int, linear: bool,
-    gaps: Array, u: Array, y: Array, loss: Array, peak: Array,
+    gaps: Array, u: Array, y: Array, absolute_error: Array, peak: Array,
 ) -> None:  # fmt: skip
     """Fill y, (rows, times, outputs), and each row's estimate of absolute error and its peak.
 
@@ -174,7 +176,7 @@ def forced_responses(
                 for source in range(m):
                     outputs[sample, output] += D[row, output, source] * inputs[sample, source]
         system = A[row], B[row], C[row], blocks[row]
-        loss[row] = _drive(system, error[row], origin, dt[row] > 0, linear, own, inputs, outputs, scratch)
+        absolute_error[row] = _drive(system, error[row], origin, dt[row] > 0, linear, own, inputs, outputs, scratch)
         largest = lost = 0.0
         for sample in range(len(outputs)):
             for output in range(p):

@@ -3,11 +3,11 @@
 import numpy as np
 
 from fastcanon._kernels.codes import EPS
+from fastcanon._kernels.response.error_estimates import AS_GIVEN
 from fastcanon._kernels.response.flow import RUNGS, Flow, augment, build_ladder, transition
-from fastcanon._kernels.response.loss import AS_GIVEN
-from fastcanon._kernels.runtime.jit import Array, entry, kernel
-from fastcanon._kernels.runtime.lanes import LANES
-from fastcanon._kernels.runtime.tiles import real_tile
+from fastcanon._simd.jit import Array, entry, kernel
+from fastcanon._simd.lanes import LANES
+from fastcanon._simd.tiles import real_tile
 
 _MOST_STEPS = 100
 _SERIES_TERMS = 18  # of atanh, whose argument is at most 1/3

@@ -3,9 +3,9 @@
 import math
 
 from fastcanon._kernels.arithmetic import binade, floor, maximum, taxicab, where
-from fastcanon._kernels.runtime.jit import Array, kernel
-from fastcanon._kernels.runtime.lanes import ComplexLanes, Lanes
-from fastcanon._kernels.runtime.tiles import bits, splat
+from fastcanon._simd.jit import Array, kernel
+from fastcanon._simd.lanes import ComplexLanes, Lanes
+from fastcanon._simd.tiles import bits, splat
 
 _SERIES = tuple(1.0 / math.factorial(k + 2) for k in range(13, -1, -1))  # to rounding, for |pt| below 1/2
 

@@ -13,9 +13,9 @@ import numpy as np
 from fastcanon._kernels.arithmetic import floor, maximum, minimum, where
 from fastcanon._kernels.probes import natural_frequency
 from fastcanon._kernels.response.modes import propagate
-from fastcanon._kernels.runtime.jit import Array, entry, kernel
-from fastcanon._kernels.runtime.lanes import LANES, Lanes
-from fastcanon._kernels.runtime.tiles import bits, lane_max, lane_numbers, splat
+from fastcanon._simd.jit import Array, entry, kernel
+from fastcanon._simd.lanes import LANES, Lanes
+from fastcanon._simd.tiles import bits, lane_max, lane_numbers, splat
 
 RISE_TIME, SETTLING_TIME, OVERSHOOT, PEAK, PEAK_TIME, TERMS = range(6)  # the columns of the result
 _RISE_FROM, _RISE_TO, _BAND = 0.1, 0.9, 0.02

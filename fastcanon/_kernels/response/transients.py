@@ -9,20 +9,20 @@ import numpy as np
 from fastcanon._kernels import twofold
 from fastcanon._kernels.arithmetic import floor, maximum, minimum, taxicab, where
 from fastcanon._kernels.probes import OFFSET
-from fastcanon._kernels.response.flow import RUNGS, Flow, advance, apply, augment, build_ladder, transition
-from fastcanon._kernels.response.loss import (
+from fastcanon._kernels.response.error_estimates import (
     AS_GIVEN,
     FROM_MATRICES,
     FROM_POLES,
     ROUNDING,
-    block_loss,
+    block_error,
     life_of,
-    unplaced_loss,
+    unplaced_error,
 )
+from fastcanon._kernels.response.flow import RUNGS, Flow, advance, apply, augment, build_ladder, transition
 from fastcanon._kernels.response.modes import mode_input, mode_output, propagate, simple_pole
-from fastcanon._kernels.runtime.jit import Array, entry, kernel
-from fastcanon._kernels.runtime.lanes import LANES
-from fastcanon._kernels.runtime.tiles import lane_max, load, real_tile, splat, store
+from fastcanon._simd.jit import Array, entry, kernel
+from fastcanon._simd.lanes import LANES
+from fastcanon._simd.tiles import lane_max, load, real_tile, splat, store
 
 STEP, IMPULSE, FREE = range(3)
 # A time counts as the next sample if it is below it by at most this share, as float32 leaves it, and this many samples.
@@ -91,7 +91,7 @@ def _sum_blocks(
     inputs, integrated = B.shape[1], kind == STEP
     residues, start, stop = numbers[0, : len(C) * inputs], max(times[0], 0.0), times[count - 1]
     span = max(times[times.size - 1], LANES * spacing)
-    loss, first, modes = 0.0, 0, 0
+    absolute_error, first, modes = 0.0, 0, 0
     for size in blocks:
         simple, pole = simple_pole(A, first, size) if size else (False, 0j)
         if simple and origin < AS_GIVEN:
@@ -105,7 +105,9 @@ def _sum_blocks(
             life = life_of(pole, discrete, 0.0 if integrated else start, stop)
             reach = strongest * life.size * (min(stop, 2 / life.speed) if integrated else 1.0) if strongest else 0.0
             leaps = life.lasts / (LANES * spacing) if spacing else 0.0
-            loss += reach * (ROUNDING * (2 + life.drift + 0.4 * leaps) + error * (1 + OFFSET * life.speed * life.lasts))
+            absolute_error += reach * (
+                ROUNDING * (2 + life.drift + 0.4 * leaps) + error * (1 + OFFSET * life.speed * life.lasts)
+            )
             numbers[1, modes], numbers[2, modes], modes = pole, strongest, modes + 1
         elif size and origin == FROM_MATRICES:
             return np.inf  # nothing bounds such a block's error in time: the model itself serves better
@@ -116,12 +118,12 @@ def _sum_blocks(
                 M[:k, :k], size, origin, discrete, span, ladder, real_tile(work, 0), real_tile(work, 2 * k)
             )
             terms = _add_block(Flow(M[:k, :k], ladder, discrete, *plan), B, C, first, size, times, spacing, sums, work)
-            relative = block_loss(A, first, size, discrete, start, stop, error) if origin == FROM_POLES else 0.0
-            loss += terms * relative
+            relative = block_error(A, first, size, discrete, start, stop, error) if origin == FROM_POLES else 0.0
+            absolute_error += terms * relative
         first += size
     if origin == FROM_MATRICES:
-        loss += unplaced_loss(numbers[1, :modes], numbers[2], discrete, stop, error, integrated)
-    return loss
+        absolute_error += unplaced_error(numbers[1, :modes], numbers[2], discrete, stop, error, integrated)
+    return absolute_error
 
 
 @kernel
@@ -159,7 +161,7 @@ def _write(sums: Array, D: Array, kind: int, times: Array, y: Array) -> float:
 @entry
 def transient_responses(
     A: Array, B: Array, C: Array, D: Array, blocks: Array, error: Array, dt: Array, origin: int, kind: int,
-    t: Array, spacing: float, y: Array, loss: Array, peak: Array,
+    t: Array, spacing: float, y: Array, absolute_error: Array, peak: Array,
 ) -> None:  # fmt: skip
     """Fill y, (rows, times * outputs * inputs), and each row's estimate of absolute error and its peak.
 
@@ -179,7 +181,7 @@ def transient_responses(
         discrete = dt[row] > 0
         own_spacing = _own_times(t, dt[row], 1.0 * (kind == IMPULSE), spacing, times) if discrete else spacing
         own, system = times if discrete else t, (A[row], B[row], C[row], blocks[row])
-        loss[row] = _sum_blocks(
+        absolute_error[row] = _sum_blocks(
             system, error[row], origin, kind, discrete, own, y.shape[1] // channels, own_spacing, scratch
         )
         peak[row] = _write(sums, D[row], kind, own, y[row])

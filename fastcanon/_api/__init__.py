@@ -1,0 +1,1 @@
+"""The public functions: signature, docstring, argument checks and declaration. No numerics."""

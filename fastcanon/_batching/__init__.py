@@ -1,0 +1,1 @@
+"""Flat batches, their uniform parts, threads and memory."""

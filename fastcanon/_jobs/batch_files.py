@@ -1,0 +1,74 @@
+"""Whole batches from files and back."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from fastcanon._batching.call import Call
+from fastcanon._jobs.inputs import InputFile, find_inputs
+from fastcanon._jobs.outputs import check_target, output_format, table_file
+from fastcanon._jobs.paths import PathLike, Place, errors_naming
+from fastcanon._models.batch import Batch, reshape
+from fastcanon._models.kinds import Model
+from fastcanon._tables.batches import collect, tabulate
+from fastcanon._tables.buffers import from_numpy
+from fastcanon._tables.sources import Reading, Source, find_source, reading_from
+
+
+def read(
+    source: Any, *, columns: str | Mapping[str, Any] | None = None, dt: float | None = None, variable: str | None = None
+) -> Any:
+    """The models of a file, a folder or an Arrow table, as one batch. The options are those of `Job`.
+
+    Rows keep the status and error that a job gave them. All are padded to the largest order.
+    """
+    reading = reading_from(columns, dt, variable)
+    if not hasattr(source, "__arrow_c_stream__"):
+        return read_sample(source, reading)[0]
+    table = pa.table(source)
+    found = find_source(table.schema, reading)
+    return collect((batch, found) for batch in table.to_batches() or [_no_rows(table.schema)])
+
+
+def _no_rows(schema: pa.Schema) -> pa.RecordBatch:
+    return pa.RecordBatch.from_arrays([pa.nulls(0, field.type) for field in schema], schema=schema)
+
+
+def read_sample(source: PathLike, reading: Reading, most: int | None = None) -> tuple[Model, int]:
+    """At most so many rows, chosen by a seeded draw, and the number of rows in all."""
+    place = Place.of(source)
+    files: list[InputFile] = find_inputs(place, reading)[0]
+    total = sum(file.rows for file in files)
+    chosen = np.sort(np.random.default_rng(0).choice(total, most, replace=False)) if most and total > most else None
+
+    def batches() -> Iterator[tuple[pa.RecordBatch, Source]]:
+        start = 0
+        for file in files:
+            with errors_naming(file.place):
+                found = find_source(file.schema, file.reading)
+            for batch in file.batches() if file.rows else [_no_rows(file.schema)]:
+                first, start = start, start + batch.num_rows
+                if chosen is not None:
+                    batch = batch.take(from_numpy(chosen[slice(*np.searchsorted(chosen, [first, start]))] - first))
+                yield batch, found
+
+    with errors_naming(place):
+        return collect(batches()), total
+
+
+def write(model: Any, target: PathLike, *, overwrite: bool = False) -> None:
+    """Write a model or a result as Parquet or, by its suffix, Arrow: one row a system, last batch axis fastest."""
+    if isinstance(model, Batch):
+        flat = reshape(model, (model.status.size,))
+    elif len(groups := Call(model, 1, "ignore").groups) == 1:
+        flat = groups[0][1]
+    else:
+        raise TypeError("a table holds one kind of model: convert these first, with to_tf() or realize()")
+    place = Place.of(target)
+    check_target(place, overwrite)
+    schema, batches = tabulate(flat)
+    with table_file(place, output_format(place, None), schema) as add:
+        for batch in batches:
+            add(batch)

@@ -1,0 +1,145 @@
+"""One try at a system's partial fractions: given its poles, group them, expand, and measure."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastcanon._kernels.arithmetic import exponent_of, maximum, scale_by, taxicab, where
+from fastcanon._kernels.codes import EPS, MARGIN
+from fastcanon._kernels.rational.chains import (
+    Gain,
+    arrange,
+    block_coefficients,
+    chain_end,
+    chains_at,
+    largest_term,
+    precise_chains_at,
+    simple_coefficients,
+)
+from fastcanon._kernels.rational.grouping import label_equal, link_crowded, link_nearest
+from fastcanon._kernels.rational.horner import ratio_at
+from fastcanon._simd.jit import Array, kernel
+from fastcanon._simd.lanes import LANES
+from fastcanon._simd.tiles import bits, lane_max, load, splat, store
+
+
+class Problem(NamedTuple):
+    """A scaled system, and its response at the probes."""
+
+    top: Array  # the numerator's coefficients, or its zeros
+    factored: bool
+    gain: Gain
+    direct: Array
+    real: bool
+    centre: float  # s = 0 or z = 1
+    time: float  # the exponents of the units
+    level: float
+    probes: Array
+    response: Array  # peaks at about 1
+    uncertainty: float
+
+
+class Chains(NamedTuple):
+    nodes: Array
+    powers: Array
+    coefficients: Array
+    owners: Array  # the label of each node's block
+
+
+class Policy(NamedTuple):
+    bound: float
+    tol: float
+    max_cond: float  # infinite for plain fractions; otherwise close poles share a block
+    reverse: bool  # chains run from their last pole to their first
+
+
+@kernel
+def reference_response(
+    top: Array, bottom: Array, factored: bool, gain: complex, probes: Array, bound: float, work: Array
+) -> tuple[float, float]:
+    """Write the response, over a power of two, to work[0]. Returns that exponent, and the largest error."""
+    peak = splat(-np.inf)
+    for first in range(0, probes.size, LANES):
+        value, error, exponent = ratio_at(top, bottom, factored, load(probes, first), bound / 64)
+        store(work[0], first, value * gain)
+        store(work[1], first, error * taxicab(gain) + 1j * exponent)
+        peak = maximum(where(taxicab(value) > 0.0, exponent_of(value) + exponent, -np.inf), peak)
+    level, largest = lane_max(peak), splat(0.0)
+    level = level if level > -np.inf else 0.0
+    for first in range(0, probes.size, LANES):
+        packed = load(work[1], first)
+        store(work[0], first, scale_by(load(work[0], first), packed.imag - level))
+        largest = maximum(largest, scale_by(packed.real, packed.imag - level))
+    return level, lane_max(largest)
+
+
+@kernel
+def _expand(problem: Problem, chains: Chains, work: Array) -> None:
+    """The coefficients, with a real system's symmetry exact, and as the user's units will round them."""
+    nodes, powers, out, owners = chains
+    simple_coefficients(problem.top, problem.factored, problem.gain, nodes, out)
+    first = 0
+    while first < nodes.size:
+        stop = chain_end(powers, first)
+        mirrored = first > 0 and owners[first] == owners[first - 1]
+        if stop - first > 1 and not mirrored:
+            block_coefficients(problem.top, problem.factored, problem.gain, nodes, first, stop, work)
+        on_axis = problem.real
+        for j in range(first, stop):
+            on_axis &= nodes[j].imag == 0
+        for j in range(first, stop):
+            value = work[0, j - first] if stop - first > 1 else out[j]
+            value = out[j - (stop - first)].conjugate() if mirrored else complex(value.real) if on_axis else value
+            unit = problem.level + problem.time * powers[j]
+            out[j] = scale_by(scale_by(value, unit), -unit) + 0j
+        first = stop
+
+
+@kernel
+def _measure(problem: Problem, chains: Chains, bound: float, sharpen: bool) -> tuple[float, float, complex]:
+    """The response error, the share of it that rounding explains, and the probe where that is largest.
+
+    `sharpen` settles in twice the precision what the rounding of this very sum leaves open.
+    """
+    nodes, powers, coefficients, _ = chains
+    peak, error, lost, worst = splat(0.0), splat(0.0), splat(0.0), splat(0j)
+    for first in range(0, problem.probes.size, LANES):
+        peak = maximum(abs(load(problem.response, first)), peak)
+    scale = lane_max(peak)
+    for first in range(0, problem.probes.size, LANES):
+        s, wanted = load(problem.probes, first), load(problem.response, first)
+        value, rounding = chains_at(nodes, powers, coefficients, problem.direct, s)
+        rounding = where(rounding < np.inf, rounding, np.inf)
+        lost, worst = where(rounding > lost, (rounding, s), (lost, worst))
+        miss = abs(value - wanted) + rounding
+        if sharpen and bits(miss > 0.7 * bound * scale) and not bits(miss - 2 * rounding > bound * scale):
+            miss = abs(precise_chains_at(nodes, powers, coefficients, problem.direct, s) - wanted) + EPS * scale
+        error = maximum(where(miss < np.inf, miss, np.inf), error)
+    most = lane_max(lost)
+    at = lost == most
+    probe = complex(lane_max(where(at, worst.real, -np.inf)), lane_max(where(at, worst.imag, -np.inf)))
+    total = MARGIN * (lane_max(error) + problem.uncertainty)
+    return total / scale if total != 0 else 0.0, most / scale, probe
+
+
+@kernel
+def try_poles(
+    problem: Problem, policy: Policy, poles: Array, labels: Array, chains: Chains, work: Array
+) -> tuple[float, int]:
+    """Expand over sorted poles. Returns the error, and the label of the block that cancels most.
+
+    Where the policy allows blocks, they grow until cancellation no longer breaks the bound.
+    """
+    blocks = policy.max_cond < np.inf
+    label_equal(poles, labels)
+    if blocks:
+        link_crowded(poles, labels, problem.centre, policy.max_cond)
+    while True:
+        arrange(poles, labels, problem.real, policy.reverse, chains.nodes, chains.powers, chains.owners)
+        _expand(problem, chains, work)
+        error, cancellation, probe = _measure(problem, chains, policy.bound, not blocks)
+        if error <= policy.bound or not poles.size or not policy.bound:
+            return error, 0
+        worst = chains.owners[largest_term(chains.nodes, chains.powers, chains.coefficients, probe)]
+        if not blocks or error > 8 * cancellation or not link_nearest(poles, labels, worst, problem.centre, np.inf):
+            return error, worst

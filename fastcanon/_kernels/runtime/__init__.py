@@ -1,1 +1,0 @@
-"""What kernels stand on: compilation, its cache, threads and SIMD lanes."""

@@ -1,0 +1,1 @@
+"""The numerics, on flat batches. Nothing here warns, or checks an argument."""

@@ -1,0 +1,1 @@
+"""Responses, sampling, modes and margins."""

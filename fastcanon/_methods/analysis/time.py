@@ -1,0 +1,88 @@
+"""Time responses."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fastcanon._kernels.response.transients import FREE, IMPULSE, MOST_SLACK, SINGLE_ROUNDING, STEP
+from fastcanon._methods.analysis.evolution import judged
+from fastcanon._methods.analysis.signals import forced, transients
+from fastcanon._methods.conversion.realization import reference_states
+from fastcanon._models.batch import Array, has_values, mark, verdict
+from fastcanon._models.kinds import Model, StateSpace
+from fastcanon._models.results import Plain, Response
+from fastcanon._models.status import Status
+
+# The outputs of a flat batch, (rows, times, outputs, columns), with each row's absolute error and peak.
+Trace = Callable[[Any], tuple[Array, Plain]]
+
+
+def to_each_input(model: Model, kind: str, t: Array, states: bool, threads: int) -> Response:
+    """The step or impulse responses of a flat batch."""
+    model, code = reference_states(model, threads) if states else model, STEP if kind == "step" else IMPULSE
+    return _response(model, t, lambda own: transients(own, code, t, threads), states, True)
+
+
+def from_state(model: StateSpace, t: Array, x0: Array, states: bool, threads: int) -> Response:
+    """The free responses of a flat batch."""
+    return _response(model, t, lambda own: _free(own, t, x0, threads), states, False)
+
+
+def to_signal(model: Model, t: Array, u: Array, x0: Array | None, linear: bool, states: bool, threads: int) -> Response:
+    """The responses to `u`, (rows or 1, times, inputs). With `x0` or `states` the model must be in state space."""
+
+    def trace(own: Any) -> tuple[Array, Plain]:
+        y, found = forced(own, t, u, linear, threads)
+        if x0 is None:
+            return y, found
+        free, other = _free(own, t - t[0], x0, threads)
+        y = y + free
+        absolute_error = found.values[:, 0] + other.values[:, 0]
+        peak = np.abs(y).max(axis=(1, 2, 3), initial=0)
+        return y, mark(
+            replace(found, values=np.stack([absolute_error, peak], axis=1)), ~has_values(other), other.status
+        )
+
+    return _response(model, t, trace, states, False)
+
+
+def misses_samples(model: Model, t: Array) -> Array:
+    """The discrete rows for which the times are not whole samples apart."""
+    sample_times, which = np.unique(model.dt, return_inverse=True)
+    misses = np.zeros(len(sample_times), bool)
+    for k in np.flatnonzero(sample_times > 0):
+        samples = (t - t[0]) / sample_times[k]
+        reach = np.abs(t).max() / sample_times[k]
+        slack = min(SINGLE_ROUNDING * reach, MOST_SLACK) + 1e-15 * reach
+        misses[k] = (np.abs(samples - samples.round()) > slack).any() or (np.diff(samples) < 0.5).any()
+    return np.broadcast_to(misses[which], model.shape)
+
+
+def _response(model: Model, t: Array, trace: Trace, states: bool, by_input: bool) -> Response:
+    y, found = trace(model)
+    found, x = judged(found), None
+    if states:
+        assert isinstance(model, StateSpace)
+        count, n, m = model.B.shape
+        watched = replace(
+            model, C=np.eye(n or 1, n, dtype=model.A.dtype)[None].repeat(count, 0), D=np.zeros((count, n or 1, m))
+        )
+        x, other = trace(watched)
+        other = judged(other)
+        found = replace(
+            found, status=np.maximum(found.status, other.status), error=np.maximum(found.error, other.error)
+        )
+        x = np.ascontiguousarray(x[:, :, :n] if by_input and model._channels else x[:, :, :n, 0])
+    y = y[:, :, 0, 0] if not model._channels else y if by_input else y[..., 0]
+    return Response(t=t, y=y, x=x, **verdict(found))
+
+
+def _free(model: StateSpace, t: Array, x0: Array, threads: int) -> tuple[Array, Plain]:
+    """The state enters as an input does: (sE - A) x = E x0."""
+    count, n, _ = model.A.shape
+    start = np.broadcast_to(x0[:, :n, None], (count, n, 1)).astype(np.result_type(model.A, x0))
+    B, D = start if model.E is None else model.E @ start, np.zeros((count, model.C.shape[1], 1))
+    lost = ~np.isfinite(start).all(axis=(1, 2))
+    return transients(mark(replace(model, B=B, D=D, K=None), lost, Status.NON_FINITE), FREE, t, threads)

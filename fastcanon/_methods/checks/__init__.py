@@ -1,0 +1,1 @@
+"""Probes, the response at them, and the verdicts that follow."""

@@ -1,0 +1,86 @@
+"""Measuring a result against its source, and the verdict that follows."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from fastcanon._batching.parts import discrete_rows, take
+from fastcanon._kernels.codes import ERROR_BOUND, MARGIN
+from fastcanon._kernels.probes import probe_capacity, probe_rows
+from fastcanon._methods.checks.evaluation import evaluate
+from fastcanon._models.batch import Array, B, has_values, mark, overwrite, values
+from fastcanon._models.kinds import Model, StateSpace
+from fastcanon._models.rewrite import M
+from fastcanon._models.status import Status
+from fastcanon._models.terms import as_complex
+from fastcanon._models.validation import any_in_row
+
+HARMLESS = 1e-10  # a simplification that adds no more error than this has removed only rounding
+
+
+def judge(result: B, measured: Array, bound: float = ERROR_BOUND) -> B:
+    """Add a step's error to what the rows carry. One that could not be measured counts as infinite."""
+    error = result.error + np.where(np.isnan(measured), np.inf, measured)
+    beyond = (error > bound) & (result.status == Status.OK)
+    return mark(replace(result, error=error), beyond, Status.INACCURATE)
+
+
+def mark_overflow(result: B) -> B:
+    """Fail the rows that hold an infinity, or NaN other than as padding."""
+    faults = [
+        np.isinf(array) if name in result._nan_padded else ~np.isfinite(array) for name, array in values(result).items()
+    ]
+    return mark(result, np.any([any_in_row(fault, result.shape) for fault in faults], axis=0), Status.NON_FINITE)
+
+
+class ProbedResponse:
+    """A flat batch's response at its probes, to hold results against."""
+
+    def __init__(self, source: Model, poles: Array, exact_poles: bool = False) -> None:
+        """`exact_poles` keeps the lowest probes, which a state-space source otherwise leaves out as noise."""
+        poles = as_complex(poles.reshape(len(poles), int(np.prod(poles.shape[1:]))))
+        unused = ~np.isfinite(poles)
+        if unused.any():
+            poles = np.take_along_axis(poles, np.argsort(unused, axis=1, kind="stable"), axis=1)
+        self.points = np.empty((len(source), probe_capacity(poles.shape[1])), complex)
+        counts = (~unused).sum(axis=1, dtype=np.int32)
+        probe_rows(
+            poles, counts, discrete_rows(source), isinstance(source, StateSpace) and not exact_poles, self.points
+        )
+        self.source = source
+        self.response = evaluate(source, self.points)
+
+    def distance(self, response: Array, rows: Array | slice = slice(None)) -> Array:
+        """The response error of values at the probes of `rows`."""
+        wanted, used = self.response[rows], ~np.isnan(self.points[rows, None].real)
+        miss = np.abs(response - wanted).max(axis=(1, 2), where=used, initial=0.0)
+        peak = np.abs(wanted).max(axis=(1, 2), where=used, initial=0.0)
+        return np.where(miss == 0, 0.0, MARGIN * miss / peak)
+
+    def verify(self, result: M, rows: Array | slice = slice(None)) -> M:
+        """The result for `rows`, judged by its distance from the source alone."""
+        result = replace(mark_overflow(result), error=self.source.error[rows])
+        points = np.where(has_values(result)[:, None], self.points[rows], np.nan)
+        return judge(result, self.distance(evaluate(result, points), rows))
+
+    def first_within(self, bound: float, *routes: Callable[[Array], M]) -> M:
+        """For each row, the result of the first route that adds at most `bound`, or else the best.
+
+        A route takes the indices of the rows that are still open.
+        """
+        rows = np.arange(len(self.source))
+        best = self.verify(routes[0](rows))
+        for route in routes[1:]:
+            added = np.where(has_values(best), best.error - self.source.error, np.inf)
+            if not len(rows := np.flatnonzero(added > bound)):
+                break
+            other = self.verify(route(rows), rows)
+            better = has_values(other) & ~(has_values(best)[rows] & (best.error[rows] <= other.error))
+            best = overwrite(best, rows[better], take(other, better))
+        return best
+
+
+def verified(result: M, source: Model, poles: Array) -> M:
+    """The result, judged by its measured distance from the source, which has these poles."""
+    return ProbedResponse(source, poles).verify(result)

@@ -1,0 +1,1 @@
+"""Any kind of model as any other."""

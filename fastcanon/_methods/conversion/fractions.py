@@ -1,0 +1,53 @@
+"""Partial fractions."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fastcanon._batching.parts import discrete_rows, in_parts
+from fastcanon._kernels.codes import ERROR_BOUND
+from fastcanon._methods.checks.verdicts import verified
+from fastcanon._methods.rational.expansion import Policy, expand, is_ratio
+from fastcanon._methods.rational.terms import in_delays, merged
+from fastcanon._models.batch import mark
+from fastcanon._models.kinds import Model, PartialFractions, StateSpace
+from fastcanon._models.polynomials import DELAY, strip_front
+from fastcanon._models.rewrite import tidy, without_delays
+from fastcanon._models.status import Status
+
+
+def fractions_of(model: Model, tol: float = 0.0, threads: int = 1, bound: float = ERROR_BOUND) -> PartialFractions:
+    """Tidy fractions in s or z, aiming at an error of `bound`."""
+    if is_ratio(model):
+        return expand(model, Policy(bound, tol), threads)
+    result = in_parts(model, lambda part: _expand_part(part, tol, bound), threads=threads, row_cost=5e3)
+    return replace(
+        result, direct=np.ascontiguousarray(np.moveaxis(strip_front(np.moveaxis(result.direct, 1, -1), 0), -1, 1))
+    )
+
+
+def _expand_part(model: Model, tol: float, bound: float) -> PartialFractions:
+    # The matrix kernels are imported on use: the main job, on transfer functions, starts sooner without them.
+    if isinstance(model, PartialFractions):
+        result = without_delays(model)
+        result = verified(result, model, result.poles) if model.variable == DELAY else result
+    elif isinstance(model, StateSpace):
+        from fastcanon._methods.statespace.expansion import expand_state_space
+
+        result = expand_state_space(model, bound)
+    else:
+        from fastcanon._methods.conversion.transfer_matrix import expand_transfer_matrix
+
+        result = expand_transfer_matrix(model, bound)
+    return verified(merged(result, tol), model, result.poles) if tol else result
+
+
+def delay_fractions_of(model: Model, tol: float = 0.0, threads: int = 1) -> PartialFractions:
+    model = mark(model, ~discrete_rows(model), Status.MALFORMED)
+    return in_parts(model, lambda part: _delay_part(part, tol), threads=threads, row_cost=3e3)
+
+
+def _delay_part(model: Model, tol: float) -> PartialFractions:
+    if isinstance(model, PartialFractions) and model.variable == DELAY and not tol:
+        return tidy(model)
+    return in_delays(fractions_of(model, tol), model)

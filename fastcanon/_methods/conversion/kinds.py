@@ -1,0 +1,92 @@
+"""Any model as polynomials, or as zeros, poles and gain."""
+
+from functools import partial
+
+import numpy as np
+
+from fastcanon._batching.channels import join_channels, split_channels
+from fastcanon._batching.parts import in_parts, take
+from fastcanon._methods.checks.verdicts import HARMLESS, ProbedResponse
+from fastcanon._methods.conversion.fractions import delay_fractions_of, fractions_of
+from fastcanon._methods.conversion.transfer_matrix import state_space_of
+from fastcanon._methods.rational.block_forms import block_form
+from fastcanon._methods.rational.factors import factor_numerators, factor_ratios
+from fastcanon._methods.rational.polynomials import monic_polynomials
+from fastcanon._methods.statespace.descriptor import standard
+from fastcanon._methods.statespace.transfer import transfer_function_of, zeros_poles_gain_of
+from fastcanon._methods.statespace.zeros import invariant_zeros
+from fastcanon._models.batch import Array, verdict
+from fastcanon._models.conjugates import is_complex
+from fastcanon._models.kinds import (
+    Model,
+    PartialFractions,
+    StateSpace,
+    TransferFunction,
+    ZerosPolesGain,
+    without_nan_columns,
+)
+from fastcanon._models.polynomials import DELAY
+from fastcanon._models.results import Roots
+from fastcanon._models.rewrite import multiplied_out, with_delays
+from fastcanon._models.terms import RESIDUE_NOISE, stacked
+
+
+def polynomials_of(model: Model, threads: int = 1) -> TransferFunction:
+    return in_parts(model, _polynomials, threads=threads, row_cost=4e3)
+
+
+def _polynomials(model: Model) -> TransferFunction:
+    return transfer_function_of(model) if isinstance(model, StateSpace) else monic_polynomials(model)
+
+
+def factors_of(model: Model, threads: int = 1) -> ZerosPolesGain:
+    return in_parts(model, _factors, threads=threads, row_cost=5e3)
+
+
+def _factors(model: Model) -> ZerosPolesGain:
+    if isinstance(model, StateSpace):
+        return zeros_poles_gain_of(model)
+    if isinstance(model, PartialFractions):
+        return join_channels(_factor_fractions(split_channels(fractions_of(model))), model)
+    return factor_ratios(model)
+
+
+def _factor_fractions(model: PartialFractions) -> ZerosPolesGain:
+    """The poles stay; the zeros come from the numerator or, where that cannot hold them, from the modal form."""
+
+    def from_numerator(noise: float, merge: bool, rows: Array) -> ZerosPolesGain:
+        part = take(model, rows)
+        return factor_numerators(multiplied_out(part, noise), part.poles, merge, np.arange(len(rows)))
+
+    def from_modes(rows: Array) -> ZerosPolesGain:
+        return factors_of(block_form(take(model, rows), real=not is_complex(model)))
+
+    routes = partial(from_numerator, RESIDUE_NOISE, True), partial(from_numerator, 0.0, False), from_modes
+    return ProbedResponse(model, model.poles).first_within(HARMLESS, *routes)
+
+
+def zeros_of(model: Model, threads: int = 1) -> Roots:
+    if model._channels in ((), (1, 1)):
+        found = factors_of(model, threads)
+        return Roots(values=stacked(found.zeros), **verdict(found))
+    return in_parts(model, lambda part: in_parts(standard_of(part), _invariant_zeros), threads=threads, row_cost=5e4)
+
+
+def _invariant_zeros(model: StateSpace) -> Roots:
+    return Roots(values=without_nan_columns(invariant_zeros(model)), **verdict(model))
+
+
+def standard_of(model: Model) -> StateSpace:
+    """A uniform state-space or multi-channel part as a standard model."""
+    return standard(model) if isinstance(model, StateSpace) else state_space_of(model)
+
+
+def in_kind_of(like: Model, model: Model) -> Model:
+    """`model` as the same kind of tf, zpk or fractions model as `like`; in 1/z if that is, and it is discrete."""
+    delays = getattr(like, "variable", None) == DELAY and bool(np.all(model.dt))
+    if isinstance(like, ZerosPolesGain):
+        return factors_of(model)
+    if isinstance(like, PartialFractions):
+        return delay_fractions_of(model) if delays else fractions_of(model)
+    result = polynomials_of(model)
+    return with_delays(result) if delays else result

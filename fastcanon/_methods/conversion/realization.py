@@ -1,0 +1,84 @@
+"""The canonical forms."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fastcanon._batching.parts import in_parts, take
+from fastcanon._methods.conversion.fractions import fractions_of
+from fastcanon._methods.conversion.kinds import factors_of, polynomials_of
+from fastcanon._methods.conversion.transfer_matrix import realize_transfer_matrix
+from fastcanon._methods.forms import LAYOUTS, Request
+from fastcanon._methods.matrices import solvable
+from fastcanon._methods.rational.block_forms import block_form
+from fastcanon._methods.rational.cancellation import cancel
+from fastcanon._methods.rational.coefficient_forms import coefficient_form
+from fastcanon._methods.rational.expansion import is_ratio
+from fastcanon._methods.statespace.realization import realize_state_space
+from fastcanon._models.batch import has_values, mark, overwrite
+from fastcanon._models.conjugates import is_complex, real_rows
+from fastcanon._models.kinds import Model, StateSpace, TransferFunction
+from fastcanon._models.rewrite import descending
+from fastcanon._models.status import Status
+
+
+def realization(model: Model, request: Request, threads: int = 1) -> StateSpace:
+    if request.form == "modal" and is_complex(model):
+        model = mark(model, ~real_rows(model), Status.NOT_REAL)
+    if isinstance(model, StateSpace) or model._channels:
+        source = reference_states(model, threads) if request.transformation else model
+        return in_parts(source, lambda part: _realize_part(part, request), threads=threads, row_cost=3e3)
+    result = _single_channel(model, request, threads)
+    observed = LAYOUTS[request.form].dual if request.form in LAYOUTS else not request.in_c
+    return _mark_hidden(result, model) if request.transformation and observed else result
+
+
+def _realize_part(model: Model, request: Request) -> StateSpace:
+    if isinstance(model, StateSpace):
+        return realize_state_space(model, request)
+    return realize_transfer_matrix(model, request)
+
+
+def _mark_hidden(result: StateSpace, model: Model) -> StateSpace:
+    """A pole that a zero cancels is unobservable in the controller form, so no T leads to an observable one."""
+    assert result.transformation is not None
+    rows = np.flatnonzero(has_values(result))
+    hidden = np.zeros(len(result), bool)
+    for order in np.unique(result.order[rows]):
+        own = rows[result.order[rows] == order]
+        hidden[own] = ~solvable(result.transformation[own, :order, :order])[0]
+    if len(rows := np.flatnonzero(hidden)):  # T may also be merely ill-conditioned
+        hidden[rows] = cancel(take(model, rows), None, factors_of).order < result.order[rows]
+    return mark(result, hidden, Status.UNOBSERVABLE)
+
+
+def _single_channel(model: Model, request: Request, threads: int) -> StateSpace:
+    modal = request.form == "modal"
+    if request.form in LAYOUTS:
+        ratio = model if isinstance(model, TransferFunction) else polynomials_of(model, threads)
+        return coefficient_form(descending(ratio), LAYOUTS[request.form], request.transformation, threads)
+    terms = model if is_ratio(model) else fractions_of(model, threads=threads)
+    max_cond = request.max_cond if modal else None
+    return block_form(terms, modal, request.in_c, max_cond, request.transformation, threads, request.bound)
+
+
+def reference_states(model: Model, threads: int = 1) -> StateSpace:
+    """The model in the coordinates that T, x0 and returned states refer to.
+
+    For a transfer function they are the controller form's; for a transfer matrix that has no
+    accurate one, they are those of its modal (if complex, its Jordan) form.
+    """
+    if isinstance(model, StateSpace):
+        return model
+    result = realization(model, Request("controller"), threads)
+    if model._channels and len(rows := np.flatnonzero(result.status != model.status)):
+        form = Request("jordan" if is_complex(model) else "modal")
+        result = overwrite(result, rows, replace(realization(take(model, rows), form, threads), blocks=None))
+    return result
+
+
+def as_state_space(model: Model, threads: int = 1) -> StateSpace:
+    """A state-space model as it is, and any other in modal (if complex, Jordan) form."""
+    if isinstance(model, StateSpace):
+        return model
+    return realization(model, Request("jordan" if is_complex(model) else "modal"), threads)

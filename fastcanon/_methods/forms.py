@@ -1,0 +1,36 @@
+"""The names of the canonical forms."""
+
+from typing import NamedTuple
+
+from fastcanon._kernels.codes import COMPANION, CONTROLLABLE, CONTROLLER, ERROR_BOUND
+
+
+class Layout(NamedTuple):
+    """A coefficient form: one of three patterns, or its dual."""
+
+    pattern: int
+    dual: bool
+
+
+MAX_COND = 1e4
+
+
+class Request(NamedTuple):
+    """What to realize."""
+
+    form: str
+    in_c: bool = True  # where the residues go
+    max_cond: float = MAX_COND
+    transformation: bool = False
+    bound: float = ERROR_BOUND  # the error for the modal form to aim at
+
+
+LAYOUTS = {
+    "controllable": Layout(CONTROLLABLE, False),
+    "observable": Layout(CONTROLLABLE, True),
+    "controller": Layout(CONTROLLER, False),
+    "observer": Layout(CONTROLLER, True),
+    "controllable-companion": Layout(COMPANION, False),
+    "observable-companion": Layout(COMPANION, True),
+}
+FORMS = (*LAYOUTS, "modal", "jordan")

@@ -1,0 +1,1 @@
+"""Algorithms for single-channel tf, zpk and fractions models."""

@@ -1,0 +1,1 @@
+"""Algorithms for standard and descriptor state-space models."""

@@ -1,1 +1,0 @@
-"""One module a subject: validate, allocate, run a kernel over threads, report."""

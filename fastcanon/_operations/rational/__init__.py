@@ -1,1 +1,0 @@
-"""Operations on flat batches of single-channel tf, zpk and fractions models."""

@@ -1,1 +1,0 @@
-"""Responses, modal parameters and changes of time base."""

@@ -1,1 +1,0 @@
-"""Operations on flat batches of state-space and multi-channel models."""
