@@ -31,6 +31,10 @@ def _expand_part(model: Model, tol: float, bound: float) -> PartialFractions:
     if isinstance(model, PartialFractions):
         result = without_delays(model)
         result = verified(result, model, result.poles) if model.variable == DELAY else result
+    elif isinstance(model, StateSpace) and model.E is not None:
+        from fastcanon._methods.statespace.descriptor_forms import descriptor_fractions
+
+        result = descriptor_fractions(model, bound)
     elif isinstance(model, StateSpace):
         from fastcanon._methods.statespace.expansion import expand_state_space
 

@@ -13,6 +13,7 @@ from fastcanon._methods.rational.block_forms import block_form
 from fastcanon._methods.rational.factors import factor_numerators, factor_ratios
 from fastcanon._methods.rational.polynomials import monic_polynomials
 from fastcanon._methods.statespace.descriptor import standard
+from fastcanon._methods.statespace.descriptor_forms import descriptor_factors, descriptor_polynomials
 from fastcanon._methods.statespace.transfer import transfer_function_of, zeros_poles_gain_of
 from fastcanon._methods.statespace.zeros import invariant_zeros
 from fastcanon._models.batch import Array, verdict
@@ -36,7 +37,9 @@ def polynomials_of(model: Model, threads: int = 1) -> TransferFunction:
 
 
 def _polynomials(model: Model) -> TransferFunction:
-    return transfer_function_of(model) if isinstance(model, StateSpace) else monic_polynomials(model)
+    if isinstance(model, StateSpace):
+        return transfer_function_of(model) if model.E is None else descriptor_polynomials(model)
+    return monic_polynomials(model)
 
 
 def factors_of(model: Model, threads: int = 1) -> ZerosPolesGain:
@@ -45,7 +48,7 @@ def factors_of(model: Model, threads: int = 1) -> ZerosPolesGain:
 
 def _factors(model: Model) -> ZerosPolesGain:
     if isinstance(model, StateSpace):
-        return zeros_poles_gain_of(model)
+        return zeros_poles_gain_of(model) if model.E is None else descriptor_factors(model)
     if isinstance(model, PartialFractions):
         return join_channels(_factor_fractions(split_channels(fractions_of(model))), model)
     return factor_ratios(model)

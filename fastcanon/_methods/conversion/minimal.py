@@ -9,6 +9,7 @@ from fastcanon._methods.checks.verdicts import HARMLESS, verified
 from fastcanon._methods.conversion.kinds import factors_of, in_kind_of
 from fastcanon._methods.conversion.transfer_matrix import expand_transfer_matrix
 from fastcanon._methods.rational.cancellation import cancel
+from fastcanon._methods.statespace.descriptor_forms import minimal_descriptor
 from fastcanon._methods.statespace.minimal import minimal_part
 from fastcanon._models.batch import has_values
 from fastcanon._models.kinds import Model, PartialFractions, StateSpace, first_states
@@ -17,7 +18,8 @@ from fastcanon._models.kinds import Model, PartialFractions, StateSpace, first_s
 def smallest(model: Model, tol: float | None, threads: int = 1) -> Model:
     if not isinstance(model, StateSpace):
         return in_parts(model, partial(_smallest_part, tol), threads=threads, row_cost=1e4)
-    result = in_parts(model, lambda part: minimal_part(part, tol), threads=threads, row_cost=5e4)
+    reduce = minimal_part if model.E is None else minimal_descriptor
+    result = in_parts(model, lambda part: reduce(part, tol), threads=threads, row_cost=5e4)
     return replace(result, **first_states(result, int(result.order[has_values(result)].max(initial=0))))
 
 

@@ -14,6 +14,7 @@ from fastcanon._methods.rational.block_forms import block_form
 from fastcanon._methods.rational.cancellation import cancel
 from fastcanon._methods.rational.coefficient_forms import coefficient_form
 from fastcanon._methods.rational.expansion import is_ratio
+from fastcanon._methods.statespace.descriptor_forms import descriptor_form
 from fastcanon._methods.statespace.realization import realize_state_space
 from fastcanon._models.batch import has_values, mark, overwrite
 from fastcanon._models.conjugates import is_complex, real_rows
@@ -35,7 +36,7 @@ def realization(model: Model, request: Request, threads: int = 1) -> StateSpace:
 
 def _realize_part(model: Model, request: Request) -> StateSpace:
     if isinstance(model, StateSpace):
-        return realize_state_space(model, request)
+        return realize_state_space(model, request) if model.E is None else descriptor_form(model, request)
     return realize_transfer_matrix(model, request)
 
 

@@ -1,9 +1,7 @@
-"""The partial fractions of standard and descriptor models."""
+"""The partial fractions of standard state-space models."""
 
 from dataclasses import replace
-from functools import partial
 
-from fastcanon._methods.statespace.descriptor import polynomial, through_parts
 from fastcanon._methods.statespace.jordan import partial_fractions
 from fastcanon._models.batch import Array
 from fastcanon._models.kinds import Model, PartialFractions, StateSpace
@@ -16,9 +14,4 @@ def with_direct(fractions: PartialFractions, direct: Array, like: Model) -> Part
 
 def expand_state_space(model: StateSpace, bound: float) -> PartialFractions:
     """Of a uniform part."""
-    expand = partial(partial_fractions, bound=bound)
-    if model.E is None:
-        return expand(replace(model, K=None))
-    return through_parts(
-        model, lambda finite, rest: with_direct(expand(replace(finite, K=None)), polynomial(rest), model)
-    )
+    return partial_fractions(replace(model, K=None), bound=bound)
