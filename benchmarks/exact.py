@@ -2,15 +2,36 @@
 
 import cmath
 import math
+from fractions import Fraction
 
 import numpy as np
-from flint import acb, acb_mat, acb_poly, ctx
+from flint import acb, acb_mat, acb_poly, ctx, fmpq, fmpq_mat, fmpq_poly
 
 ctx.prec = 400
+_ROUNDING = 2.0**-50  # four units in the last place
+_LARGEST_EXACT_ORDER = 24
 
 
 def _exact(value) -> acb:
     return acb(complex(value).real, complex(value).imag)
+
+
+def rational(value) -> fmpq:
+    """A real number of any type, exactly."""
+    return fmpq(*Fraction(value.item() if isinstance(value, np.generic) else value).as_integer_ratio())
+
+
+def determinant(A: np.ndarray, E: np.ndarray | None = None) -> fmpq_poly:
+    """det(s E - A) of real matrices, exactly: by Newton's interpolation at s = 0, 1, 2 and so on."""
+    n = len(A)
+    A, E = (None if M is None else fmpq_mat(n, n, [rational(entry) for entry in M.ravel()]) for M in (A, E))
+    if E is None:
+        return A.charpoly()
+    polynomial, basis = fmpq_poly(), fmpq_poly([1])
+    for s in range(n + 1):
+        polynomial += basis * (((E * s - A).det() - polynomial(s)) / basis(s))
+        basis *= fmpq_poly([-s, 1])
+    return polynomial
 
 
 def _matrix(array: np.ndarray) -> acb_mat:
@@ -83,24 +104,61 @@ def _roots(descending: np.ndarray) -> np.ndarray:
     return np.append(np.array([complex(root) for root in roots]), np.zeros(int(descending[-1] == 0)))
 
 
-def _poles(system) -> np.ndarray:
-    if hasattr(system, "A"):
-        from scipy import linalg
+def _without_rounding(polynomial_of, arrays: list, centre: int) -> np.ndarray:
+    """A characteristic polynomial in s - centre, descending, less the coefficients at either end that are rounding.
 
-        values = linalg.eigvals(system.A, system.E) if len(system.A) else np.zeros(0)
-        return values[np.abs(values) < (np.inf if system.E is None else 1e4)]  # QZ leaves infinite ones large
+    Those are the ones that change by their own size when each entry of the arrays changes in its last places.
+    """
+    rng, shift = np.random.default_rng(0), fmpq_poly([centre, 1])
+    exact = polynomial_of(*arrays)(shift)
+    changed = (
+        polynomial_of(*(a if a is None else a * (1 + _ROUNDING * rng.choice([-1, 1], a.shape)) for a in arrays))
+        for _ in range(6)
+    )
+    changes = [polynomial(shift) - exact for polynomial in changed]
+    firm = [k for k in range(exact.length()) if all(abs(change[k]) < abs(exact[k]) for change in changes)] or [0]
+    return np.array([complex(acb(exact[k] / (exact[firm[-1]] or 1))).real for k in range(firm[-1], firm[0] - 1, -1)])
+
+
+def _as_exact(descending: np.ndarray) -> fmpq_poly:
+    return fmpq_poly([rational(c) for c in descending[::-1]])
+
+
+def _eigenvalues(system, centre: int) -> np.ndarray:
+    if len(system.A) <= _LARGEST_EXACT_ORDER and not np.iscomplexobj(system.A):
+        return centre + _roots(_without_rounding(determinant, [system.A, system.E], centre))
+    from scipy import linalg
+
+    # In double precision the slowest and, from QZ, the infinite eigenvalues cannot be told from rounding.
+    values = linalg.eigvals(system.A, system.E) if len(system.A) else np.zeros(0)
+    values = values[np.abs(values) < (np.inf if system.E is None else 1e4)]
+    return values[np.abs(values - centre) >= 1e-6 * (centre or np.abs(values).max(initial=0))]
+
+
+def _denominator_roots(den: np.ndarray, centre: int) -> np.ndarray:
+    roots = _roots(den)
+    if not centre or np.iscomplexobj(den):
+        return roots
+    at_centre = len(np.trim_zeros(den, "f")) - len(_without_rounding(_as_exact, [den], centre))
+    return roots[np.argsort(np.abs(roots - centre))[at_centre:]]
+
+
+def _poles(system) -> np.ndarray:
+    """Those that are not within rounding of s = 0 or z = 1, and perhaps some that are exactly there."""
+    centre = int(bool(system.dt))
+    if hasattr(system, "A"):
+        return _eigenvalues(system, centre)
     if hasattr(system, "poles"):
-        return system.poles[~np.isnan(system.poles)]
+        return system.poles[np.abs(system.poles - centre) > _ROUNDING * centre]
     extra = max(0, system.num.shape[-1] - system.den.shape[-1]) if system.variable else 0
     rows = np.unique(system.den.reshape(-1, system.den.shape[-1]), axis=0)
-    return np.concatenate([np.zeros(extra), *map(_roots, rows)])
+    return np.concatenate([np.zeros(extra), *(_denominator_roots(row, centre) for row in rows)])
 
 
 def probes(system) -> list[complex]:
     poles, discrete = _poles(system), bool(system.dt)
     frequencies = [(abs(cmath.log(p)) if p else math.inf) if discrete else abs(p) for p in poles]
-    floor = 1e-6 * (math.pi if discrete else max(frequencies, default=0) * hasattr(system, "A"))
-    kept = {float(f"{w:.12g}") for w in frequencies if w > 0 and w >= floor} or {1.0}
+    kept = {float(f"{w:.12g}") for w in frequencies if w > 0} or {1.0}
     tripled = sorted({multiple * w for w in kept for multiple in (0.5, 1, 2)})
     return [cmath.exp(min(w, math.pi) * (0.01 + 1j)) if discrete else w * (0.01 + 1j) for w in tripled]
 
