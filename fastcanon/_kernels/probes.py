@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from fastcanon._kernels.arithmetic import modulus
+from fastcanon._kernels.codes import FEW_ROUNDINGS
 from fastcanon._simd.jit import Array, entry, kernel
 from fastcanon._simd.lanes import LANES
 
@@ -38,10 +39,10 @@ def probe_at(frequency: float, discrete: bool) -> complex:
 def place_probes(poles: Array, discrete: bool, noisy: bool, points: Array) -> int:
     """Write the probes at half, once and twice each natural frequency, and return their number.
 
-    `noisy` leaves out the lowest frequencies, as discrete time always does. The last probe is
-    repeated to the end of its tile.
+    A pole at s = 0, or within rounding of z = 1, has none. `noisy` leaves out the lowest frequencies
+    too. The last probe is repeated to the end of its tile.
     """
-    floor = math.pi * NOISE_FLOOR if discrete else 0.0
+    floor = (math.pi * NOISE_FLOOR if noisy else FEW_ROUNDINGS) if discrete else 0.0
     if noisy and not discrete:
         for i in range(poles.size):
             floor = max(floor, NOISE_FLOOR * modulus(poles[i]))
@@ -51,7 +52,7 @@ def place_probes(poles: Array, discrete: bool, noisy: bool, points: Array) -> in
             continue
         # After the poles comes w = 1, if none of them gave a frequency.
         frequency = natural_frequency(poles[i], discrete) if i < poles.size else 1.0 * (count == 0)
-        if frequency > 0 and frequency >= floor and frequency != previous:
+        if frequency > floor and frequency != previous:
             for multiple in (0.5, 1.0, 2.0):
                 points[count] = probe_at(multiple * frequency, discrete)
                 count += 1
