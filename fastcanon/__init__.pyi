@@ -42,4 +42,5 @@ from ._models.status import StatusWarning as StatusWarning
 from ._plots.envelopes import plot_bode as plot_bode
 from ._plots.envelopes import plot_step as plot_step
 from ._plots.pole_map import plot_poles as plot_poles
+from ._tables.batches import to_table as to_table
 from ._version import __version__ as __version__

@@ -52,7 +52,7 @@ def show(
             if (num is None) != (den is None) or (file is None) == (num is None):
                 raise ValueError("give either a FILE, or both --num and --den")
             job = Job("realize", form=form, residues=residues, **shared) if form else None
-            reading = reading_from(shared["columns"], shared["dt"], shared["variable"])
+            reading = reading_from(**flag.reading(shared))
             typed = None if num is None or den is None else display.typed_system(num, den)
         lines = (
             display.one_system(typed, job or Job("residue", **shared), reading)
@@ -82,7 +82,7 @@ def plot(source: str, target: str, kind: str, grid: str | None, overwrite: bool,
         from fastcanon._tables.sources import reading_from
 
         with console.usage_errors():
-            reading = reading_from(shared["columns"], shared["dt"], shared["variable"])
+            reading = reading_from(**flag.reading(shared))
             points = None if grid is None else grid_from(grid)
         plot_file(
             source, target, kind, reading, points, (shared["output"], shared["input"]), overwrite, shared["threads"]

@@ -38,12 +38,26 @@ def declared(option: Flag, default: Any) -> Decorator:
     return click.option(name, type=values, help=option.help, metavar=option.metavar, **settings)
 
 
+def reading(given: dict[str, Any]) -> dict[str, Any]:
+    """Of a command's flags, those that say how to read its input."""
+    return {name: given[name] for name in ("columns", "dt", "variable", "name", "header", "encoding")}
+
+
 paths = together(click.argument("source", metavar="IN"), click.argument("target", metavar="OUT"))
 dt = click.option("--dt", type=float, help="The sample time of all rows, in place of a dt column.")
 overwrite = switch("--overwrite", "Replace an existing output.")
 common = together(
     click.option("--columns", metavar="SPEC", help="Where the model is: num=b,den=a or num=b1+b0,den=a2+a1+a0."),
     one_of("--variable", ("s", "z", "z^-1"), "z^-1 where coefficients ascend in 1/z."),
+    click.option("--name", metavar="VARIABLE", help="Of several models in a MATLAB file, the one to read."),
+    click.option(
+        "--no-header",
+        "header",
+        is_flag=True,
+        callback=lambda _context, _option, given: not given,
+        help="The text has no header: number its columns from 1, as in --columns num=1,den=2+3+4.",
+    ),
+    click.option("--encoding", metavar="NAME", help="The code page of text that is not Unicode, such as cp1252."),
     click.option("--threads", type=click.IntRange(1), metavar="N", help="Threads to compute on; all cores by default."),
     click.option("--quiet", "-q", is_flag=True, help="Print errors only."),
 )

@@ -6,11 +6,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from fastcanon._batching.call import Call
 from fastcanon._jobs.inputs import InputFile, find_inputs
 from fastcanon._jobs.outputs import check_target, output_format, table_file
 from fastcanon._jobs.paths import PathLike, Place, errors_naming
-from fastcanon._models.batch import Batch, reshape
 from fastcanon._models.kinds import Model
 from fastcanon._tables.batches import collect, tabulate
 from fastcanon._tables.buffers import from_numpy
@@ -18,13 +16,20 @@ from fastcanon._tables.sources import Reading, Source, find_source, reading_from
 
 
 def read(
-    source: Any, *, columns: str | Mapping[str, Any] | None = None, dt: float | None = None, variable: str | None = None
+    source: Any,
+    *,
+    columns: str | Mapping[str, Any] | None = None,
+    dt: float | None = None,
+    variable: str | None = None,
+    name: str | None = None,
+    header: bool = True,
+    encoding: str | None = None,
 ) -> Any:
     """The models of a file, a folder or an Arrow table, as one batch. The options are those of `Job`.
 
     Rows keep the status and error that a job gave them. All are padded to the largest order.
     """
-    reading = reading_from(columns, dt, variable)
+    reading = reading_from(columns, dt, variable, name, header, encoding)
     if not hasattr(source, "__arrow_c_stream__"):
         return read_sample(source, reading)[0]
     table = pa.table(source)
@@ -58,17 +63,11 @@ def read_sample(source: PathLike, reading: Reading, most: int | None = None) -> 
         return collect(batches()), total
 
 
-def write(model: Any, target: PathLike, *, overwrite: bool = False) -> None:
-    """Write a model or a result as Parquet or, by its suffix, Arrow: one row a system, last batch axis fastest."""
-    if isinstance(model, Batch):
-        flat = reshape(model, (model.status.size,))
-    elif len(groups := Call(model, 1, "ignore").groups) == 1:
-        flat = groups[0][1]
-    else:
-        raise TypeError("a table holds one kind of model: convert these first, with to_tf() or realize()")
+def write(model: Any, target: PathLike, *, overwrite: bool = False, columns: Any = None) -> None:
+    """Write `to_table(model, columns)` as Parquet or, by the target's suffix, as Arrow."""
+    schema, batches = tabulate(model, columns)
     place = Place.of(target)
     check_target(place, overwrite)
-    schema, batches = tabulate(flat)
     with table_file(place, output_format(place, None), schema) as add:
         for batch in batches:
             add(batch)

@@ -24,11 +24,13 @@ class Job:
 
     Parameters
     ----------
-    operation : "residue", "residuez", "realize", "convert", "minimal", "analyze", "step_info",
-        "c2d", "d2c" or "response"
+    operation : the name of a command, such as "residue", "realize", "convert", "analyze" or "c2d"
     **options : those of the function of that name; "convert" takes `to`, and "response" `kind` and `grid`
     columns : where the model is, such as "num=b,den=a" or {"num": ["b1", "b0"], "den": "a"}
     dt, variable : for all rows; for "c2d", `dt` is the new sample time
+    name : of several models in a MATLAB file, the variable to read
+    header : False for text without a header, whose columns are then numbered from 1
+    encoding : of text that is not Unicode, such as "cp1252"
     keep_input : keep the model's columns in the output
     errors : rows that are not ok are only marked in the output, unless this is "warn" or "raise"
 
@@ -47,6 +49,9 @@ class Job:
         columns: str | Mapping[str, Any] | None = None,
         dt: float | None = None,
         variable: str | None = None,
+        name: str | None = None,
+        header: bool = True,
+        encoding: str | None = None,
         keep_input: bool = False,
         threads: int | None = None,
         errors: str = "ignore",
@@ -57,8 +62,11 @@ class Job:
             options, dt = {**options, "dt": dt}, None
         step_for(operation, options)
         operation = operation.replace("-", "_")
-        self._operation, self._options, self._reading = (operation, options, reading_from(columns, dt, variable))
-        self._keep_input, self._errors = bool(keep_input), errors
+        self._operation = operation
+        self._options = options
+        self._reading = reading_from(columns, dt, variable, name, header, encoding)
+        self._keep_input = bool(keep_input)
+        self._errors = errors
         self._threads = None if threads is None else thread_count(threads)
 
     def __repr__(self) -> str:

@@ -12,13 +12,21 @@ COMPLEX = pa.struct([("re", pa.float64()), ("im", pa.float64())])
 _DTYPES = {pa.float64(): np.float64, pa.int32(): np.int32, pa.int64(): np.int64}
 
 
+def _bits(buffer: pa.Buffer, offset: int, count: int) -> Array:
+    first, skipped = divmod(offset, 8)
+    bits = np.unpackbits(np.frombuffer(buffer, np.uint8)[first:], count=skipped + count, bitorder="little")
+    return bits[skipped:].view(bool)
+
+
 def is_null(array: pa.Array) -> Array:
     if not array.null_count or pa.types.is_null(array.type):
         return np.full(len(array), bool(array.null_count))
-    bits = np.unpackbits(
-        np.frombuffer(array.buffers()[0], np.uint8), count=array.offset + len(array), bitorder="little"
-    )
-    return bits[array.offset :] == 0
+    return ~_bits(array.buffers()[0], array.offset, len(array))
+
+
+def is_true(array: pa.Array) -> Array:
+    """An array of truth values, in which null is false."""
+    return _bits(array.buffers()[1], array.offset, len(array)) & ~is_null(array) if len(array) else np.zeros(0, bool)
 
 
 def to_numpy(array: pa.Array, null: float = np.nan) -> Array:
@@ -53,7 +61,7 @@ def lists(offsets: Array, items: pa.Array) -> pa.Array:
 
 def strings(texts: list[str]) -> pa.Array:
     encoded = [text.encode() for text in texts]
-    offsets = offsets_of(np.array([len(text) for text in encoded]), np.int32)
+    offsets = offsets_of(np.array([len(text) for text in encoded], int), np.int32)
     return pa.Array.from_buffers(
         pa.string(), len(texts), [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
     )

@@ -14,6 +14,7 @@ from fastcanon._tables.buffers import COMPLEX, from_numpy, lists, offsets_of, st
 from fastcanon._tables.fields import VERDICT_FIELDS, Column
 
 _STATUS_NAMES = [status.name.lower() for status in Status]
+_DTYPES = {COMPLEX: complex, pa.float64(): float, pa.int32(): np.int32, pa.bool_(): bool}
 
 
 def _array_for(result: Batch, column: Column) -> Array:
@@ -32,9 +33,11 @@ def _kept(letter: str, array: Array, axis: int, result: Batch) -> Array | None:
     if letter == "n":
         width = array.shape[axis]
         return None if (result.order == width).all() else np.arange(width) < result.order.reshape(-1, *[1] * axis)
-    if letter in "rb":
-        return ~np.isnan(array) if letter == "r" else array > 0
-    used = (array != 0).any(axis=tuple(range(axis + 1, array.ndim)))
+    inner = tuple(range(axis + 1, array.ndim))
+    if letter in "rb":  # padding comes last: a gap before the last entry keeps its place
+        used = (~np.isnan(array) if letter == "r" else array > 0).any(axis=inner)
+        return None if used.all() else np.logical_or.accumulate(used[..., ::-1], axis=-1)[..., ::-1]
+    used = (array != 0).any(axis=inner)
     ends = slice(None, None, -1 if getattr(result, "variable", None) == DELAY else 1)
     if letter == "k":  # a zero polynomial keeps one coefficient
         used[..., ends][..., -1] = True
@@ -52,7 +55,8 @@ def _nest(array: Array, column: Column, result: Batch) -> pa.Array:
         mask = np.broadcast_to(outer[..., None] & (True if kept is None else kept), array.shape[: axis + 1])
         offsets.append(offsets_of(mask.sum(axis=-1)[outer], np.int32))
     values = array.ravel() if mask is None else array[mask]
-    nested = from_numpy(values.astype(complex, copy=False) if column.element == COMPLEX else values.real)
+    values = values if column.element == COMPLEX else values.real
+    nested = from_numpy(values.astype(_DTYPES[column.element], copy=False))
     for level in reversed(offsets):
         nested = lists(level, nested)
     return nested

@@ -1,5 +1,6 @@
 """The columns that each kind of model or result has in a table."""
 
+from collections.abc import Collection
 from typing import NamedTuple
 
 import pyarrow as pa
@@ -35,6 +36,11 @@ class Column(NamedTuple):
         for _ in self.axes:
             kind = pa.list_(kind)
         return pa.field(self.name, kind)
+
+
+def clashes(name: str, written: Collection[str]) -> bool:
+    """Whether a result needs this name. SQL tells no Status from status; a mass m is still no matrix M."""
+    return name in written or (len(name) > 1 and name.lower() in written)
 
 
 def columns_of(content: Content) -> list[Column]:

@@ -12,7 +12,7 @@ from fastcanon._models.polynomials import DELAY
 from fastcanon._tables.buffers import from_numpy
 from fastcanon._tables.decode import Rows, groups_of, size_class
 from fastcanon._tables.encode import encode, result_fields
-from fastcanon._tables.fields import ROLES, columns_of
+from fastcanon._tables.fields import ROLES, clashes, columns_of
 from fastcanon._tables.metadata import Noted, stamped
 from fastcanon._tables.sources import Reading, find_source
 
@@ -60,7 +60,7 @@ class Plan:
             kept,
             operation=operation,
             options=step.options,
-            input={"columns": reading.columns, "variable": reading.variable, "dt": reading.dt},
+            input={"columns": reading.columns, "variable": reading.variable, "dt": reading.dt, **reading.of_files()},
             variable=models[0].variable if models else _variable(False, dt, "dt" in names),
             models=[model._asdict() for model in models],
             columns=sorted(self.written | {name for name in self.source.own if kept.get(name) == name}),
@@ -69,8 +69,8 @@ class Plan:
         self.schema = pa.schema([*passing, *fields], metadata)
 
     def needs(self, name: str) -> bool:
-        """Whether the result needs this name. SQL tells no Status from status; a mass m is still no matrix M."""
-        return name in self.written or (len(name) > 1 and name.lower() in self.written)
+        """Whether the result needs this name."""
+        return clashes(name, self.written)
 
     def _models(self, kept: dict[str, str], keep_input: bool, reading: Reading, dt_stays: bool) -> list[Noted]:
         """What the next job must know of each model in the output, the newest first."""

@@ -1,5 +1,6 @@
 """Finding the model in a table's schema."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -28,6 +29,10 @@ _DEPTHS = {
 }
 _ALWAYS_COMPLEX = ("zeros", "poles", "residues")
 _NAMES_SHOWN = 12
+_ORDER_OF_NUMBERS = {
+    "tf": " (the highest power first)",
+    "ss": " (each matrix row by row: reorder the names if it was flattened by columns, as MATLAB and R do)",
+}
 
 
 @dataclass(frozen=True)
@@ -38,6 +43,14 @@ class Reading:
     dt: float | None = None
     variable: str | None = None
     dt_in_path: bool = False  # as a partition, which the output keeps
+    name: str | None = None  # of a variable in a MATLAB file
+    header: bool = True
+    encoding: str | None = None
+
+    def of_files(self) -> dict[str, Any]:
+        """The options that only some kinds of file have, where they were given."""
+        given = {"name": self.name, "header": None if self.header else False, "encoding": self.encoding}
+        return {option: value for option, value in given.items() if value is not None}
 
 
 @dataclass(frozen=True)
@@ -51,10 +64,27 @@ class Source:
     others: list[Noted]  # further models that earlier jobs kept
 
 
-def reading_from(columns: str | Mapping[str, Any] | None, dt: float | None, variable: str | None) -> Reading:
+def reading_from(
+    columns: str | Mapping[str, Any] | None,
+    dt: float | None,
+    variable: str | None,
+    name: str | None = None,
+    header: bool = True,
+    encoding: str | None = None,
+) -> Reading:
     if np.ndim(time := validation.sample_time(dt, variable)):
         raise ValueError("dt must be one number here: put a sample time for each row in a column named dt")
-    return Reading(_parse_columns(columns), None if dt is None else time, variable)
+    if not isinstance(name, str | None):
+        raise TypeError(f"name must be that of a variable in a MATLAB file, not {name!r}")
+    if not isinstance(header, bool | np.bool_):
+        raise TypeError(f"header must be True or False, not {header!r}: title rows above a header are found unaided")
+    if encoding is not None:
+        try:
+            "".encode(encoding)
+        except (LookupError, TypeError):
+            raise ValueError(f"encoding must name a text encoding, such as cp1252 or utf-8, not {encoding!r}") from None
+    dt = None if dt is None else time
+    return Reading(_parse_columns(columns), dt, variable, name=name, header=bool(header), encoding=encoding)
 
 
 def _parse_columns(spec: str | Mapping[str, Any] | None) -> Names:
@@ -68,8 +98,8 @@ def _parse_columns(spec: str | Mapping[str, Any] | None) -> Names:
     for role, names in (spec or {}).items():
         if (known := next((r for r in _ALL_ROLES if r.lower() == str(role).lower()), None)) is None:
             raise ValueError(f"columns names the part {role!r}, but the parts are {', '.join(_ALL_ROLES)}")
-        listed = names.split("+") if isinstance(names, str) else names or ()
-        found[known] = tuple(name.strip() for name in listed if name.strip())
+        listed = str(names).split("+") if isinstance(names, str | int) else names or ()
+        found[known] = tuple(filter(None, (str(name).strip() for name in listed)))
     return found
 
 
@@ -144,18 +174,30 @@ def find_names(
     return complete[0], candidates[complete[0]], noted
 
 
+def _numbered(role: str, names: Sequence[str]) -> list[str]:
+    """Columns such as num_1 and num_2, which MATLAB and R make of a vector: as they stand, unless shuffled."""
+    pattern = re.compile(rf"{role}[_. ]?[(\[]?(\d+)[)\]]?", re.IGNORECASE if len(role) > 1 else re.NOFLAG)
+    numbers = {name: int(match[1]) for name in names if (match := pattern.fullmatch(name.strip()))}
+    ascending = sorted(numbers, key=lambda name: numbers[name])
+    return list(numbers) if list(numbers) == ascending[::-1] else ascending
+
+
 def _absence(names: Sequence[str], candidates: dict[str, Names], besides: bool) -> str:
     if not candidates:
         return "--columns names parts of different kinds of model: keep those of one"
     present = {kind: sum(role in found for role in ROLES[kind][0]) for kind, found in candidates.items()}
-    kind = max(present, key=lambda kind: present[kind])
+    numbered = {role: _numbered(role, names) for role in _ALL_ROLES}
+    kind = max(present, key=lambda kind: present[kind] + sum(bool(numbered[role]) for role in ROLES[kind][0]))
     lacking = [role for role in ROLES[kind][0] if role not in candidates[kind]]
     what = (
         f"column {' or '.join(lacking)}"
         if present[kind]
         else "model (num and den; zeros, poles and gain; A, B and C; or residues, poles and powers)"
     )
-    pattern = ",".join(f"{role}=NAME" for role in lacking)
+    offered = [*lacking, *(role for role in ROLES[kind][1] if numbered[role] and role not in candidates[kind])]
+    pattern = ",".join(f"{role}={'+'.join(numbered[role]) or 'NAME'}" for role in offered)
+    if any(numbered[role] for role in lacking):
+        pattern += _ORDER_OF_NUMBERS.get(kind, "")
     what += " apart from those chosen" * besides
     return f"it has no {what}, only {_listing(names)}: name the columns with --columns {pattern}"
 
