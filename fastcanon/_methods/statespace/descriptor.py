@@ -2,83 +2,133 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastcanon._batching.parts import in_parts, take
-from fastcanon._methods.checks.verdicts import ProbedResponse
-from fastcanon._methods.matrices import eigenvalues, identities, largest
-from fastcanon._methods.statespace.pencil import weierstrass
-from fastcanon._models.batch import Array, mark
+from fastcanon._batching.parts import in_parts, is_discrete, take
+from fastcanon._kernels.codes import ERROR_BOUND
+from fastcanon._kernels.matrix.regular_pencil import REFUSED, ROUNDED
+from fastcanon._methods.checks.evaluation import evaluate
+from fastcanon._methods.checks.stability import at_centre
+from fastcanon._methods.checks.verdicts import HARMLESS, ProbedResponse, judge, mark_overflow
+from fastcanon._methods.forms import MAX_COND
+from fastcanon._methods.matrices import identities
+from fastcanon._methods.statespace.expansion import expand_state_space
+from fastcanon._methods.statespace.modal import ordinary_modes
+from fastcanon._methods.statespace.pencil import divided_by_e, weierstrass
+from fastcanon._models.batch import Array, B, mark, merge
 from fastcanon._models.kinds import StateSpace
 from fastcanon._models.rewrite import M
 from fastcanon._models.status import Status
 
-_NOISE = 1e-12  # of the terms that make a coefficient of the polynomial
+
+class Parts(NamedTuple):
+    """Descriptor models that have the same number of finite poles. Both parts have their rows of a transformation."""
+
+    source: StateSpace
+    finite: StateSpace  # a standard model, with the constant of `direct` as its D and the error of the reduction
+    infinite: StateSpace  # with N as its A and the given D, it adds D + C (sN - I)^-1 B
+    direct: Array  # the same as descending coefficients, (rows, k, p, m)
+
+    @property
+    def improper(self) -> Array:
+        return np.asarray(self.direct[:, :-1].any(axis=(1, 2, 3)))
+
+    @property
+    def proper(self) -> StateSpace:
+        """The standard model with the same response, where there is one."""
+        return mark(self.finite, self.improper, Status.IMPROPER)
+
+    def take(self, rows: Array) -> "Parts":
+        return Parts(take(self.source, rows), take(self.finite, rows), take(self.infinite, rows), self.direct[rows])
+
+    def verify(self, result: M) -> M:
+        """The result, judged by its measured distance from the descriptor models."""
+        return ProbedResponse(self.source, _poles(self.finite)).verify(result)
 
 
-def through_parts(model: StateSpace, work: Callable[[StateSpace, StateSpace], M]) -> M:
-    """Verify `work(finite, infinite)` against a uniform descriptor part.
-
-    `finite` is a standard model. `infinite` has N for its A and adds C (sN - I)^-1 B. Both have
-    their rows of the transformation.
-    """
-    form, n = weierstrass(model), model.A.shape[1]
-    assert form.E is not None
-    assert form.transformation is not None
-
-    def split(finite: StateSpace, rows: Array) -> M:
-        whole: Any = take(form, rows)
-        k, source = finite.A.shape[1], take(model, rows)
-        finite = replace(finite, E=None, transformation=whole.transformation[:, :k])
-        # Rounding that the finite states leave in the others is told from signal by the size of all.
-        B = np.where(np.abs(whole.B) > _NOISE * 1e-3 * largest(whole.B, -2), whole.B, 0)
-        C = np.where(np.abs(whole.C) > _NOISE * 1e-3 * largest(whole.C, -1), whole.C, 0)
-        infinite = replace(
-            finite,
-            A=whole.E[:, k:, k:].copy(),
-            B=B[:, k:].copy(),
-            C=C[:, :, k:].copy(),
-            K=None if whole.K is None else whole.K[:, k:].copy(),
-            transformation=whole.transformation[:, k:],
-            order=np.full(len(rows), n - k, np.int32),
-        )
-        return ProbedResponse(source, eigenvalues(finite)).verify(work(finite, infinite))
-
-    return in_parts(form, split, np.arange(len(model)))
-
-
-def polynomial(infinite: StateSpace) -> Array:
-    """The descending coefficients, (rows, k, p, m), of D + C (sN - I)^-1 B."""
-    coefficients: list[Array] = []
-    B, sizes = infinite.B, largest(infinite.B, -2)
-    while not coefficients or B.any():
-        term = -infinite.C @ B
-        coefficients.append(np.where(np.abs(term) > _NOISE * largest(infinite.C, -1) * sizes, term, 0))
-        B, sizes = infinite.A @ B, sizes * largest(infinite.A)
-    coefficients[0] += infinite.D
-    return np.stack(coefficients[::-1], axis=1) + 0
-
-
-def proper_part(finite: StateSpace, infinite: StateSpace) -> StateSpace:
-    """The standard model with the same response, where there is one."""
-    direct = polynomial(infinite)
-    standard = replace(finite, D=direct[:, -1].copy(), status=finite.status.copy())
-    return mark(standard, direct[:, :-1].any(axis=(1, 2, 3)), Status.IMPROPER)
+def through_parts(model: StateSpace, work: Callable[[Parts], B], transformation: bool = False) -> B:
+    """`work` on the parts of a uniform descriptor part."""
+    divided, verdicts = divided_by_e(model)
+    refused = verdicts == REFUSED
+    if not refused.any():
+        return work(_regular_parts(model, divided, verdicts, transformation))
+    results = [(refused, _through_weierstrass(take(model, refused), work, transformation))]
+    if (served := ~refused).any():
+        parts = _regular_parts(take(model, served), take(divided, served), verdicts[served], transformation)
+        results.append((served, work(parts)))
+    return merge(results, len(model))
 
 
 def standard(model: StateSpace) -> StateSpace:
     """A uniform part without E; states that E ties to the others and to the input are dropped."""
-    if model.E is None:
-        return model
-    return through_parts(model, lambda finite, infinite: replace(proper_part(finite, infinite), transformation=None))
+    return model if model.E is None else through_parts(model, lambda parts: parts.proper)
+
+
+def _regular_parts(source: StateSpace, finite: StateSpace, verdicts: Array, transformation: bool) -> Parts:
+    count, n, _ = finite.A.shape
+    direct, error = finite.D[:, None], np.zeros(count)
+    if (rounded := verdicts == ROUNDED).any():
+        # The bound of the quick modal form allows for several roundings of every entry, and these have had one.
+        error = np.where(rounded, ordinary_modes(replace(finite, K=None), True, MAX_COND, HARMLESS).error, 0.0)
+    if len(rows := np.flatnonzero(np.isnan(error))):
+        part = take(finite, rows)
+        error[rows] = _distance(take(source, rows), part, direct[rows], _poles(part))
+    finite = replace(finite, transformation=identities(count, n) if transformation else None)
+    return Parts(source, judge(finite, error), _states(finite, finite.A, slice(n, n)), direct)
+
+
+def _through_weierstrass(model: StateSpace, work: Callable[[Parts], B], transformation: bool) -> B:
+    form, direct, integrators = weierstrass(model, transformation)
+
+    def split(leading: StateSpace, rows: Array) -> B:
+        whole: Any = take(form, rows)
+        source, order, n = take(model, rows), leading.A.shape[1], whole.A.shape[1]
+        finite = replace(_states(whole, whole.A, slice(0, order)), D=direct[rows, -1])
+        poles = _poles(finite)
+        finite = judge(finite, _distance(source, finite, direct[rows], poles))
+        unfaithful = at_centre(poles, is_discrete(model)).sum(axis=1) != integrators[rows]
+        finite = mark(finite, unfaithful, Status.INACCURATE)
+        return work(Parts(source, finite, _states(whole, whole.E, slice(order, n)), direct[rows]))
+
+    return in_parts(mark_overflow(form), split, np.arange(len(model)))
+
+
+def _states(model: StateSpace, square: Array, states: slice) -> StateSpace:
+    """The standard model of some states, whose A is their block of `square`."""
+    return replace(
+        model,
+        A=square[:, states, states].copy(),
+        B=model.B[:, states].copy(),
+        C=model.C[:, :, states].copy(),
+        E=None,
+        K=None if model.K is None else model.K[:, states].copy(),
+        transformation=None if model.transformation is None else model.transformation[:, states].copy(),
+        order=np.full(len(model), states.stop - states.start, np.int32),
+    )
+
+
+def _poles(finite: StateSpace) -> Array:
+    return expand_state_space(replace(finite, transformation=None), ERROR_BOUND).poles
+
+
+def _distance(source: StateSpace, finite: StateSpace, direct: Array, poles: Array) -> Array:
+    """The response error of a finite part and its polynomial."""
+    probed = ProbedResponse(source, poles)
+    points, polynomial = probed.points[:, None], np.zeros_like(probed.response)
+    for k in range(direct.shape[1] - 1):
+        polynomial = (polynomial + direct[:, k].reshape(*polynomial.shape[:2], 1)) * points
+    return probed.distance(evaluate(finite, probed.points) + polynomial)
 
 
 def rejoined(finite: StateSpace, infinite: StateSpace) -> StateSpace:
-    """The descriptor model with these two parts on its diagonal. Either may be padded."""
+    """The descriptor model with these two parts on its diagonal, and the D of the second. Either may be padded."""
     count, k, _ = finite.A.shape
     rest = infinite.A.shape[1]
+    finite = replace(finite, D=infinite.D.astype(np.result_type(finite.D, infinite.D)))
+    if not rest:
+        return replace(finite, E=identities(count, k, finite.A.dtype))
 
     def diagonal(upper: Array, lower: Array) -> Array:
         return np.block([[upper, np.zeros((count, k, rest))], [np.zeros((count, rest, k)), lower]])

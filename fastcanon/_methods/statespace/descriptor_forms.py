@@ -1,77 +1,101 @@
 """The forms of uniform descriptor parts: those of the finite part, with the infinite part added."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from fastcanon._batching.parts import in_parts, take
+from fastcanon._methods.checks.verdicts import verified
 from fastcanon._methods.forms import LAYOUTS, Request
+from fastcanon._methods.matrices import balanced
 from fastcanon._methods.rational.factors import factor_ratios
-from fastcanon._methods.statespace.descriptor import polynomial, proper_part, rejoined, through_parts
+from fastcanon._methods.statespace.descriptor import Parts, finite_poles, rejoined, through_parts
 from fastcanon._methods.statespace.expansion import expand_state_space, with_direct
 from fastcanon._methods.statespace.minimal import minimal_part
 from fastcanon._methods.statespace.realization import realize_state_space
 from fastcanon._methods.statespace.staircase import TOLERANCES, reduced
 from fastcanon._methods.statespace.transfer import transfer_function_of, zeros_poles_gain_of
-from fastcanon._models.batch import Array, mark, overwrite
+from fastcanon._models.batch import Array, B, mark, merge
 from fastcanon._models.kinds import PartialFractions, StateSpace, TransferFunction, ZerosPolesGain
 from fastcanon._models.polynomials import fit_front, strip_front
 from fastcanon._models.status import Status
+from fastcanon._models.terms import RESIDUE_NOISE
 
 
 def descriptor_fractions(model: StateSpace, bound: float) -> PartialFractions:
-    return through_parts(
-        model, lambda finite, rest: with_direct(expand_state_space(finite, bound), polynomial(rest), model)
-    )
+    return through_parts(model, lambda parts: with_direct(expand_state_space(parts.finite, bound), parts.direct, model))
 
 
 def descriptor_form(model: StateSpace, request: Request) -> StateSpace:
-    def realize(finite: StateSpace, infinite: StateSpace) -> StateSpace:
-        keeps_e = request.form not in LAYOUTS
-        result = realize_state_space(finite if keeps_e else proper_part(finite, infinite), request)
+    keeps_e = request.form not in LAYOUTS
+
+    def realize(parts: Parts) -> StateSpace:
+        result = realize_state_space(parts.finite, request)
         if result.transformation is not None:
-            result = replace(result, transformation=result.transformation @ finite.transformation)
+            result = replace(result, transformation=result.transformation @ parts.finite.transformation)
         if keeps_e:
-            return rejoined(result, infinite)
-        if result.transformation is not None and infinite.A.shape[1]:  # no T can drop states
+            return rejoined(result, parts.infinite)
+        result = replace(result, status=np.where(parts.improper, np.uint8(Status.IMPROPER), result.status))
+        if result.transformation is not None and parts.infinite.A.shape[1]:  # no T can drop states
             result = replace(result, transformation=result.A.copy())
             return mark(result, np.ones(len(result), bool), Status.SINGULAR)
         return result
 
-    return through_parts(model, realize)
+    return through_parts(model, realize, request.transformation)
 
 
 def descriptor_polynomials(model: StateSpace) -> TransferFunction:
-    def add_polynomial(finite: StateSpace, infinite: StateSpace) -> TransferFunction:
-        direct = polynomial(infinite)
-        ratio = transfer_function_of(replace(finite, D=direct[:, -1].copy()))
-        n, k = ratio.den.shape[-1], direct.shape[1]
-        num = fit_front(ratio.num, n + k - 1).copy()
-        for j in range(k - 1):
-            num[..., j : j + n] += direct[:, j].reshape(*ratio.den.shape[:-1], 1) * ratio.den
-        return replace(ratio, num=strip_front(num))
-
-    return through_parts(model, add_polynomial)
+    return through_parts(model, lambda parts: _by_degree(parts, transfer_function_of, _improper_polynomials))
 
 
 def descriptor_factors(model: StateSpace) -> ZerosPolesGain:
-    result = through_parts(model, lambda *parts: in_parts(proper_part(*parts), zeros_poles_gain_of))
-    if len(rows := np.flatnonzero(result.status == Status.IMPROPER)):
-        result = overwrite(result, rows, in_parts(descriptor_polynomials(take(model, rows)), factor_ratios))
-    return result
+    def improper_factors(parts: Parts) -> ZerosPolesGain:
+        return in_parts(_improper_polynomials(parts), factor_ratios)
+
+    return through_parts(model, lambda parts: _by_degree(parts, zeros_poles_gain_of, improper_factors))
 
 
 def minimal_descriptor(model: StateSpace, tol: float | None) -> StateSpace:
-    def reduce_both(finite: StateSpace, infinite: StateSpace) -> StateSpace:
-        # A constant needs no states; only a polynomial of higher degree keeps those that make it.
-        direct = polynomial(infinite)
-        improper = direct[:, :-1].any(axis=(1, 2, 3)).reshape(-1, 1, 1)
-        fast = reduced(replace(infinite, B=infinite.B * improper, transformation=None), TOLERANCES[1])
-        slow = minimal_part(replace(finite, D=np.where(improper, finite.D, direct[:, -1])), tol)
+    """A constant needs no states; only a polynomial of higher degree keeps those that make it."""
+
+    def proper(finite: StateSpace) -> StateSpace:
+        result = minimal_part(finite, tol)
+        return replace(
+            result, E=np.eye(result.A.shape[1]) * (np.arange(result.A.shape[1]) < result.order[:, None, None])
+        )
+
+    def improper(parts: Parts) -> StateSpace:
+        slow, fast = minimal_part(parts.finite, tol), reduced(balanced(parts.infinite), TOLERANCES[1])
 
         def join(part: StateSpace, rows: Array) -> StateSpace:
             return in_parts(take(fast, rows), lambda rest, own: rejoined(take(part, own), rest), np.arange(len(rows)))
 
-        return in_parts(slow, join, np.arange(len(slow)))
+        joined = in_parts(slow, join, np.arange(len(slow)))
+        return verified(joined, rejoined(parts.finite, parts.infinite), finite_poles(parts.finite))
 
-    return through_parts(model, reduce_both)
+    return through_parts(model, lambda parts: _by_degree(parts, proper, improper))
+
+
+def _by_degree(parts: Parts, proper: Callable[[StateSpace], B], improper: Callable[[Parts], B]) -> B:
+    """Each row's result from the function that suits it."""
+    if not (rows := parts.improper).any():
+        return proper(parts.finite)
+    results = [(rows, improper(Parts(take(parts.finite, rows), take(parts.infinite, rows), parts.direct[rows])))]
+    if not rows.all():
+        results.append((~rows, proper(take(parts.finite, ~rows))))
+    return merge(results, len(rows))
+
+
+def _improper_polynomials(parts: Parts) -> TransferFunction:
+    ratio = transfer_function_of(parts.finite)
+    width, degree = ratio.den.shape[-1], parts.direct.shape[1] - 1
+    num = fit_front(ratio.num, width + degree).copy()
+    terms = np.abs(num)
+    for k in range(degree):
+        product = parts.direct[:, k].reshape(*ratio.den.shape[:-1], 1) * ratio.den
+        num[..., k : k + width] += product
+        terms[..., k : k + width] += np.abs(product)
+    num[np.abs(num) <= RESIDUE_NOISE * terms] = 0  # this keeps the zeros at the origin
+    result = replace(ratio, num=strip_front(num))
+    return verified(result, rejoined(parts.finite, parts.infinite), finite_poles(parts.finite))
