@@ -6,21 +6,22 @@ from dataclasses import replace
 import numpy as np
 
 from fastcanon._batching.parts import in_parts, take
-from fastcanon._methods.checks.verdicts import verified
 from fastcanon._methods.forms import LAYOUTS, Request
 from fastcanon._methods.matrices import balanced
 from fastcanon._methods.rational.factors import factor_ratios
-from fastcanon._methods.statespace.descriptor import Parts, finite_poles, rejoined, through_parts
+from fastcanon._methods.statespace.descriptor import Parts, rejoined, through_parts
 from fastcanon._methods.statespace.expansion import expand_state_space, with_direct
 from fastcanon._methods.statespace.minimal import minimal_part
 from fastcanon._methods.statespace.realization import realize_state_space
 from fastcanon._methods.statespace.staircase import TOLERANCES, reduced
 from fastcanon._methods.statespace.transfer import transfer_function_of, zeros_poles_gain_of
-from fastcanon._models.batch import Array, B, mark, merge
+from fastcanon._models.batch import Array, B, mark, merge, overwrite
 from fastcanon._models.kinds import PartialFractions, StateSpace, TransferFunction, ZerosPolesGain
 from fastcanon._models.polynomials import fit_front, strip_front
 from fastcanon._models.status import Status
 from fastcanon._models.terms import RESIDUE_NOISE
+
+_FEW_TERMS = 16.0  # a sum this much smaller than its terms is still right to a few roundings
 
 
 def descriptor_fractions(model: StateSpace, bound: float) -> PartialFractions:
@@ -35,7 +36,7 @@ def descriptor_form(model: StateSpace, request: Request) -> StateSpace:
         if result.transformation is not None:
             result = replace(result, transformation=result.transformation @ parts.finite.transformation)
         if keeps_e:
-            return rejoined(result, parts.infinite)
+            return _with_infinite_part(result, parts)
         result = replace(result, status=np.where(parts.improper, np.uint8(Status.IMPROPER), result.status))
         if result.transformation is not None and parts.infinite.A.shape[1]:  # no T can drop states
             result = replace(result, transformation=result.A.copy())
@@ -43,6 +44,17 @@ def descriptor_form(model: StateSpace, request: Request) -> StateSpace:
         return result
 
     return through_parts(model, realize, request.transformation)
+
+
+def _with_infinite_part(form: StateSpace, parts: Parts) -> StateSpace:
+    """Where the infinite states make a polynomial from terms that cancel, their rounding is measured."""
+    result, infinite = rejoined(form, parts.infinite), parts.infinite
+    if not infinite.A.shape[1]:
+        return result
+    cancels = np.abs(infinite.C) @ np.abs(infinite.B) > _FEW_TERMS * np.abs(parts.finite.D)
+    if len(rows := np.flatnonzero(cancels.any(axis=(1, 2)) | infinite.A.any(axis=(1, 2)))):
+        result = overwrite(result, rows, parts.take(rows).verify(take(result, rows)))
+    return result
 
 
 def descriptor_polynomials(model: StateSpace) -> TransferFunction:
@@ -61,9 +73,8 @@ def minimal_descriptor(model: StateSpace, tol: float | None) -> StateSpace:
 
     def proper(finite: StateSpace) -> StateSpace:
         result = minimal_part(finite, tol)
-        return replace(
-            result, E=np.eye(result.A.shape[1]) * (np.arange(result.A.shape[1]) < result.order[:, None, None])
-        )
+        n = result.A.shape[1]
+        return replace(result, E=np.eye(n, dtype=result.A.dtype) * (np.arange(n) < result.order[:, None, None]))
 
     def improper(parts: Parts) -> StateSpace:
         slow, fast = minimal_part(parts.finite, tol), reduced(balanced(parts.infinite), TOLERANCES[1])
@@ -71,8 +82,7 @@ def minimal_descriptor(model: StateSpace, tol: float | None) -> StateSpace:
         def join(part: StateSpace, rows: Array) -> StateSpace:
             return in_parts(take(fast, rows), lambda rest, own: rejoined(take(part, own), rest), np.arange(len(rows)))
 
-        joined = in_parts(slow, join, np.arange(len(slow)))
-        return verified(joined, rejoined(parts.finite, parts.infinite), finite_poles(parts.finite))
+        return parts.verify(in_parts(slow, join, np.arange(len(slow))))
 
     return through_parts(model, lambda parts: _by_degree(parts, proper, improper))
 
@@ -81,7 +91,7 @@ def _by_degree(parts: Parts, proper: Callable[[StateSpace], B], improper: Callab
     """Each row's result from the function that suits it."""
     if not (rows := parts.improper).any():
         return proper(parts.finite)
-    results = [(rows, improper(Parts(take(parts.finite, rows), take(parts.infinite, rows), parts.direct[rows])))]
+    results = [(rows, improper(parts.take(rows)))]
     if not rows.all():
         results.append((~rows, proper(take(parts.finite, ~rows))))
     return merge(results, len(rows))
@@ -97,5 +107,4 @@ def _improper_polynomials(parts: Parts) -> TransferFunction:
         num[..., k : k + width] += product
         terms[..., k : k + width] += np.abs(product)
     num[np.abs(num) <= RESIDUE_NOISE * terms] = 0  # this keeps the zeros at the origin
-    result = replace(ratio, num=strip_front(num))
-    return verified(result, rejoined(parts.finite, parts.infinite), finite_poles(parts.finite))
+    return parts.verify(replace(ratio, num=strip_front(num)))
