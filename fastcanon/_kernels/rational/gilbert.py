@@ -1,0 +1,177 @@
+"""Gilbert's minimal realization of a transfer matrix from its partial fractions, extended to repeated poles.
+
+With t = s - pole, a Jordan chain of length k adds the negative powers of c(t) b(t) / t^k, for a column c and a row b
+of polynomials. Gaussian elimination on the matrix of the pole's terms, as series in t, takes such chains off one at a
+time, longest first. What is left within the sensitivity of its own entries is dropped, so units do not matter.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastcanon._kernels.arithmetic import quotient, taxicab
+from fastcanon._simd.jit import Array, entry, inlined
+
+_PIVOT_TRUST = 1 / 16  # the pivot is the largest entry that is at least this sure, beside the surest
+
+
+class Laurent(NamedTuple):
+    """The terms of one pole, (powers, outputs, inputs), from the first power on."""
+
+    given: Array
+    left: Array  # what the chains so far leave of them
+    sensitivity: Array
+    of_row: Array  # (powers, inputs): the sensitivity of the chain in hand
+
+
+class Chains(NamedTuple):
+    """One entry for each state of each row. A chain's b and c ascend in t."""
+
+    b: Array
+    c: Array
+    lengths: Array  # at the first state of each chain
+
+
+@inlined
+def _find_pivot(terms: Laurent, depth: int, tol: float) -> tuple[int, int, int]:
+    """The highest power that has an entry beyond `tol` of its sensitivity, or 0; and the pivot's place."""
+    _, p, m = terms.left.shape
+    for power in range(depth, 0, -1):
+        surest, largest, output, source = tol, 0.0, 0, 0
+        for i in range(p):
+            for j in range(m):
+                size = taxicab(terms.left[power - 1, i, j])
+                if size > surest * terms.sensitivity[power - 1, i, j]:
+                    surest = size / terms.sensitivity[power - 1, i, j]
+        for i in range(p):
+            for j in range(m):
+                size = taxicab(terms.left[power - 1, i, j])
+                if size > largest and size > max(tol, _PIVOT_TRUST * surest) * terms.sensitivity[power - 1, i, j]:
+                    largest, output, source = size, i, j
+        if largest:
+            return power, output, source
+    return 0, 0, 0
+
+
+@inlined
+def _take_chain(terms: Laurent, length: int, output: int, source: int, chains: Chains, row: int, at: int) -> None:
+    """c is the pivot's column, and b its row over the pivot."""
+    (_, left, sensitivity, of_row), top = terms, length - 1
+    _, p, m = left.shape
+    inverse = quotient(1.0, left[top, output, source])
+    for t in range(length):
+        for i in range(p):
+            chains.c[row, at + t, i] = left[top - t, i, source]
+        for j in range(m):
+            value, doubt = left[top - t, output, j], sensitivity[top - t, output, j]
+            for u in range(t):
+                value -= chains.b[row, at + u, j] * left[top - t + u, output, source]
+                doubt += taxicab(chains.b[row, at + u, j]) * sensitivity[top - t + u, output, source]
+                doubt += of_row[u, j] * taxicab(left[top - t + u, output, source])
+            value = value * inverse if j != source else 0j if t else 1.0 + 0j
+            chains.b[row, at + t, j] = value
+            of_row[t, j] = (doubt + taxicab(value) * sensitivity[top, output, source]) * taxicab(inverse)
+    for t in range(length):
+        for i in range(p):
+            for j in range(m):
+                for u in range(t + 1 if i != output and j != source else 0):
+                    c, b = chains.c[row, at + u, i], chains.b[row, at + t - u, j]
+                    left[top - t, i, j] -= c * b
+                    doubt = sensitivity[top - u, i, source] * taxicab(b) + taxicab(c) * of_row[t - u, j]
+                    sensitivity[top - t, i, j] += doubt
+                if i == output or j == source:
+                    left[top - t, i, j] = 0
+        chains.lengths[row, at + t] = 0 if t else length
+
+
+@inlined
+def _line_order(given: Array, depth: int, line: int, by_input: bool) -> int:
+    """The highest power in a column, or else in a row."""
+    for power in range(depth, 0, -1):
+        for k in range(given.shape[1 if by_input else 2]):
+            if (given[power - 1, k, line] if by_input else given[power - 1, line, k]) != 0:
+                return power
+    return 0
+
+
+@inlined
+def _chains_by_line(given: Array, depth: int, degree: int, by_input: bool, chains: Chains, row: int, at: int) -> bool:
+    """One chain for each input, or else each output, if that is minimal. These hold the terms as they are."""
+    units, numbers = (chains.b, chains.c) if by_input else (chains.c, chains.b)
+    for line in range(units.shape[2]):
+        degree -= _line_order(given, depth, line, by_input)
+    for length in range(0 if degree else depth, 0, -1):
+        for line in range(units.shape[2]):
+            for t in range(length if _line_order(given, depth, line, by_input) == length else 0):
+                for k in range(units.shape[2]):
+                    units[row, at, k] = k == line and t == 0
+                for k in range(numbers.shape[2]):
+                    numbers[row, at, k] = given[length - 1 - t, k, line] if by_input else given[length - 1 - t, line, k]
+                chains.lengths[row, at] = 0 if t else length
+                at += 1
+    return degree == 0
+
+
+@inlined
+def _multiply_chains(given: Array, chains: Chains, row: int, first: int, stop: int, residues: Array) -> None:
+    """The terms that a pole's chains make. A channel that lacked one does not gain it from rounding."""
+    _, p, m = given.shape
+    for at in range(first, stop):
+        length = chains.lengths[row, at]
+        for t in range(length):
+            for i in range(p):
+                for j in range(m):
+                    for u in range(t + 1 if given[length - 1 - t, i, j] != 0 else 0):
+                        term = chains.c[row, at + u, i] * chains.b[row, at + t - u, j]
+                        residues[row, first + length - 1 - t, i, j] += term
+
+
+@entry
+def find_chains(
+    distinct: Array, labels: Array, given_powers: Array, given: Array, sensitivity: Array, tol: float, hidden: float,
+    poles: Array, powers: Array, residues: Array, b: Array, c: Array, lengths: Array, order: Array, exact: Array,
+) -> None:  # fmt: skip
+    """The terms are (rows, channels, n), labelled by `match_poles`. `poles` comes as NaN and the rest as zeros.
+
+    A pole gains a further state only beyond `tol` of the sensitivity, but is lost only within `hidden` of it.
+    `exact` marks the rows whose terms are all unchanged.
+    """
+    n, p, m = labels.shape[2], c.shape[2], b.shape[2]
+    values = np.zeros((2, n, p, m), np.complex128)
+    terms, chains = Laurent(values[0], values[1], np.zeros((n, p, m)), np.zeros((n, m))), Chains(b, c, lengths)
+    for row in range(len(labels)):
+        first, exact[row] = 0, True
+        for label in range(distinct.shape[1]):
+            if distinct[row, label] != distinct[row, label]:
+                break
+            depth = 0
+            for channel in range(p * m):
+                i, j = divmod(channel, m)
+                for term in range(n):
+                    if labels[row, channel, term] == label:
+                        k, value = given_powers[row, channel, term] - 1, given[row, channel, term]
+                        doubt = sensitivity[row, channel, term]
+                        terms.given[k, i, j] = terms.left[k, i, j] = value
+                        terms.sensitivity[k, i, j] = doubt if taxicab(value) < doubt < np.inf else taxicab(value)
+                        depth = max(depth, k + 1)
+            stop, length = first, depth
+            while length:
+                length, output, source = _find_pivot(terms, length, tol)
+                if not length and stop == first:
+                    length, output, source = _find_pivot(terms, depth, hidden)
+                if length:
+                    _take_chain(terms, length, output, source, chains, row, stop)
+                    stop += length
+            by_line = False
+            for by_input in (True, False):
+                by_line = by_line or _chains_by_line(terms.given, depth, stop - first, by_input, chains, row, first)
+            exact[row] &= by_line
+            _multiply_chains(terms.given, chains, row, first, stop, residues)
+            for state in range(first, stop):
+                poles[row, state], powers[row, state] = distinct[row, label], state - first + 1
+            first = stop
+            for k in range(depth):
+                for i in range(p):
+                    for j in range(m):
+                        terms.given[k, i, j] = terms.left[k, i, j] = terms.sensitivity[k, i, j] = 0.0
+        order[row] = first

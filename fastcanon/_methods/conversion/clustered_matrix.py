@@ -1,0 +1,143 @@
+"""The minimal realization of transfer matrices whose poles form clusters, so that their residues decide nothing.
+
+Each channel's modal form goes on one diagonal. States that share a pole are then reduced by the
+staircase, group by group. A staircase on the whole would amplify rounding by the spread of the poles.
+"""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from fastcanon._batching.channels import join_channels, split_channels
+from fastcanon._batching.parts import in_parts, is_discrete, take
+from fastcanon._kernels.rational.grouping import label_shared_poles
+from fastcanon._kernels.rational.shared_poles import CLUSTER_WIDTH
+from fastcanon._methods.checks.verdicts import HARMLESS, ProbedResponse, judge, verified
+from fastcanon._methods.forms import Request
+from fastcanon._methods.matrices import adjoint, binade, eigenvalues, largest, reordered
+from fastcanon._methods.rational.block_forms import block_form
+from fastcanon._methods.rational.cancellation import cancel
+from fastcanon._methods.rational.expansion import Policy, expand
+from fastcanon._methods.statespace.expansion import with_direct
+from fastcanon._methods.statespace.jordan import partial_fractions
+from fastcanon._methods.statespace.realization import realize_state_space
+from fastcanon._methods.statespace.staircase import TOLERANCES, reduction
+from fastcanon._models.batch import Array, has_values, mark
+from fastcanon._models.conjugates import is_complex
+from fastcanon._models.kinds import Model, PartialFractions, StateSpace
+from fastcanon._models.rewrite import without_delays
+from fastcanon._models.status import Status
+
+_INTEGRATORS = -1  # the label of the group whose poles are all exactly at s = 0 or z = 1; it comes first
+_NULL = 1e-10  # of the largest entry: a singular value that is rounding
+_MAX_COND = 1e2  # channels keep close poles in one block early, so that their blocks agree
+
+
+def _side_by_side(model: Model) -> tuple[StateSpace, Array, Array]:
+    """The channels' block forms on one diagonal, with their poles and the polynomial part."""
+    (p, m), count = model._channels, len(model)
+    channels: Any = split_channels(without_delays(model) if isinstance(model, PartialFractions) else model)
+    if not isinstance(channels, PartialFractions):
+        channels = expand(cancel(channels, None), Policy(HARMLESS / 100, max_cond=_MAX_COND, reverse=True))
+    direct = np.moveaxis(join_channels(channels, model).direct, -1, 1)
+    form = block_form(replace(channels, direct=channels.direct[:, -1:].copy()), real=not is_complex(model))
+    n = form.A.shape[1]
+    A = np.zeros((count, p * m, n, p * m, n), form.A.dtype)
+    B, C = np.zeros((count, p, m, n, m), A.dtype), np.zeros((count, p, p, m, n), A.dtype)
+    np.einsum("rcicj->rcij", A)[...] = form.A.reshape(count, p * m, n, n)
+    np.einsum("rijkj->rijk", B)[...] = form.B.reshape(count, p, m, n)
+    np.einsum("riijk->rijk", C)[...] = form.C.reshape(count, p, m, n)
+    size, joined = p * m * n, join_channels(replace(form, blocks=None), model)
+    whole = replace(
+        joined,
+        A=A.reshape(count, size, size),
+        B=B.reshape(count, size, m),
+        C=C.reshape(count, p, size),
+        D=form.D.reshape(count, p, m),
+        order=np.full(count, size, np.int32),
+        status=np.where(has_values(joined), model.status, joined.status),
+    )
+    return whole, channels.poles[:, :n].reshape(count, size), np.ascontiguousarray(direct)
+
+
+def _grouped(whole: StateSpace, poles: Array) -> tuple[StateSpace, Array]:
+    """The states sorted into groups that share poles, and scaled so that a chain's links are as large as its pole."""
+    count, n = poles.shape
+    centre = float(is_discrete(whole))
+    links = np.zeros((count, n), bool)
+    links[:, 1:] = np.diagonal(whole.A, 1, 1, 2) != 0
+    links[:, 2:] |= np.diagonal(whole.A, 2, 1, 2) != 0
+    labels = np.empty((count, n), np.int32)
+    label_shared_poles(np.nan_to_num(poles), links, centre, CLUSTER_WIDTH, labels)
+    moving = ((labels[:, :, None] == labels[:, None]) & (np.abs(poles - centre) > 0)[:, None]).any(axis=2)
+    labels[~moving] = _INTEGRATORS
+    speeds = np.nan_to_num(np.abs(poles - centre))
+    speeds = binade(np.where(speeds > 0, speeds, largest(speeds, -1)))
+    scale = np.ones((count, n))
+    for k in range(n - 2, -1, -1):
+        for step in (1, 2)[: n - 1 - k]:
+            unit_link = (whole.A[:, k, k + step] == 1) & (whole.A[:, k + step, k] != -1)
+            scale[:, k] = np.where(unit_link, scale[:, k + step] / speeds[:, k], scale[:, k])
+    states = np.argsort(labels, axis=1, kind="stable")
+    ordered = reordered(whole, states, np.take_along_axis(scale, states, axis=1))
+    return ordered, np.take_along_axis(labels, states, axis=1)
+
+
+def _restore_integrators(model: StateSpace, counts: Array) -> None:
+    """Make the leading states triangular, in place: the staircase's rounding would split their pole."""
+    for count in np.unique(counts[counts > 0]):
+        rows = np.flatnonzero((counts == count) & np.isfinite(model.A).all(axis=(1, 2)))
+        centre = float(is_discrete(model)) * np.eye(count)
+        N, B, C = model.A[rows, :count, :count] - centre, model.B[rows, :count], model.C[rows, :, :count]
+        done, noise = np.zeros(len(rows), int), _NULL * largest(N)[:, 0]
+        for k in range(count - 1):  # Kublanovskaya's staircase: each null space in turn comes first
+            own = np.flatnonzero(done == k)
+            _, values, vectors = np.linalg.svd(N[own, k:, k:])
+            turn, done[own] = adjoint(vectors[:, ::-1]), k + np.maximum((values <= noise[own]).sum(axis=1), 1)
+            N[own, :, k:], C[own, :, k:] = N[own, :, k:] @ turn, C[own, :, k:] @ turn
+            N[own, k:], B[own, k:] = adjoint(turn) @ N[own, k:], adjoint(turn) @ B[own, k:]
+            N[own, k:, k:] *= np.arange(k, count) >= done[own, None, None]
+        model.A[rows, :count, :count] = np.triu(N, 1) + centre
+        model.B[rows, :count], model.C[rows, :, :count] = B, C
+
+
+def _minimal_realization(model: Model) -> tuple[StateSpace, Array]:
+    """The strictly proper part and constant of a uniform multi-channel part, and its polynomial (rows, k, p, m)."""
+    whole, poles, direct = _side_by_side(model)
+    grouped, labels = _grouped(whole, poles)
+    # The channels' own errors are added below, so the reduction is measured against their sum.
+    reference = ProbedResponse(replace(grouped, error=np.zeros(len(model))), poles, exact_poles=True)
+
+    def reduce(tolerance: float, rows: Array) -> StateSpace:
+        result, kept = reduction(take(grouped, rows), tolerance, labels[rows])
+        _restore_integrators(result, (kept & (labels[rows] == _INTEGRATORS)).sum(axis=1))
+        return result
+
+    routes = (partial(reduce, tolerance) for tolerance in TOLERANCES)
+    result = reference.first_within(HARMLESS, *routes)
+    return judge(result, whole.error), direct
+
+
+def expand_clustered(model: Model, bound: float) -> PartialFractions:
+    """The partial fractions of a uniform multi-channel part."""
+    realization, direct = _minimal_realization(model)
+    result = with_direct(in_parts(realization, partial(partial_fractions, bound=bound)), direct, model)
+    return verified(result, model, result.poles)
+
+
+def realize_clustered(model: Model, request: Request) -> StateSpace:
+    """A form of a uniform multi-channel part."""
+    base, direct = _minimal_realization(model)
+    base = mark(base, direct[:, :-1].any(axis=(1, 2, 3)), Status.IMPROPER)
+    return verified(in_parts(base, lambda part: realize_state_space(part, request)), model, _poles_in(base))
+
+
+def _poles_in(model: StateSpace) -> Array:
+    """The eigenvalues of a padded standard model, with NaN for the padding."""
+    poles = np.full(model.A.shape[:2], np.nan, complex)
+    for order in np.unique(model.order):
+        rows = model.order == order
+        poles[rows, :order] = eigenvalues(replace(model, A=model.A[rows, :order, :order]))
+    return poles

@@ -1,0 +1,139 @@
+"""The partial fractions of tf, zpk and fractions models with several channels, at their McMillan degree."""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastcanon._batching.channels import split_channels
+from fastcanon._batching.parts import is_discrete, take
+from fastcanon._kernels.codes import EPS, ERROR_BOUND
+from fastcanon._kernels.rational.gilbert import find_chains
+from fastcanon._kernels.rational.shared_poles import CLUSTERED, NO_POLE, SAME, match_poles
+from fastcanon._kernels.rational.term_sensitivity import factor_sensitivity, ratio_sensitivity
+from fastcanon._methods.checks.verdicts import ProbedResponse
+from fastcanon._methods.rational.expansion import Policy, expand
+from fastcanon._models.batch import COMPLEX_NAN, Array, has_values, overwrite
+from fastcanon._models.kinds import Model, PartialFractions, TransferFunction, ZerosPolesGain
+from fastcanon._models.polynomials import DELAY
+from fastcanon._models.rewrite import descending, without_delays
+from fastcanon._models.terms import RESIDUE_NOISE
+
+
+class Tolerances(NamedTuple):
+    """Shares of itself by which each number of the model may change, if that..."""
+
+    rank: float  # lowers the rank of a residue
+    pole: float  # makes the poles of two channels one
+    hidden: float  # cancels a pole in every channel
+
+
+# A matrix that was computed from a smaller realization is seldom right to its last digits, and a rank that is low to
+# ten digits is no accident. Where the response shows that this costs too much, only rounding is allowed for.
+_COMPUTED = Tolerances(rank=1e-10, pole=1e-12, hidden=RESIDUE_NOISE)
+_ROUNDED = Tolerances(*[32 * EPS] * 3)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class MatrixChains(PartialFractions):
+    """Fractions with one term for each state, and their Jordan chains as `gilbert` describes them."""
+
+    b: Array
+    c: Array
+    lengths: Array
+
+    def fractions(self) -> PartialFractions:
+        return PartialFractions(**{name: a for name, a in vars(self).items() if name not in ("b", "c", "lengths")})
+
+
+class _Terms(NamedTuple):
+    """The channels' own fractions, (rows, channels, n), and how far a relative change of the model moves them."""
+
+    poles: Array
+    powers: Array
+    residues: Array
+    order: Array  # (rows, channels)
+    of_poles: Array
+    of_residues: Array
+
+
+def minimal_chains(model: Model, policy: Policy) -> tuple[MatrixChains, Array]:
+    """The chains of a uniform part, and the rows that they do not serve because poles form a cluster."""
+    terms, frame = _expand_channels(model, policy)
+    chains, distinct, verdicts, exact = _join(terms, frame, _COMPUTED)
+    clustered = verdicts == CLUSTERED
+    rewritten = isinstance(model, PartialFractions) and model.variable == DELAY
+    doubtful = ~exact | (verdicts != SAME) | (chains.status != model.status) | rewritten
+    if len(rows := np.flatnonzero(doubtful & ~clustered & has_values(chains))):
+        chains = replace(chains, status=np.where(has_values(chains), model.status, chains.status))
+
+        def within_rounding(own: Array) -> MatrixChains:
+            return _join(_Terms(*(array[rows[own]] for array in terms)), take(chains, rows[own]), _ROUNDED)[0]
+
+        probed = ProbedResponse(take(model, rows), distinct[rows])
+        measured = probed.first_within(ERROR_BOUND, lambda own: take(chains, rows[own]), within_rounding)
+        chains = overwrite(chains, rows, measured)
+    width = int(chains.order.max(initial=0))
+    per_state = ("poles", "powers", "residues", "b", "c", "lengths")
+    cut: dict[str, Any] = {name: np.ascontiguousarray(getattr(chains, name)[:, :width]) for name in per_state}
+    return replace(chains, **cut), clustered
+
+
+def _expand_channels(model: Model, policy: Policy) -> tuple[_Terms, PartialFractions]:
+    """Also the polynomial part and the verdict of the whole, as fractions with no terms."""
+    channels = split_channels(without_delays(model) if isinstance(model, PartialFractions) else descending(model))
+    found: Any = expand(channels, policy) if isinstance(channels, TransferFunction | ZerosPolesGain) else channels
+    order = found.order * has_values(found)
+    of_poles, of_residues = np.zeros((2, *found.poles.shape))
+    if isinstance(channels, TransferFunction):
+        ratio_sensitivity(channels.num, channels.den, found.poles, found.powers, order, of_poles, of_residues)
+    else:
+        of_poles = np.abs(found.poles)
+    if isinstance(channels, ZerosPolesGain):
+        factor_sensitivity(channels.zeros, np.abs(channels.gain), found.poles, found.powers, order, of_residues)
+
+    shape = (len(model), int(np.prod(model._channels)))
+    arrays = found.poles, found.powers, found.residues, order, of_poles, of_residues
+    direct = found.direct.reshape(len(model), *model._channels, found.direct.shape[1])
+    frame = PartialFractions(
+        poles=np.empty((len(model), 0), complex),
+        residues=np.empty((len(model), 0, *model._channels), complex),
+        powers=np.empty((len(model), 0), np.int32),
+        direct=np.ascontiguousarray(np.moveaxis(direct, -1, 1)),
+        status=_worst(found.status.reshape(shape)),
+        error=_worst(found.error.reshape(shape)),
+        order=model.order,
+        dt=model.dt,
+    )
+    return _Terms(*(array.reshape(shape + array.shape[1:]) for array in arrays)), frame
+
+
+def _worst(values: Array) -> Array:
+    """The largest of each row; NumPy reduces a short last axis several times slower."""
+    return np.asarray(np.ascontiguousarray(values.T).max(axis=0))
+
+
+def _join(terms: _Terms, frame: PartialFractions, tol: Tolerances) -> tuple[MatrixChains, Array, Array, Array]:
+    """The chains; the channels' distinct poles, with the verdicts of `match_poles`; and the rows that lost nothing."""
+    (count, channels, n), (p, m) = terms.poles.shape, frame._channels
+    distinct, labels = np.full((count, channels * n), COMPLEX_NAN), np.full(terms.poles.shape, NO_POLE, np.int32)
+    room, verdicts, centre = np.empty(count, np.int32), np.empty(count, np.int8), float(is_discrete(frame))
+    given = terms.poles, terms.powers, terms.order, terms.of_poles
+    match_poles(*given, centre, tol.pole, min(p, m), distinct, labels, room, verdicts)
+
+    width = int(room.max(initial=0))
+    found: dict[str, Any] = {
+        "poles": np.full((count, width), COMPLEX_NAN),
+        "powers": np.zeros((count, width), np.int32),
+        "residues": np.zeros((count, width, p, m), complex),
+        "b": np.zeros((count, width, m), complex),
+        "c": np.zeros((count, width, p), complex),
+        "lengths": np.zeros((count, width), np.int32),
+        "order": np.empty(count, np.int32),
+    }
+    exact = np.empty(count, bool)
+    find_chains(
+        distinct, labels, terms.powers, terms.residues, terms.of_residues, tol.rank, tol.hidden, *found.values(), exact
+    )
+    chains = MatrixChains(**found, direct=frame.direct, status=frame.status, error=frame.error, dt=frame.dt)
+    return chains, distinct[:, :width], verdicts, exact
