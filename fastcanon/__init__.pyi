@@ -1,5 +1,11 @@
 from ._api.analysis import analyze as analyze
 from ._api.analysis import step_info as step_info
+from ._api.building import channel as channel
+from ._api.building import pade as pade
+from ._api.building import second_order as second_order
+from ._api.connections import feedback as feedback
+from ._api.connections import parallel as parallel
+from ._api.connections import series as series
 from ._api.conversion import minimal as minimal
 from ._api.conversion import to_tf as to_tf
 from ._api.conversion import to_zpk as to_zpk

@@ -4,13 +4,14 @@ import inspect
 from functools import partial
 from typing import Any
 
-from fastcanon._api import analysis, conversion, forms, fractions, responses, sampling
+from fastcanon._api import analysis, connections, conversion, forms, fractions, responses, sampling
 from fastcanon._api.declaration import Operation, Step
 
 _SUBJECTS = (
     fractions,
     forms,
     conversion,
+    connections,
     analysis,
     sampling,
     responses,

@@ -9,6 +9,7 @@ from fastcanon._kernels.codes import MAX_ORDER
 from fastcanon._models import validation
 from fastcanon._models.batch import COMPLEX_NAN, Array
 from fastcanon._models.kinds import PartialFractions, StateSpace, TransferFunction, ZerosPolesGain
+from fastcanon._models.matrix_input import state_space_from
 from fastcanon._models.polynomials import DELAY, degrees, fit_front, from_delays
 from fastcanon._models.status import Status
 from fastcanon._models.terms import pair_up
@@ -185,6 +186,7 @@ def ss(
     A, B, C, D : (..., n, n), (..., n, m), (..., p, n) and (..., p, m) arrays
         A vector is one input or output, and a number for D fills it. Contiguous float64 arrays are
         shared, not copied. In a batch, last states whose rows and columns are all zero are padding.
+        Matrices may be sparse, and lists of them may differ in order.
     E : (..., n, n), for descriptor models
     K : (..., n, p), a noise gain; it transforms like B
 
@@ -193,50 +195,4 @@ def ss(
     >>> fc.poles(fc.ss([[0, 1], [-2, -3]], [0, 1], [1, 0], 0)).real
     array([-1., -2.])
     """
-    matrices = _matrices({"A": A, "B": B, "C": C, "D": 0.0 if D is None else D, "E": E, "K": K})
-    dtype = np.result_type(*matrices.values())
-    shape, dt, spread = validation.common_batch(
-        validation.sample_time(dt), **{name: (matrix.astype(dtype, copy=False), 2) for name, matrix in matrices.items()}
-    )
-    parts: dict[str, Any] = dict(zip(matrices, spread, strict=True))
-    faults = {Status.NON_FINITE: validation.not_finite(shape, *spread)}
-    return StateSpace(**parts, **validation.first_verdict(_states_in_use(parts, shape), dt, faults))
-
-
-def _matrices(given: dict[str, Any]) -> dict[str, Array]:
-    """Arrays of at least two axes whose shapes agree."""
-    parts = {name: validation.numbers(value, name) for name, value in given.items() if value is not None}
-    for name in "ABC":
-        if name not in parts:
-            raise TypeError(f"{name} must be a matrix, not None")
-    if parts["A"].shape == (0,):  # a static gain
-        parts["D"] = np.atleast_2d(parts["D"])
-        p, m = parts["D"].shape[-2:]
-        parts |= {"A": np.zeros((0, 0)), "B": np.zeros((0, m)), "C": np.zeros((p, 0))}
-    n = np.atleast_2d(parts["A"]).shape[-1]
-    for name, matrix in parts.items():
-        if matrix.ndim < 2 and name != "D":
-            parts[name] = matrix.reshape((-1, 1) if name in "BK" and n != 1 else (1, -1))
-    m, p = parts["B"].shape[-1], parts["C"].shape[-2]
-    if parts["D"].ndim == 0:
-        parts["D"] = np.full((p, m), parts["D"])
-    elif parts["D"].ndim == 1:
-        parts["D"] = parts["D"].reshape((-1, 1) if m == 1 else (1, -1))
-    wanted = {"A": (n, n), "B": (n, m), "C": (p, n), "D": (p, m), "E": (n, n)}
-    for name, matrix in parts.items():
-        if matrix.shape[-2:] != (expected := wanted.get(name, (n, matrix.shape[-1]))):
-            sizes = f"{n} states, {m} inputs and {p} outputs"
-            raise ValueError(f"{name} has the shape {matrix.shape}, but {sizes} need it to end in {expected}")
-    if not (m and p):
-        raise ValueError("a system needs an input and an output: B has no columns, or C no rows")
-    return parts
-
-
-def _states_in_use(parts: dict[str, Array], shape: tuple[int, ...]) -> Array:
-    n = parts["A"].shape[-1]
-    order = np.full(shape, n)
-    if shape and n and (maybe := parts["A"][..., -1, -1] == 0).any():
-        rows = [parts[name][maybe].any(axis=-1) for name in "ABEK" if name in parts]
-        columns = [parts[name][maybe].any(axis=-2) for name in "ACE" if name in parts]
-        order[maybe] = (np.any(rows + columns, axis=0) * np.arange(1, n + 1)).max(axis=-1)
-    return order
+    return state_space_from({"A": A, "B": B, "C": C, "D": D, "E": E, "K": K}, dt)

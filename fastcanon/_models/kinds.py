@@ -2,24 +2,29 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from fastcanon._models import export
 from fastcanon._models.batch import Array, Batch, has_values, reshape, values
 from fastcanon._models.content import Element, stored
+from fastcanon._models.operators import Arithmetic
 from fastcanon._models.polynomials import DELAY, from_delays, strip_back, strip_front
 from fastcanon._models.terms import RESIDUE_NOISE, Terms, multiply_factors, pair_up, sorted_terms, sum_terms
 from fastcanon._models.validation import any_in_row
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Model(Batch):
-    """A batch of linear systems."""
+class Model(Batch, Arithmetic):
+    """A batch of linear systems. `b * a`, `a + b` and `a - b` connect two, and `-a` changes the sign."""
 
     _kind: ClassVar[str]
+    _linear: ClassVar[tuple[str, ...]]  # the arrays that scale with the output
+
+    def __neg__(self) -> Self:
+        return replace(self, **{name: 0 - getattr(self, name) for name in self._linear})
 
     @property
     def _channels(self) -> tuple[int, ...]:
@@ -70,6 +75,7 @@ class TransferFunction(Model):
     variable: str | None = None
 
     _kind: ClassVar = "tf"
+    _linear: ClassVar = ("num",)
 
     @property
     def _channels(self) -> tuple[int, ...]:
@@ -103,6 +109,7 @@ class ZerosPolesGain(Model):
     gain: Array = stored(Element.NUMBER, "cc")
 
     _kind: ClassVar = "zpk"
+    _linear: ClassVar = ("gain",)
     _nan_padded: ClassVar = ("zeros", "poles")
 
     @property
@@ -137,6 +144,7 @@ class PartialFractions(Model):
     variable: str | None = None
 
     _kind: ClassVar = "fractions"
+    _linear: ClassVar = ("residues", "direct")
     _nan_padded: ClassVar = ("poles",)
 
     @property
@@ -179,6 +187,7 @@ class StateSpace(Model):
     blocks: Array | None = stored(Element.INTEGER, "b", optional=True)
 
     _kind: ClassVar = "ss"
+    _linear: ClassVar = ("C", "D")
 
     @property
     def _channels(self) -> tuple[int, ...]:

@@ -1,0 +1,1 @@
+"""Connections, crossings and peaks."""

@@ -1,0 +1,164 @@
+"""Real transfer functions in series, in parallel and under feedback, LANES pairs at a time.
+
+Each coefficient is summed in twice the precision and rounded once. What that does to the response is
+estimated without finding a root: a polynomial loses digits near the stability boundary only where some of
+its roots lie close to it and to each other, and Routh's table then cancels at least as many.
+"""
+
+import math
+
+from fastcanon._kernels import twofold
+from fastcanon._kernels.arithmetic import maximum, minimum, where
+from fastcanon._kernels.codes import EPS, FEW_ROUNDINGS
+from fastcanon._kernels.loops.polynomials import (
+    Polynomial,
+    bilinear,
+    choose_rows,
+    clear,
+    degree_of,
+    gather_polynomial,
+    polynomial_in,
+    routh_step,
+)
+from fastcanon._simd.jit import Array, entry, kernel
+from fastcanon._simd.lanes import LANES, Lanes, Mask
+from fastcanon._simd.tiles import Tile, bits, gather, scatter, splat
+
+SLOTS = 8  # polynomials in the scratch
+ORDER, ERROR, IN_RANGE = range(3)  # the columns of `facts`
+
+# Probes keep 1% away from a stable pole, so there it costs at most 100 roundings, which Routh's table does
+# not show. An unstable pole can lie 200 times nearer to its probe, and the table shows a part of that.
+_STABLE_ALLOWANCE, _UNSTABLE_ALLOWANCE = 2e2, 5e3
+_SMALLEST_PRODUCT = 1e-290  # below this, the low half of a product underflows
+
+
+@kernel
+def _smallest(p: Polynomial, n: int) -> Lanes:
+    """The least magnitude among the coefficients that are not zero."""
+    least = splat(math.inf)
+    for k in range(n + 1):
+        least = where(p.size[k] > 0.0, minimum(p.size[k], least), least)
+    return least
+
+
+@kernel
+def _add_product(a: Polynomial, m: int, b: Polynomial, n: int, sign: float, total: Polynomial) -> Mask:
+    """Add sign a b, for degrees of at most m and n. Returns where no term underflows."""
+    for k in range(m + n + 1):
+        product, size = twofold.widen(splat(0.0)), splat(0.0)
+        for i in range(max(0, k - n), min(k, m) + 1):
+            product = twofold.add(product, twofold.exact_product(a.value[i], b.value[k - i]))
+            size += a.size[i] * b.size[k - i]
+        both = twofold.add((total.value[k], total.low[k]), twofold.rescale(twofold.normalise(product), sign))
+        total.value[k], total.low[k] = twofold.normalise(both)
+        total.size[k] += size
+    return _smallest(a, m) * _smallest(b, n) > _SMALLEST_PRODUCT
+
+
+@kernel
+def _round(p: Polynomial, n: int, table: Array, rows: Array) -> tuple[Mask, Mask, Mask]:
+    """Store the coefficients, with zero for those that cancel within rounding.
+
+    Returns where one was rounded, where one was made zero, and where all are finite.
+    """
+    rounded, dropped, finite = splat(False), splat(False), splat(True)
+    for k in range(n + 1):
+        noise = abs(p.value[k]) <= FEW_ROUNDINGS * p.size[k]
+        rounded |= p.low[k] != 0.0
+        dropped |= noise & (p.value[k] != 0.0)
+        finite &= p.size[k] < math.inf
+        p.value[k], p.low[k] = where(noise, 0.0, p.value[k]), 0.0
+        p.size[k] = abs(p.value[k])
+        scatter(table, rows, n - k, p.value[k])
+    return rounded, dropped, finite
+
+
+@kernel
+def _condition(p: Polynomial, n: int, discrete: Mask, mapped: Polynomial, spare: Tile) -> tuple[Lanes, Mask]:
+    """By how much Routh's table, which overwrites p, magnifies rounding; and where p is stable."""
+    degree = degree_of(p, n)
+    if bits(discrete):
+        bilinear(p, n, degree, False, spare, mapped)
+        for k in range(n + 1):
+            p.value[k], p.size[k] = where(discrete, (mapped.value[k], mapped.size[k]), (p.value[k], p.size[k]))
+    for _ in range(n):
+        at_origin = (p.size[0] == 0.0) & (degree > 0.0)  # such a root is exact, so it is left out
+        if not bits(at_origin):
+            break
+        for k in range(n):
+            p.value[k], p.size[k] = where(at_origin, (p.value[k + 1], p.size[k + 1]), (p.value[k], p.size[k]))
+        p.value[n], p.size[n] = where(at_origin, (splat(0.0), splat(0.0)), (p.value[n], p.size[n]))
+        degree = where(at_origin, degree - 1.0, degree)
+    for k in range(n - 2):
+        routh_step(p, k, n)
+    condition, stable = splat(0.0), splat(True)
+    for k in range(n + 1):
+        own = where(abs(p.value[k]) > 0.0, p.size[k] / abs(p.value[k]), math.inf)
+        condition = where(degree >= k, maximum(own, condition), condition)
+        stable &= (degree < k) | (p.value[k] * p.value[0] > 0.0)
+    return condition, stable
+
+
+@kernel
+def _connect_tile(
+    operands: tuple[Array, ...], signs: tuple[float, float], chosen: Array, discrete: Array,
+    results: tuple[Array, ...], scratch: Array,
+) -> None:  # fmt: skip
+    out_num, out_den, facts = results
+    first, second, rows = chosen[0], chosen[1], chosen[2]
+    length = max(out_num.shape[1], out_den.shape[1])
+    num_a, den_a = polynomial_in(scratch, 0, length), polynomial_in(scratch, 1, length)
+    num_b, den_b = polynomial_in(scratch, 2, length), polynomial_in(scratch, 3, length)
+    num, den = polynomial_in(scratch, 4, length), polynomial_in(scratch, 5, length)
+    mapped, spare = polynomial_in(scratch, 6, length), polynomial_in(scratch, 7, length).value
+    m_a, n_a = operands[0].shape[1] - 1, operands[1].shape[1] - 1
+    m_b, n_b = operands[2].shape[1] - 1, operands[3].shape[1] - 1
+    m, n = out_num.shape[1] - 1, out_den.shape[1] - 1
+
+    gather_polynomial(operands[0], first, m_a, num_a)
+    gather_polynomial(operands[1], first, n_a, den_a)
+    gather_polynomial(operands[2], second, m_b, num_b)
+    gather_polynomial(operands[3], second, n_b, den_b)
+    clear(num, m)
+    clear(den, n)
+    parallel_sign, feedback_sign = signs
+    in_range = _add_product(den_a, n_a, den_b, n_b, 1.0, den)
+    if parallel_sign or feedback_sign:
+        in_range &= _add_product(num_a, m_a, den_b, n_b, 1.0, num)
+    else:
+        in_range &= _add_product(num_a, m_a, num_b, m_b, 1.0, num)
+    if parallel_sign:
+        in_range &= _add_product(num_b, m_b, den_a, n_a, parallel_sign, num)
+    if feedback_sign:
+        in_range &= _add_product(num_a, m_a, num_b, m_b, -feedback_sign, den)
+
+    num_rounded, num_dropped, num_finite = _round(num, m, out_num, rows)
+    den_rounded, den_dropped, den_finite = _round(den, n, out_den, rows)
+    scatter(facts, rows, ORDER, degree_of(den, n))
+    scatter(facts, rows, IN_RANGE, where(in_range & num_finite & den_finite, 1.0, 0.0))
+
+    is_discrete = gather(discrete, rows, 0) > 0.0
+    num_condition, _ = _condition(num, m, is_discrete, mapped, spare)
+    den_condition, stable = _condition(den, n, is_discrete, mapped, spare)
+    error = where(num_rounded, _STABLE_ALLOWANCE * num_condition, 0.0)
+    error += where(den_rounded, where(stable, _STABLE_ALLOWANCE, _UNSTABLE_ALLOWANCE) * den_condition, 0.0)
+    scatter(facts, rows, ERROR, where(num_dropped | den_dropped, math.inf, EPS * error))
+
+
+@entry
+def connect_polynomials(
+    num_a: Array, den_a: Array, rows_a: Array, num_b: Array, den_b: Array, rows_b: Array, parallel_sign: float,
+    feedback_sign: float, dt: Array, num: Array, den: Array, facts: Array, chosen: Array, scratch: Array,
+) -> None:  # fmt: skip
+    """Connect a[rows_a] with b[rows_b]; in series if both signs are 0. All coefficients descend.
+
+    `dt` is a column, and `chosen` three rows of LANES integers.
+    """
+    for start in range(0, rows_a.size, LANES):
+        choose_rows(rows_a, start, chosen[0])
+        choose_rows(rows_b, start, chosen[1])
+        for lane in range(LANES):
+            chosen[2, lane] = min(start + lane, rows_a.size - 1)
+        operands, signs = (num_a, den_a, num_b, den_b), (parallel_sign, feedback_sign)
+        _connect_tile(operands, signs, chosen, dt, (num, den, facts), scratch)

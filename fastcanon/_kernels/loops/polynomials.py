@@ -1,0 +1,99 @@
+"""Tiles of real polynomials, one a lane, whose coefficients ascend and carry a bound on their error."""
+
+from typing import NamedTuple
+
+from fastcanon._kernels import twofold
+from fastcanon._kernels.arithmetic import where
+from fastcanon._simd.jit import Array, kernel
+from fastcanon._simd.lanes import LANES, Lanes
+from fastcanon._simd.tiles import Tile, gather, real_tile, splat
+
+
+class Polynomial(NamedTuple):
+    value: Tile
+    low: Tile  # what twice the precision adds to the value, where that is in use
+    size: Tile  # the sum of the magnitudes of each coefficient's terms: its error is a few roundings of this
+
+
+def scratch_shape(slots: int, length: int) -> tuple[int, int]:
+    """That of an array with room for so many polynomials of `length` coefficients."""
+    return 3 * slots * length + 1, LANES
+
+
+@kernel
+def polynomial_in(scratch: Array, slot: int, length: int) -> Polynomial:
+    first = 3 * slot * length
+    return Polynomial(
+        real_tile(scratch, first), real_tile(scratch, first + length), real_tile(scratch, first + 2 * length)
+    )
+
+
+@kernel
+def clear(p: Polynomial, n: int) -> None:
+    for k in range(n + 1):
+        p.value[k], p.low[k], p.size[k] = 0.0, 0.0, 0.0
+
+
+@kernel
+def choose_rows(rows: Array, start: int, chosen: Array) -> None:
+    """The next LANES of `rows`, with the last repeated where they run out."""
+    for lane in range(LANES):
+        chosen[lane] = rows[min(start + lane, rows.size - 1)]
+
+
+@kernel
+def gather_polynomial(descending: Array, rows: Array, n: int, p: Polynomial) -> None:
+    """The coefficients up to the power n."""
+    width = descending.shape[1]
+    clear(p, n)
+    for k in range(min(n + 1, width)):
+        coefficient = gather(descending, rows, width - 1 - k)
+        p.value[k], p.size[k] = coefficient, abs(coefficient)
+
+
+@kernel
+def degree_of(p: Polynomial, n: int) -> Lanes:
+    """The highest power up to n whose coefficient is not zero; -1 if there is none."""
+    degree = splat(-1.0)
+    for k in range(n + 1):
+        degree = where(p.value[k] != 0.0, splat(1.0 * k), degree)
+    return degree
+
+
+@kernel
+def bilinear(p: Polynomial, n: int, degree: Lanes, shifted: bool, power: Tile, out: Polynomial) -> None:
+    """(1 - v)^degree p(z) at z = (1 + v) / (1 - v), which takes the unit circle to the imaginary axis.
+
+    A `shifted` polynomial is one in z - 1. Twice the precision keeps the digits that fast sampling cancels.
+    """
+    constant, slope = (0.0, 2.0) if shifted else (1.0, 1.0)
+    clear(out, n)
+    for k in range(n + 1):
+        # `power` becomes (constant + slope v)^k, and `out` becomes out (1 - v) + p[k] power.
+        power[k] = 1.0 if k == 0 else 0.0
+        for j in range(k, -1 if k else 0, -1):
+            power[j] = constant * power[j] + slope * (power[j - 1] if j else splat(0.0))
+        active = degree >= k
+        for j in range(k, -1, -1):
+            total = twofold.add((out.value[j], out.low[j]), twofold.multiply((p.value[k], p.low[k]), power[j]))
+            size = out.size[j] + p.size[k] * power[j]
+            if j:
+                total = twofold.subtract(total, (out.value[j - 1], out.low[j - 1]))
+                size += out.size[j - 1]
+            out.value[j], out.low[j] = where(active, twofold.normalise(total), (out.value[j], out.low[j]))
+            out.size[j] = where(active, size, out.size[j])
+
+
+@kernel
+def routh_step(p: Polynomial, k: int, n: int) -> None:
+    """Take one row of Routh's table, in place, with first-order bounds on the errors.
+
+    After the steps 0 to n - 3 the coefficients are the table's first column, whose signs are all the same
+    exactly if every root has a negative real part. A pivot of zero changes nothing.
+    """
+    inverse = where(p.value[k + 1] != 0.0, 1.0 / p.value[k + 1], 0.0)
+    ratio = p.value[k] * inverse
+    ratio_size = (p.size[k] + abs(ratio) * p.size[k + 1]) * abs(inverse)
+    for j in range(k + 2, n, 2):
+        p.size[j] += ratio_size * abs(p.value[j + 1]) + abs(ratio) * p.size[j + 1]
+        p.value[j] -= ratio * p.value[j + 1]

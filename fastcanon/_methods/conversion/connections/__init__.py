@@ -1,0 +1,1 @@
+"""Two systems in series, in parallel or in a loop."""

@@ -1,0 +1,144 @@
+"""What a connection is, the verdict that it starts from, and its error against the operands' own responses."""
+
+from dataclasses import replace
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from fastcanon._batching.parts import in_parts, take
+from fastcanon._kernels.codes import FEW_ROUNDINGS, INACCURATE, MALFORMED
+from fastcanon._methods.checks.evaluation import evaluate
+from fastcanon._methods.checks.verdicts import ProbedResponse, judge
+from fastcanon._methods.conversion.poles import poles_of
+from fastcanon._models.batch import Array, has_values, mark
+from fastcanon._models.kinds import Model, PartialFractions, TransferFunction, ZerosPolesGain
+from fastcanon._models.polynomials import DELAY
+from fastcanon._models.results import Plain
+from fastcanon._models.rewrite import M
+from fastcanon._models.validation import any_in_row
+
+
+class Connection(NamedTuple):
+    """In series, a drives b. In parallel the result is a + sign b. In a loop, sign b feeds a's output back."""
+
+    kind: Literal["series", "parallel", "feedback"]
+    sign: float = 1.0
+
+
+class Operand(NamedTuple):
+    """A flat batch, and which of its rows goes into each row of the result."""
+
+    model: Model
+    rows: Array
+
+    def select(self, chosen: Any) -> "Operand":
+        return Operand(self.model, self.rows[chosen])
+
+    def spread(self) -> Any:
+        return take(self.model, self.rows)
+
+
+Shape = tuple[int, int]  # outputs and inputs
+
+
+def fitted_shapes(connection: Connection, a: Model, b: Model) -> tuple[Shape, Shape] | None:
+    """The shapes of both operands, once a single channel is repeated on a diagonal; None if they do not fit."""
+    (p_a, m_a), (p_b, m_b) = (model._channels or (1, 1) for model in (a, b))
+    if (p_b, m_b) == (1, 1):
+        p_b = m_b = p_a
+    elif (p_a, m_a) == (1, 1):
+        p_a = m_a = m_b
+    wanted = {"series": (p_b, p_a), "parallel": (p_a, m_a), "feedback": (m_a, p_a)}[connection.kind]
+    return ((p_a, m_a), (p_b, m_b)) if (p_b, m_b) == wanted else None
+
+
+def _is_timeless(model: Model) -> Array:
+    """Which rows are static gains with no sample time of their own."""
+    static = (model.order == 0) & (model.dt == 0)
+    if isinstance(model, TransferFunction):
+        return static & ~any_in_row(model.num[..., :-1] != 0, model.shape)
+    if isinstance(model, ZerosPolesGain):
+        return static & ~any_in_row(~np.isnan(model.zeros), model.shape)
+    if isinstance(model, PartialFractions):
+        return static & ~any_in_row(model.direct[:, :-1] != 0, model.shape)
+    return static
+
+
+def _shared_time(a: Operand, b: Operand) -> tuple[Any, Any]:
+    """The result's dt, and the rows in which the operands' differ."""
+    dt_a, dt_b = (model.dt[rows] if np.ndim(model.dt) else model.dt for model, rows in (a, b))
+    differ = np.abs(dt_a - dt_b) > FEW_ROUNDINGS * dt_a
+    if np.any(differ):
+        differ = differ & ~_is_timeless(a.model)[a.rows] & ~_is_timeless(b.model)[b.rows]
+    dt = np.maximum(dt_a, dt_b)
+    return dt if dt.ndim else float(dt), differ
+
+
+def joint_verdict(a: Operand, b: Operand) -> dict[str, Any]:
+    """The status, error and dt that a connection inherits. Of two failures, a's counts."""
+    status_a, status_b = a.model.status[a.rows], b.model.status[b.rows]
+    status = np.where(status_a > INACCURATE, status_a, np.maximum(status_a, status_b))
+    dt, differ = _shared_time(a, b)
+    if np.any(differ):
+        status[differ & (status <= INACCURATE)] = MALFORMED
+    return {"status": status, "error": a.model.error[a.rows] + b.model.error[b.rows], "dt": dt}
+
+
+def in_delays(*models: Model) -> bool:
+    return all(getattr(model, "variable", None) == DELAY for model in models)
+
+
+def _response(model: Model, points: Array, shape: Shape) -> Array:
+    """(rows, points, outputs, inputs)."""
+    values = evaluate(model, points).swapaxes(1, 2)
+    if values.shape[2] == 1:
+        return values[..., None] * np.eye(*shape)
+    return np.ascontiguousarray(values).reshape(*points.shape, *shape)
+
+
+def _joined(connection: Connection, a: Array, b: Array) -> Array:
+    """The response of the connection, from those of its operands."""
+    if connection.kind == "parallel":
+        return a + connection.sign * b
+    if a.shape[2:] == b.shape[2:] == (1, 1):
+        return a * b if connection.kind == "series" else a / (1 - connection.sign * a * b)
+    if connection.kind == "series":
+        return b @ a
+    identity = np.eye(a.shape[2])
+    difference = identity - connection.sign * a @ b
+    regular = np.isfinite(np.linalg.slogdet(difference)[1])[..., None, None]
+    return np.where(regular, np.linalg.solve(np.where(regular, difference, identity), a), np.nan)
+
+
+def _poles(operand: Operand) -> Array:
+    used, place = np.unique(operand.rows, return_inverse=True)
+    return poles_of(take(operand.model, used)).values[place]
+
+
+def measured(result: M, connection: Connection, a: Operand, b: Operand, threads: int) -> M:
+    """The result, judged by its distance from the connection of the operands' responses.
+
+    The probes are those of the operands' poles and, in a loop, of the result's as well.
+    """
+    shapes = fitted_shapes(connection, a.model, b.model)
+    assert shapes is not None
+
+    def measure(part: Model, rows: Array) -> Plain:
+        first, second = a.select(rows), b.select(rows)
+        found = Plain(values=np.zeros(len(part)), status=part.status, error=part.error, order=part.order, dt=part.dt)
+        if not len(part):
+            return found
+        poles = [_poles(first), _poles(second)]
+        if connection.kind == "feedback":
+            closed = poles_of(part)
+            poles.append(closed.values)
+            found = mark(found, ~has_values(closed), closed.status)
+        own = ProbedResponse(part, np.hstack(poles), exact_poles=True)
+        responses = _response(first.spread(), own.points, shapes[0]), _response(second.spread(), own.points, shapes[1])
+        wanted = _joined(connection, *responses).reshape(*own.points.shape, -1).swapaxes(1, 2)
+        # Equal operands cancel exactly, in the result as well, and leave nothing to be relative to.
+        vanishes = ~((wanted != 0) & ~np.isnan(own.points[:, None])).any(axis=(1, 2))
+        return replace(found, values=np.where(vanishes, 0.0, own.distance(np.ascontiguousarray(wanted))))
+
+    found = in_parts(result, measure, np.arange(len(result)), threads=threads, row_cost=1e4)
+    return judge(replace(result, status=found.status), found.values)

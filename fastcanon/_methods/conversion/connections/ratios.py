@@ -1,0 +1,131 @@
+"""Connections that keep the kind of model: of single-channel transfer functions, and of zpk models in series."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fastcanon._batching.memory import allocate
+from fastcanon._batching.parts import take
+from fastcanon._batching.threads import over_rows
+from fastcanon._kernels.codes import EPS, ERROR_BOUND, FEW_ROUNDINGS, MAX_ORDER
+from fastcanon._kernels.loops import connect as kernel
+from fastcanon._kernels.loops.polynomials import scratch_shape
+from fastcanon._methods.checks.verdicts import judge, mark_overflow
+from fastcanon._methods.conversion.connections.operands import Connection, Operand, in_delays, joint_verdict, measured
+from fastcanon._models.batch import Array, has_values, mark
+from fastcanon._models.conjugates import is_complex, real_rows
+from fastcanon._models.kinds import TransferFunction, ZerosPolesGain, without_nan_columns
+from fastcanon._models.polynomials import degrees, fit_front, strip_front
+from fastcanon._models.rewrite import descending, with_delays
+from fastcanon._models.status import Status
+from fastcanon._simd.lanes import LANES
+
+Ratio = tuple[Array, Array]  # descending numerators and denominators
+
+
+def _widths(connection: Connection, a: Ratio, b: Ratio) -> tuple[int, int]:
+    (num_a, den_a), (num_b, den_b) = ([part.shape[1] for part in ratio] for ratio in (a, b))
+    if connection.kind == "series":
+        return num_a + num_b - 1, den_a + den_b - 1
+    if connection.kind == "parallel":
+        return max(num_a + den_b, num_b + den_a) - 1, den_a + den_b - 1
+    return num_a + den_b - 1, max(den_a + den_b, num_a + num_b) - 1
+
+
+def _sum_of_products(width: int, *pairs: Ratio) -> Array:
+    """For complex rows. A coefficient that cancels within rounding is zero."""
+    total, size = np.zeros((len(pairs[0][0]), width), complex), np.zeros((len(pairs[0][0]), width))
+    for left, right in pairs:
+        for power, coefficient in enumerate(left.T[::-1]):
+            term = fit_front(coefficient[:, None] * right, width - power)
+            total[:, : width - power] += term
+            size[:, : width - power] += np.abs(term)
+    return np.where(np.abs(total) < FEW_ROUNDINGS * size, 0, total)
+
+
+def _connect_complex(connection: Connection, a: Ratio, b: Ratio) -> Ratio:
+    (num_a, den_a), (num_b, den_b) = a, b
+    above, below = [(num_a, num_b if connection.kind == "series" else den_b)], [(den_a, den_b)]
+    if connection.kind == "parallel":
+        above.append((connection.sign * num_b, den_a))
+    if connection.kind == "feedback":
+        below.append((-connection.sign * num_a, num_b))
+    num_width, den_width = _widths(connection, a, b)
+    return _sum_of_products(num_width, *above), _sum_of_products(den_width, *below)
+
+
+def _ratio(operand: Operand) -> Ratio:
+    assert isinstance(operand.model, TransferFunction)
+    model = descending(operand.model)
+    return model.num, model.den
+
+
+def _connect_real(connection: Connection, a: Operand, b: Operand, dt: Array, threads: int) -> tuple[Array, ...]:
+    """The numerators, denominators and the kernel's facts, from the operands' real parts."""
+    ratio_a, ratio_b = ((np.ascontiguousarray(n.real), np.ascontiguousarray(d.real)) for n, d in map(_ratio, (a, b)))
+    count, widths = len(dt), _widths(connection, ratio_a, ratio_b)
+    out = allocate(num=((count, widths[0]), float), den=((count, widths[1]), float), facts=((count, 3), float))
+    signs = [connection.sign * (connection.kind == kind) for kind in ("parallel", "feedback")]
+
+    def fill(start: int, stop: int) -> None:
+        rows = slice(start, stop)
+        own = (array[rows] for array in (dt[:, None], *out.values()))
+        scratch = np.empty((3, LANES), np.int64), np.empty(scratch_shape(kernel.SLOTS, max(widths)))
+        kernel.connect_polynomials(*ratio_a, a.rows[rows], *ratio_b, b.rows[rows], *signs, *own, *scratch)
+
+    over_rows(fill, count, threads=threads, row_cost=50.0 + widths[0] * widths[1])
+    return tuple(out.values())
+
+
+def connect_transfer_functions(connection: Connection, a: Operand, b: Operand, threads: int) -> TransferFunction:
+    """Only the rows whose estimated error is too large are measured."""
+    verdict = joint_verdict(a, b)
+    num, den, facts = _connect_real(connection, a, b, np.full(len(a.rows), verdict["dt"], float), threads)
+    if is_complex(a.model) or is_complex(b.model):
+        rows = np.flatnonzero(~(real_rows(a.model)[a.rows] & real_rows(b.model)[b.rows]))
+        num, den = num.astype(complex), den.astype(complex)
+        ratio_a, ratio_b = ((n[x.rows[rows]], d[x.rows[rows]]) for x in (a, b) for n, d in [_ratio(x)])
+        num[rows], den[rows] = _connect_complex(connection, ratio_a, ratio_b)
+        facts[rows, kernel.ORDER], facts[rows, kernel.ERROR] = degrees(den[rows]), np.inf
+        facts[rows, kernel.IN_RANGE] = np.isfinite(np.hstack([num[rows], den[rows]])).all(axis=1)
+
+    order = facts[:, kernel.ORDER].astype(np.int32)
+    result = TransferFunction(num=strip_front(num), den=strip_front(den), order=order, **verdict)
+    result = mark(result, facts[:, kernel.IN_RANGE] == 0, Status.NON_FINITE)
+    result = mark(result, order < 0, Status.SINGULAR)
+    if max(num.shape[1], den.shape[1]) > MAX_ORDER + 1:
+        result = mark(result, np.maximum(order, degrees(num)) > MAX_ORDER, Status.TOO_LARGE)
+
+    # Half of the bound is left for what follows.
+    doubtful = ~(facts[:, kernel.ERROR] + result.error <= ERROR_BOUND / 2) & (facts[:, kernel.ERROR] != 0)
+    result = replace(result, error=result.error + np.where(doubtful, 0.0, facts[:, kernel.ERROR]))
+    if len(rows := np.flatnonzero(doubtful & has_values(result))):
+        checked = measured(take(result, rows), connection, a.select(rows), b.select(rows), threads)
+        result.status[rows], result.error[rows] = checked.status, checked.error
+    result = mark(result, result.error > ERROR_BOUND, Status.INACCURATE)
+    return with_delays(result) if in_delays(a.model, b.model) else result
+
+
+def _united(a: Array, b: Array) -> Array:
+    roots = np.hstack([a, b])
+    if np.isnan(a[:, -1:]).any():
+        roots = np.take_along_axis(roots, np.argsort(np.isnan(roots), axis=1, kind="stable"), axis=1)
+    return np.ascontiguousarray(without_nan_columns(roots))
+
+
+def factors_in_series(a: Operand, b: Operand) -> ZerosPolesGain:
+    """The roots of both, as they are: only the gain is rounded."""
+    first, second = a.spread(), b.spread()
+    result = ZerosPolesGain(
+        zeros=_united(first.zeros, second.zeros),
+        poles=_united(first.poles, second.poles),
+        gain=first.gain * second.gain,
+        order=first.order + second.order,
+        **joint_verdict(a, b),
+    )
+    underflows = (np.abs(result.gain) < np.finfo(float).tiny) & (first.gain != 0) & (second.gain != 0)
+    result = mark(mark_overflow(result), underflows, Status.NON_FINITE)
+    if max(result.zeros.shape[1], result.poles.shape[1]) > MAX_ORDER:
+        most = np.maximum(result.order, (~np.isnan(result.zeros)).sum(axis=1))
+        result = mark(result, most > MAX_ORDER, Status.TOO_LARGE)
+    return judge(result, np.full(len(result), 4 * EPS))
