@@ -1,21 +1,63 @@
 """C (sE - A)^-1 B + D at LANES points at a time, to nearly full accuracy.
 
-The pencil is reduced once to Hessenberg-triangular form. Each point then costs O(n^2) an input: a
-solve by column elimination (Henry), refined with residuals of the given matrices in twice the
-precision. Where sE - A is too ill-conditioned for that to settle, the value is NaN.
+The pencil is reduced once to Hessenberg-triangular form. Each point then costs O(n^2) an input, or
+O(n) where A is block diagonal: a solve by column elimination (Henry), refined with residuals of the
+given matrices in twice the precision. Where sE - A is too ill-conditioned for that to settle, the
+value is NaN. The error is small beside the largest state, not always beside an output's own value.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from fastcanon._kernels import twofold
 from fastcanon._kernels.arithmetic import conj, maximum, minimum, modulus, quotient, taxicab, where
-from fastcanon._kernels.rational.evaluate import put
-from fastcanon._simd.jit import Array, entry, kernel
+from fastcanon._kernels.codes import EPS
+from fastcanon._simd.jit import Array, entry, inlined, kernel
 from fastcanon._simd.lanes import LANES, ComplexLanes, Lanes
 from fastcanon._simd.tiles import Tile, bits, complex_tile, load, splat
 
 _TOLERANCE = 1e-13
 _MOST_STEPS = 12
+_RATE_MARGIN = 10.0  # on the rate at which the last step shrank, as a guess of the next
+_EXHAUSTED = 1e-28  # of the first step: all that residuals in twice the precision can resolve
+# The stack of matrices: L (sE - A) R = sU - H, with H Hessenberg and U triangular.
+_H, _U, _L, _R, _A, _E, _MATRICES = range(7)
+_FIRST, _STOP, _TOP, _EXTENTS = range(4)  # the columns that a row uses, and the first row that a column uses
+
+
+class _Pencil(NamedTuple):
+    matrices: Array
+    extents: Array  # (matrices, n, _EXTENTS)
+
+
+class _Scratch(NamedTuple):
+    outputs: Tile
+    errors: Tile
+    high: Tile  # the state, in twice the precision
+    low: Tile
+    residual: Tile
+    step: Tile
+    column: Tile
+    multiples: Tile
+
+
+_TILES = len(_Scratch._fields)
+
+
+@inlined
+def _lay_out(work: Array) -> _Scratch:
+    size = (len(work) - 1) // _TILES
+    return _Scratch(
+        complex_tile(work, 0),
+        complex_tile(work, size),
+        complex_tile(work, 2 * size),
+        complex_tile(work, 3 * size),
+        complex_tile(work, 4 * size),
+        complex_tile(work, 5 * size),
+        complex_tile(work, 6 * size),
+        complex_tile(work, 7 * size),
+    )
 
 
 @kernel
@@ -32,8 +74,8 @@ def _rotate(first: Array, second: Array, cosine: complex, sine: complex) -> None
 
 @kernel
 def _reduce(pencil: Array, descriptor: bool) -> None:
-    """Turn (A, E, I, I) into (H, U, L, R) with L (sE - A) R = sU - H. Zeros that are there already stay."""
-    H, U, n = pencil[0], pencil[1], pencil.shape[1]
+    """Make H Hessenberg and U triangular by rotations, which L and R collect. Zeros that are there already stay."""
+    H, U, n = pencil[_H], pencil[_U], pencil.shape[1]
     for clearing_e in (True, False):
         target = U if clearing_e else H
         for j in range(n if descriptor or not clearing_e else 0):
@@ -41,7 +83,7 @@ def _reduce(pencil: Array, descriptor: bool) -> None:
                 if target[i, j] == 0:
                     continue
                 cosine, sine = _rotation(target[i - 1, j], target[i, j])
-                for part in range(0, 3, 1 if descriptor else 2):
+                for part in range(_H, _L + 1, 1 if descriptor else _L - _H):
                     _rotate(pencil[part, i - 1], pencil[part, i], cosine, sine)
                 target[i, j] = 0
                 if clearing_e or (descriptor and U[i, i - 1] == 0):
@@ -49,123 +91,170 @@ def _reduce(pencil: Array, descriptor: bool) -> None:
                 if descriptor:
                     cosine, sine = _rotation(U[i, i], -U[i, i - 1])
                 cosine, sine = conj(cosine), conj(sine)
-                for part in range(4):
-                    if part != 2 and (descriptor or part != 1):
+                for part in range(_R + 1):
+                    if part != _L and (descriptor or part != _U):
                         _rotate(pencil[part, :, i - 1], pencil[part, :, i], cosine, sine)
                 U[i, i - 1] = 0
 
 
 @kernel
-def _solve(H: Array, U: Array, s: ComplexLanes, x: Tile, column: Tile, steps: Tile) -> None:
+def _find_extents(pencil: _Pencil) -> None:
+    matrices, extents = pencil
+    n = matrices.shape[1]
+    for part in range(_MATRICES):
+        for i in range(n):
+            extents[part, i, _FIRST], extents[part, i, _STOP], extents[part, i, _TOP] = n, 0, i
+        for i in range(n):
+            for j in range(n):
+                if matrices[part, i, j] != 0:
+                    extents[part, i, _FIRST], extents[part, i, _STOP] = min(extents[part, i, _FIRST], j), j + 1
+                    extents[part, j, _TOP] = min(extents[part, j, _TOP], i)
+
+
+@kernel
+def _solve(pencil: _Pencil, s: ComplexLanes, x: Tile, column: Tile, multiples: Tile) -> None:
     """Replace x by (sU - H)^-1 x, clearing the subdiagonal from the bottom by pivoted column steps."""
+    H, U, extents = pencil.matrices[_H], pencil.matrices[_U], pencil.extents
     n = len(H)
     for i in range(n):
         column[i] = s * U[i, n - 1] - H[i, n - 1]
+    top = min(extents[_H, n - 1, _TOP], extents[_U, n - 1, _TOP])  # both columns are zero above this row
     for k in range(n - 1, 0, -1):
+        top = min(top, extents[_H, k - 1, _TOP], extents[_U, k - 1, _TOP])
         below = splat(0j) - H[k, k - 1]
         swap = taxicab(below) > taxicab(column[k])
         pivot, other = where(swap, (below, column[k]), (column[k], below))
         inverse = quotient(1.0, pivot)
         multiple, value = other * inverse, x[k] * inverse
-        for i in range(k):
+        for i in range(top, k):
             fresh = s * U[i, k - 1] - H[i, k - 1]
             pivot, other = where(swap, (fresh, column[i]), (column[i], fresh))
             column[i], x[i] = other - multiple * pivot, x[i] - value * pivot
-        x[k], steps[k], column[k] = value, multiple, where(swap, 1.0 + 0j, 0j)
+        x[k], multiples[k], column[k] = value, multiple, where(swap, 1.0 + 0j, 0j)
     x[0] = quotient(x[0], column[0])
     for k in range(1, n):
-        other, pivot = x[k - 1], x[k] - steps[k] * x[k - 1]
+        other, pivot = x[k - 1], x[k] - multiples[k] * x[k - 1]
         x[k - 1], x[k] = where(column[k].real > 0.0, (pivot, other), (other, pivot))
 
 
 @kernel
-def _times(matrix: Array, x: Tile, out: Tile) -> Lanes:
+def _times(pencil: _Pencil, part: int, x: Tile, out: Tile) -> Lanes:
     """out = matrix x. Returns its largest entry."""
+    matrix, extents = pencil.matrices[part], pencil.extents[part]
     largest = splat(0.0)
-    for i in range(matrix.shape[0]):
+    for i in range(len(matrix)):
         total = splat(0j)
-        for j in range(matrix.shape[1]):
-            if matrix[i, j] != 0:
-                total += x[j] * matrix[i, j]
+        for j in range(extents[i, _FIRST], extents[i, _STOP]):
+            total += x[j] * matrix[i, j]
         out[i], largest = total, maximum(largest, taxicab(total))
     return largest
 
 
 @kernel
-def _precise_dot(row: Array, high: Tile, low: Tile) -> twofold.Twofold:
+def _times_state(row: Array, first: int, stop: int, scratch: _Scratch) -> twofold.Twofold:
     total = twofold.widen(splat(0j))
-    for j in range(row.size):
+    for j in range(first, stop):
         if row[j] != 0:
-            total = twofold.add(total, twofold.multiply((high[j], low[j]), row[j]))
+            total = twofold.add(total, twofold.multiply((scratch.high[j], scratch.low[j]), row[j]))
     return total
 
 
 @kernel
-def _respond(system: tuple[Array, ...], pencil: Array, source: int, s: ComplexLanes, work: Array) -> None:
-    """The outputs for one input, into the first tile of `work`."""
-    A, E, B, C, D = system
-    n, p = len(A), len(C)
-    size = 2 * max(n, p)
-    y, high, low = complex_tile(work, 0), complex_tile(work, size), complex_tile(work, 2 * size)
-    r, x = complex_tile(work, 3 * size), complex_tile(work, 4 * size)
-    column, steps = complex_tile(work, 5 * size), complex_tile(work, 6 * size)
-    for i in range(n):
-        high[i], low[i], r[i] = 0j, 0j, B[i, source]
-    open_lanes, previous, first = splat(n > 0), splat(0.0), splat(0.0)
-    for i in range(p):
-        y[i] = D[i, source]
-    for attempt in range(_MOST_STEPS if n else 0):
-        _times(pencil[2], r, x)
-        _solve(pencil[0], pencil[1], s, x, column, steps)
-        moved = _times(pencil[3], x, r)
-        seen, largest = _times(C, r, x), splat(0.0)
-        for i in range(n):
-            high[i], low[i] = where(
-                open_lanes, twofold.normalise(twofold.add((high[i], low[i]), r[i])), (high[i], low[i])
-            )
-        for i in range(p):
-            y[i] = twofold.narrow(twofold.add(_precise_dot(C[i], high, low), D[i, source]))
-            largest = maximum(largest, taxicab(y[i]))
-        if attempt:
-            # What is left is about this step, times the rate at which the steps shrink.
-            left = seen * minimum(10.0 * moved / previous, 1.0)
-            open_lanes &= ~(((left <= _TOLERANCE * largest) & (moved < 0.5 * previous)) | (moved <= 1e-28 * first))
-            if not bits(open_lanes & (moved < np.inf)):
-                break
-        previous, first = moved, first if attempt else moved
-        for i in range(n):
-            rate = twofold.multiply(_precise_dot(E[i], high, low), s)
-            r[i] = twofold.narrow(twofold.add(twofold.subtract(_precise_dot(A[i], high, low), rate), B[i, source]))
-    for i in range(p):
-        y[i] = where(open_lanes, complex(np.nan, np.nan), y[i])
+def _find_residual(pencil: _Pencil, b: Array, s: ComplexLanes, scratch: _Scratch) -> None:
+    matrices, extents = pencil
+    for i in range(b.size):
+        force = _times_state(matrices[_A, i], extents[_A, i, _FIRST], extents[_A, i, _STOP], scratch)
+        inertia = _times_state(matrices[_E, i], extents[_E, i, _FIRST], extents[_E, i, _STOP], scratch)
+        scratch.residual[i] = twofold.narrow(twofold.add(twofold.subtract(force, twofold.multiply(inertia, s)), b[i]))
 
 
 @kernel
-def _evaluate_row(
-    system: tuple[Array, ...], pencil: Array, points: Array, out: Array, work: Array, spare: Array
-) -> None:
-    outputs, inputs = system[4].shape
-    y = complex_tile(work, 0)
+def _respond(pencil: _Pencil, b: Array, C: Array, d: Array, s: ComplexLanes, scratch: _Scratch) -> None:
+    """Find the outputs for one input, and how far each may be off."""
+    n, high, low, change = b.size, scratch.high, scratch.low, scratch.residual
+    for i in range(n):
+        high[i], low[i], scratch.residual[i] = 0j, 0j, b[i]
+    unsettled = splat(True)
+    previous = first = left = splat(0.0)
+    for attempt in range(_MOST_STEPS):
+        _times(pencil, _L, scratch.residual, scratch.step)
+        _solve(pencil, s, scratch.step, scratch.column, scratch.multiples)
+        moved = _times(pencil, _R, scratch.step, change)
+        for i in range(n):
+            state = high[i], low[i]
+            high[i], low[i] = where(unsettled, twofold.normalise(twofold.add(state, change[i])), state)
+        seen = largest = splat(0.0)
+        for i in range(d.size):
+            scratch.outputs[i] = twofold.narrow(twofold.add(_times_state(C[i], 0, n, scratch), d[i]))
+            shown = splat(0j)
+            for j in range(n):
+                shown += change[j] * C[i, j]
+            seen, largest = maximum(seen, taxicab(shown)), maximum(largest, taxicab(scratch.outputs[i]))
+        if attempt:
+            # What is left is about this step, times the rate at which the steps shrink.
+            rate = minimum(_RATE_MARGIN * maximum(moved / previous, EPS), 1.0)
+            left = where(unsettled, maximum(moved * rate, EPS**2 * first), left)
+            converged = (seen * rate <= _TOLERANCE * largest) & (moved < 0.5 * previous)
+            unsettled &= ~(converged | (moved <= _EXHAUSTED * first))
+            if not bits(unsettled & (moved < np.inf)):
+                break
+        else:
+            first = moved
+        previous = moved
+        _find_residual(pencil, b, s, scratch)
+    for i in range(d.size):
+        weight = 0.0
+        for j in range(n):
+            weight += taxicab(C[i, j])
+        scratch.outputs[i] = where(unsettled, complex(np.nan, np.nan), scratch.outputs[i])
+        scratch.errors[i] = weight * left
+
+
+@kernel
+def _fill_row(pencil: _Pencil, gains: tuple[Array, ...], points: Array, out: Array, errors: Array, work: Array) -> None:
+    B, C, D = gains
+    outputs, inputs = D.shape
+    scratch = _lay_out(work)
     for first in range(0, out.shape[1], LANES):
         if points[first] != points[first]:
             break
+        stop = min(first + LANES, out.shape[1])
         for source in range(inputs):
-            _respond(system, pencil, source, load(points, first), work)
+            solved = False
             for i in range(outputs):
-                put(out[i * inputs + source], first, y[i], spare)
+                channel = i * inputs + source
+                for k in range(first, stop):
+                    if out[channel, k] == out[channel, k]:
+                        continue
+                    if not solved:
+                        _respond(pencil, B[:, source], C, D[:, source], load(points, first), scratch)
+                        solved = True
+                    out[channel, k] = scratch.outputs[i, k - first]
+                    errors[channel, k] = scratch.errors[i, k - first].real
 
 
 @entry
-def evaluate_resolvent(A: Array, E: Array, B: Array, C: Array, D: Array, points: Array, out: Array) -> None:
-    """`out` is (rows, outputs * inputs, points). E has no rows unless these are descriptor models."""
+def evaluate_resolvent(
+    A: Array, E: Array, B: Array, C: Array, D: Array, H: Array, Q: Array, points: Array, out: Array, errors: Array
+) -> None:
+    """Replace each NaN in `out`, (rows, outputs * inputs, points), and estimate its error. There is a state or more.
+
+    E has no rows unless these are descriptor models. H and Q have none unless A = Q H Q' is known already.
+    """
     n, descriptor = A.shape[1], len(E) > 0
-    pencil = np.empty((5, n, n), A.dtype)
-    work, spare = np.empty((14 * max(n, C.shape[1]) + 1, LANES)), np.empty(LANES, np.complex128)
+    pencil = _Pencil(np.empty((_MATRICES, n, n), A.dtype), np.empty((_MATRICES, n, _EXTENTS), np.int64))
+    matrices = pencil.matrices
+    work = np.empty((2 * _TILES * max(n, C.shape[1]) + 1, LANES))
     for row in range(len(A)):
         for i in range(n):
             for j in range(n):
-                pencil[0, i, j], pencil[2, i, j], pencil[3, i, j] = A[row, i, j], i == j, i == j
-                pencil[1, i, j] = pencil[4, i, j] = E[row, i, j] if descriptor else pencil[2, i, j]
-        _reduce(pencil, descriptor)
-        system = (A[row], pencil[4], B[row], C[row], D[row])
-        _evaluate_row(system, pencil, points[row if len(points) > 1 else 0], out[row], work, spare)
+                matrices[_A, i, j] = matrices[_H, i, j] = A[row, i, j]
+                matrices[_L, i, j] = matrices[_R, i, j] = i == j
+                matrices[_E, i, j] = matrices[_U, i, j] = E[row, i, j] if descriptor else matrices[_L, i, j]
+                if len(H):
+                    matrices[_H, i, j] = H[row, i, j]
+                    matrices[_L, i, j], matrices[_R, i, j] = conj(Q[row, j, i]), Q[row, i, j]
+        _reduce(matrices, descriptor)
+        _find_extents(pencil)
+        own = points[row if len(points) > 1 else 0]
+        _fill_row(pencil, (B[row], C[row], D[row]), own, out[row], errors[row], work)
