@@ -1,223 +1,205 @@
-"""Rise time, settling time, overshoot and peak of stable real systems, from their partial fractions.
+"""Rise time, settling time, overshoot and peak of stable real systems, from their chains of fractions.
 
-The response is sampled LANES times at once, 16 to a radian of the fastest mode that still matters,
-and only as far as the modes' envelope leaves a question open. Each event is then narrowed down. A
-swing that passes a threshold of the rise by under 0.05% of its height can slip between two samples.
+The response, in units of its final value, is a list of first values and then a sum of modes, whose
+crossings and crests `search` finds. The noise in its terms is their rounding, and what their sum misses
+of the known value at the start. From that follows the doubt in each measure.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from fastcanon._kernels.arithmetic import floor, maximum, minimum, where
-from fastcanon._kernels.probes import natural_frequency
-from fastcanon._kernels.response.modes import propagate
+from fastcanon._kernels.arithmetic import binade, inverse_binade, maximum
+from fastcanon._kernels.codes import EPS
+from fastcanon._kernels.response.chain_algebra import largest_of
+from fastcanon._kernels.response.clusters import TERMS_A_POLE, Cluster
+from fastcanon._kernels.response.enclosure import MODE, NEGLIGIBLE, TERM, Transient, jet_at
+from fastcanon._kernels.response.search import LONGEST, STACK_ROWS, highest_crest, leave_band, split
+from fastcanon._kernels.response.step_transient import Chains, collect_chains, find_modes, most_samples, run_samples
 from fastcanon._simd.jit import Array, entry, kernel
-from fastcanon._simd.lanes import LANES, Lanes
-from fastcanon._simd.tiles import bits, lane_max, lane_numbers, splat
+from fastcanon._simd.lanes import LANES
+from fastcanon._simd.tiles import real_tile
 
-RISE_TIME, SETTLING_TIME, OVERSHOOT, PEAK, PEAK_TIME, TERMS = range(6)  # the columns of the result
+RISE_TIME, SETTLING_TIME, OVERSHOOT, PEAK, PEAK_TIME, DOUBT, MEASURES = range(7)  # the rows of the result
 _RISE_FROM, _RISE_TO, _BAND = 0.1, 0.9, 0.02
-_NEGLIGIBLE = 1e-9  # of the final value
-_SAMPLES_A_RADIAN = 16
-_MOST_TILES = 2**17
-_NARROWINGS = 5
-
-Summit = tuple[float, float, float]  # a height, its time, and the spacing of the samples around it
+_ROUNDING = 4 * EPS
+_BLURRED = 1e-10  # a rise time with more relative noise is worth taking from the slope
+_STRAIGHT = 1e-4  # a flank whose slope changes by less is crossed at its middle slope, to the square of this
 
 
-class Transient(NamedTuple):
-    """y / unit - final is the real part of sum(terms t^j / j! exp(poles t)), with j in `degrees`."""
+class Response(NamedTuple):
+    """A step response less its final value. The modes' time starts at the last value of the head."""
 
-    poles: Array
+    head: Array
+    tail: Transient
+    size: float  # of the terms, at most
+    noise: float  # as a share of the terms
+
+
+class Scratch(NamedTuple):
+    chains: Chains
+    cluster: Cluster
+    head: Array
+    modes: Array
     terms: Array
-    degrees: Array
-    rates: Array  # of each term: its decay, its frequency and its size
-    discrete: bool
+    stack: Array
 
 
 @kernel
-def _value(transient: Transient, t: Lanes) -> Lanes:
-    total, free, weight = splat(0.0), splat(0j), splat(1.0)
-    for k in range(transient.poles.size):
-        j = transient.degrees[k]
-        if not j or transient.discrete:
-            free = propagate(transient.poles[k], maximum(t - j, 0.0), transient.discrete)[0]
-        weight = weight * (t - (j - 1) * transient.discrete) * (1.0 / j) if j else splat(1.0)
-        total += (free * transient.terms[k]).real * weight
-    return total
+def _value_and_noise(response: Response, t: float) -> tuple[float, float]:
+    last = response.head.size - 1
+    if t <= last:
+        return response.head[int(t)], response.noise * response.size
+    jet = jet_at(response.tail, t - last)
+    return jet.value, response.noise * jet.size
 
 
 @kernel
-def _outlook(transient: Transient, t: float) -> tuple[float, float]:
-    """A bound on the transient from t on, and the spacing of samples that it needs."""
-    bound, fastest, slowest = 0.0, 0.0, np.inf
-    for k in range(transient.poles.size):
-        j, decay, frequency = transient.degrees[k], transient.rates[k, 0], transient.rates[k, 1]
-        crest = max(t, j / decay)
-        size = transient.rates[k, 2] * math.exp(-decay * (crest - j * transient.discrete))
-        for factor in range(1, j + 1):
-            size *= crest / factor
-        bound, slowest = bound + size, min(slowest, frequency)
-        fastest = max(fastest, frequency) if size > 1e3 * _NEGLIGIBLE else fastest
-    spacing = 1 / (_SAMPLES_A_RADIAN * fastest) if fastest else 1 / slowest
-    return bound, max(1.0, floor(spacing)) if transient.discrete else spacing
+def _first_reach(response: Response, level: float, stack: Array) -> float:
+    for t in range(response.head.size):
+        if response.head[t] >= level - 1.0:
+            return float(t)
+    t = leave_band(response.tail, -np.inf, level - 1.0, 1.0, stack)
+    return t + (response.head.size - 1) if t >= 0 else np.nan
 
 
 @kernel
-def _between(low: float, high: float, discrete: bool) -> Lanes:
-    t = minimum(low + lane_numbers() * ((high - low) / (LANES - 1)), high)
-    return floor(t + 0.5) if discrete else t
+def _rise_time(response: Response, stack: Array) -> tuple[float, float]:
+    """Returns its doubt too."""
+    if response.head[0] >= _RISE_TO - 1.0:
+        return 0.0, 0.0
+    start, end = _first_reach(response, _RISE_FROM, stack), _first_reach(response, _RISE_TO, stack)
+    if np.isnan(end - start):
+        return np.nan, np.nan
+    noise = _value_and_noise(response, start)[1]
+    if not response.tail.discrete and EPS * end >= (_BLURRED - noise) * (end - start):
+        # Far larger swings than the final value pass both levels almost at once: the slope tells how soon.
+        jet = jet_at(response.tail, 0.5 * (start + end))
+        rise = (_RISE_TO - maximum(_RISE_FROM, response.head[0] + 1.0)) / jet.slope
+        straight = abs(jet.curve) * rise + abs(jet.jerk) * rise * rise / _STRAIGHT <= _STRAIGHT * jet.slope
+        if straight and abs(end - start - rise) <= _STRAIGHT * rise + 4 * (noise / jet.slope + EPS * end):
+            return rise, response.noise
+    return maximum(end - start, 0.0), noise / _RISE_FROM
 
 
 @kernel
-def _crossing(transient: Transient, low: float, high: float, level: float) -> float:
-    """When, between two times, the transient first reaches `level`, or for a positive one last leaves that band."""
-    for _ in range(_NARROWINGS + 8 * transient.discrete):
-        if high - low <= transient.discrete:
-            break
-        t = _between(low, high, transient.discrete)
-        value = _value(transient, t)
-        if level > 0:
-            low = max(low, lane_max(where(abs(value) > level, t, low)))
-            high = -lane_max(where(t > low, -t, -high))
-        else:
-            high = -lane_max(where(value >= level, -t, -high))
-            low = lane_max(where(t < high, t, low))
-    return high if transient.discrete else 0.5 * (low + high)
+def _settling_time(response: Response, stack: Array) -> tuple[float, float]:
+    """Returns its doubt too."""
+    t = leave_band(response.tail, -_BAND, _BAND, -1.0, stack)
+    if np.isnan(t):
+        return t, t
+    if t >= 0:
+        t += response.head.size - 1
+        return t + response.tail.discrete, _value_and_noise(response, t)[1] / _BAND
+    last = response.head.size - 1
+    while last >= 0 and abs(response.head[last]) <= _BAND:
+        last -= 1
+    return (last + 1.0) * response.tail.discrete, response.noise * response.size / _BAND
 
 
 @kernel
-def _crest(transient: Transient, sign: float, at: float, spacing: float) -> tuple[float, float]:
-    """The largest sign * transient within a spacing of a time, and when it comes."""
-    best = -np.inf
-    for _ in range(_NARROWINGS + 1):
-        t = _between(max(at - spacing, 0.0), at + spacing, transient.discrete)
-        value = sign * _value(transient, t)
-        best, spacing = lane_max(value), spacing * (2 / (LANES - 1)) + 0.5 * transient.discrete
-        at = -lane_max(where(value == best, -t, -np.inf))
-    return best, at
+def _summit(response: Response, sign: float, bar: float, stack: Array) -> tuple[float, float, float]:
+    """The largest sign * response, its time and its noise; the time is infinite if nothing is above the bar."""
+    when, noise = np.inf, response.noise * response.size
+    for t in range(response.head.size):
+        if sign * response.head[t] > bar:
+            bar, when = sign * response.head[t] + noise, float(t)
+    t = highest_crest(response.tail, sign, bar, stack)
+    if np.isnan(t):
+        return t, t, t
+    when = t + (response.head.size - 1) if t >= 0 else when
+    if when == np.inf:
+        return 0.0, when, 0.0
+    value, noise = _value_and_noise(response, when)
+    return sign * value, when, noise
 
 
 @kernel
-def _higher(transient: Transient, sign: float, best: Summit, t: Lanes, value: Lanes, spacing: float) -> Summit:
-    """The higher of the best crest so far and a tile's. Where the samples cannot tell, both are narrowed down."""
-    height = lane_max(sign * value)
-    at = -lane_max(where(sign * value == height, -t, -np.inf))
-    if abs(height - best[0]) < 1e-3 * height and height > _NEGLIGIBLE and at - best[1] > 2 * spacing:
-        height, at = _crest(transient, sign, at, spacing)
-        earlier, when = _crest(transient, sign, best[1], best[2])
-        best = earlier, when, best[2]
-    return (height, at, spacing) if height > best[0] else best
+def _measure(response: Response, final: float, stack: Array, out: Array) -> None:
+    """For a final value of 1 or 0."""
+    excess, when, noise = _summit(response, 1.0, NEGLIGIBLE, stack)
+    peak, doubt = final + excess, noise / excess if excess else 0.0
+    depth, trough, noise = _summit(response, -1.0, maximum(NEGLIGIBLE, (peak + final) * (1 + _ROUNDING)), stack)
+    if trough != np.inf:
+        peak, when = depth - final, trough
+        doubt = maximum(doubt * final, noise / peak)
+    out[PEAK], out[PEAK_TIME] = peak, when
+    doubt = maximum(doubt, response.noise * response.size / peak)
+    if final:
+        out[OVERSHOOT] = 100 * excess
+        out[RISE_TIME], rise_doubt = _rise_time(response, stack)
+        out[SETTLING_TIME], settling_doubt = _settling_time(response, stack)
+        doubt = maximum(maximum(rise_doubt, settling_doubt), doubt)
+    finished = not np.isnan(excess + peak + (out[RISE_TIME] + out[SETTLING_TIME] if final else 0.0))
+    out[DOUBT] = doubt if finished else np.nan
 
 
 @kernel
-def _scan_forward(transient: Transient, final: float, found: Array) -> bool:
-    """Rise time, overshoot and peak. Returns whether they were settled within the effort allowed."""
-    start, before, rise_from, rise_to = 0.0, 0.0, -1.0 if final else np.nan, -1.0 if final else np.nan
-    top = bottom = (-np.inf, 0.0, 0.0)
-    for tile in range(_MOST_TILES + 1):
-        bound, spacing = _outlook(transient, start)
-        if tile and not rise_to < 0 and bound <= max(top[0], _NEGLIGIBLE, bottom[0] * (not final)):
-            break
-        if tile == _MOST_TILES:
-            return False
-        t = start + lane_numbers() * min(spacing, 1e300)
-        value = _value(transient, t)
-        for level in (_RISE_FROM, _RISE_TO):
-            if (rise_from if level == _RISE_FROM else rise_to) < 0 and bits(value >= level - 1):
-                high = -lane_max(where(value >= level - 1, -t, -np.inf))
-                reached = _crossing(transient, lane_max(where(t < high, t, before)), high, level - 1)
-                rise_from, rise_to = (reached, rise_to) if level == _RISE_FROM else (rise_from, reached)
-        top, bottom = (
-            _higher(transient, 1.0, top, t, value, spacing),
-            _higher(transient, -1.0, bottom, t, value, spacing),
-        )
-        before = lane_max(t)
-        start = before + spacing
-    excess, when = _crest(transient, 1.0, top[1], top[2]) if top[0] > _NEGLIGIBLE else (0.0, np.inf)
-    found[RISE_TIME], found[OVERSHOOT] = rise_to - rise_from, 100 * excess if final else np.nan
-    found[PEAK], found[PEAK_TIME] = final + excess, when
-    if bottom[0] - final > 0.99 * found[PEAK]:
-        depth, when = _crest(transient, -1.0, bottom[1], bottom[2])
-        if depth - final > found[PEAK]:
-            found[PEAK], found[PEAK_TIME] = depth - final, when
-    return True
+def _measure_row(
+    given: Chains, direct: Array, final: float, dt: float, delay: float, scratch: Scratch, out: Array
+) -> None:
+    discrete, room, head = dt > 0, scratch.chains, scratch.head
+    count, size = collect_chains(given.poles, given.coefficients, given.powers, discrete, room)
+    chains = Chains(room.poles[:count], room.coefficients[:count], room.powers[:count], room.states[:count])
+    before = max(direct.size - 1, 0)  # samples that come before the chains start
+    head[0] = 0.0
+    for t in range(direct.size):
+        head[t] = head[max(t - 1, 0)] + direct[t]
+        size += abs(direct[t])
+    unit, settled = (final, 1.0) if final else (size or 1.0, 0.0)
+    for t in range(before + 1):
+        head[t] = (head[t] - final) / unit
+    for j in range(count):
+        chains.coefficients[j] *= 1.0 / unit
+    size /= abs(unit)
 
+    known = head[before]
+    last = before + run_samples(chains, discrete, head[before:])
+    noise = _ROUNDING + (abs(head[before] - known) / size if size else 0.0)
+    head[before] = known
+    time_unit = 1.0 if discrete or not count else inverse_binade(largest_of(chains.poles))
+    modes, horizon = find_modes(chains, discrete, time_unit, scratch.cluster, scratch.modes, scratch.terms)
+    if not (horizon < LONGEST and size < np.inf):
+        return
+    tail = Transient(scratch.modes[:modes], scratch.terms, discrete)
+    first = 0  # the dead time, in whatever form it came
+    while first < last and abs(head[first] + settled) <= _ROUNDING:
+        first += 1
 
-@kernel
-def _settling_time(transient: Transient) -> float:
-    """Search back from where the envelope enters the band. NaN if that takes more than the effort allowed."""
-    early, late = 0.0, _outlook(transient, 0.0)[1]
-    while _outlook(transient, late)[0] > _BAND:
-        early, late = late, 2 * late
-    while late - early > max(LANES * _outlook(transient, late)[1], 1e-15 * late):
-        middle = floor(0.5 * (early + late)) if transient.discrete else 0.5 * (early + late)
-        early, late = (middle, late) if _outlook(transient, middle)[0] > _BAND else (early, middle)
-    for _ in range(_MOST_TILES):
-        spacing = _outlook(transient, late)[1]
-        while _outlook(transient, max(late - (LANES - 1) * spacing, 0.0))[1] < spacing:
-            spacing = max(1.0, floor(0.5 * spacing)) if transient.discrete else 0.5 * spacing
-        t = maximum(late - lane_numbers() * spacing, 0.0)
-        size = abs(_value(transient, t))
-        outside, highest = size > _BAND, lane_max(size)
-        if 0.999 * _BAND < highest <= _BAND:  # a swing may leave the band between two samples
-            near = lane_max(where(size == highest, t, 0.0))
-            height, at = _crest(transient, math.copysign(1.0, lane_max(_value(transient, splat(near)))), near, spacing)
-            if height > _BAND:
-                return _crossing(transient, at, at + spacing, _BAND)
-        if bits(outside):
-            last = lane_max(where(outside, t, 0.0))
-            return _crossing(transient, last, -lane_max(where(t > last, -t, -late - spacing)), _BAND)
-        late = -lane_max(-t)
-        if late == 0:
-            return 0.0
-    return np.nan
+    if first == last and not modes:
+        out[RISE_TIME] = out[SETTLING_TIME] = out[OVERSHOOT] = out[PEAK_TIME] = out[DOUBT] = 0.0
+        out[PEAK] = settled
+    else:
+        split(tail, 0.0, 2.0 * binade(maximum(horizon, 1.0)), real_tile(scratch.stack, 0))
+        size = maximum(size, jet_at(tail, 0.0).size)
+        _measure(Response(head[first : last + 1], tail, size, noise), settled, scratch.stack, out)
+    dead_time = delay + (first - before) if size else 0.0
+    time_unit = dt if discrete else time_unit
+    out[RISE_TIME] *= time_unit
+    out[SETTLING_TIME] = (out[SETTLING_TIME] + dead_time) * time_unit
+    out[PEAK_TIME] = (out[PEAK_TIME] + dead_time) * time_unit
+    out[PEAK] *= abs(unit)
 
 
 @entry
-def measure_steps(residues: Array, poles: Array, powers: Array, final: Array, dt: Array, found: Array) -> None:
-    """Fill each row of `found` whose `final` value is finite; TERMS is the transient's size, NaN on failure."""
+def measure_steps(
+    poles: Array, residues: Array, powers: Array, direct: Array, final: Array, dt: Array, delay: Array, out: Array
+) -> None:
+    """Fill the columns of `out` whose `final` value is finite. It comes as NaN, and DOUBT stays so on failure.
+
+    Each system is its chains plus the polynomial `direct`, delayed by so many samples.
+    """
     n = poles.shape[1]
-    numbers, degrees, rates = np.empty((2, n), np.complex128), np.empty(n, np.int64), np.empty((n, 3))
+    states = np.empty(n, np.int32)
+    scratch = Scratch(
+        Chains(np.empty(n, np.complex128), np.empty(n, np.complex128), np.empty(n, np.int32), states),
+        Cluster(np.empty(n, np.complex128), np.empty(n, np.complex128), np.empty(n, np.complex128)),
+        np.empty(direct.shape[1] + most_samples(n)),
+        np.empty(n, MODE),
+        np.empty(n * TERMS_A_POLE, TERM),
+        np.empty((STACK_ROWS, LANES)),
+    )
     for row in range(len(poles)):
-        if not abs(final[row]) < np.inf:
-            continue
-        discrete, first, term, total = dt[row] > 0, n, 0j, 0.0
-        for k in range(n - 1, -1, -1):  # the fractions of H / s, each pair as twice its upper half
-            pole = poles[row, k]
-            term = term if k + 1 < n and powers[row, k + 1] > 1 else 0j
-            if powers[row, k] and pole.imag >= 0 and (residues[row, k] != 0 or term != 0):
-                term, first = (residues[row, k] - term) / (pole - discrete), first - 1
-                numbers[0, first], numbers[1, first], degrees[first] = (
-                    pole,
-                    term * (1 + (pole.imag > 0)),
-                    powers[row, k] - 1,
-                )
-                rates[first, 0] = min(-math.log(abs(pole)), 5.0) if discrete else -pole.real
-                rates[first, 1] = min(natural_frequency(pole, discrete), math.pi if discrete else np.inf)
-                total += abs(numbers[1, first]) / rates[first, 0] ** degrees[first]
-        settles_at_zero = abs(final[row]) <= 1e-13 * total
-        unit, sample = (total or 1.0) if settles_at_zero else final[row], dt[row] if discrete else 1.0
-        for k in range(first, n):
-            numbers[1, k] /= unit
-            rates[k, 2] = abs(numbers[1, k])
-        transient, own = (
-            Transient(numbers[0, first:], numbers[1, first:], degrees[first:], rates[first:], discrete),
-            found[row],
-        )
-        if first == n:
-            own[RISE_TIME] = own[SETTLING_TIME] = own[OVERSHOOT] = own[PEAK_TIME] = 0.0
-            own[PEAK], own[TERMS] = abs(final[row]), 0.0
-            continue
-        complete = _scan_forward(transient, 1.0 - settles_at_zero, own)
-        if complete and not settles_at_zero:
-            own[SETTLING_TIME] = _settling_time(transient) * sample
-            complete = own[SETTLING_TIME] >= 0
-        own[RISE_TIME], own[PEAK_TIME], own[PEAK] = (
-            own[RISE_TIME] * sample,
-            own[PEAK_TIME] * sample,
-            own[PEAK] * abs(unit),
-        )
-        own[TERMS] = total if complete else np.nan
+        if abs(final[row]) < np.inf:
+            given = Chains(poles[row], residues[row], powers[row], states)
+            _measure_row(given, direct[row], final[row], dt[row], delay[row], scratch, out[:, row])

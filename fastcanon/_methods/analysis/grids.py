@@ -5,16 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from fastcanon._batching.parts import in_parts, is_discrete, take
-from fastcanon._methods.conversion.poles import poles_of, within_rounding
+from fastcanon._batching.parts import in_parts, take
+from fastcanon._methods.conversion.poles import poles_of
 from fastcanon._models.batch import Array
 from fastcanon._models.kinds import Model
-from fastcanon._models.results import Roots
 from fastcanon._simd.lanes import LANES
 
 _SAMPLED_ROWS = 1000
 _TYPICAL = 90  # the percentile of the systems that a chosen grid serves
 _FEWEST_POINTS, _MOST_POINTS = 200, 2000
+_DECAYS, _GROWTHS = 7, 5  # time constants in which a mode is seen to settle, or to grow
+_SHARPEST = 30  # radians in a time constant: a mode that is damped less is shown only for as long as this one
 
 
 def even_spacing(t: Array) -> float:
@@ -39,19 +40,13 @@ def continuous_poles(poles: Array, dt: Any) -> Array:
     return np.where(dt > 0, mapped, poles)
 
 
-def _poles_without_noise(model: Model) -> Roots:
-    roots, centre = poles_of(model), float(is_discrete(model))
-    roots.values[within_rounding(model, roots.values, centre)] = centre
-    return roots
-
-
 def sampled_poles(models: Sequence[Model]) -> tuple[Array, float]:
     """The continuous poles of evenly chosen rows, padded with NaN, and their shortest sample time."""
     found, sample_times = [], [np.zeros(0)]
     for model in models:
         some = take(model, slice(None, None, -(-len(model) // _SAMPLED_ROWS) or 1))
         with np.errstate(all="ignore"):
-            roots = in_parts(some, _poles_without_noise)
+            roots = in_parts(some, poles_of)
         found.append(continuous_poles(roots.values, roots.dt)[roots.status <= 1])
         sample_times.append(np.broadcast_to(roots.dt, roots.shape)[roots.status <= 1])
     width = max(1, *(poles.shape[1] for poles in found))
@@ -70,9 +65,8 @@ def default_times(models: Sequence[Model]) -> Array:
     poles, dt = sampled_poles(models)
     speed, growth = np.abs(poles), poles.real
     with np.errstate(all="ignore"):
-        moving = speed > 1e-12 * np.fmax.reduce(speed, axis=1, keepdims=True, initial=0)
-        lasts = np.where(moving, 7 / np.maximum(np.abs(growth), speed / 30), 0).max(axis=1, initial=0)
-        lasts = np.minimum(lasts, np.where(moving & (growth > 0), 5 / growth, np.inf).min(axis=1, initial=np.inf))
+        lasts = np.where(speed > 0, _DECAYS / np.maximum(np.abs(growth), speed / _SHARPEST), 0).max(axis=1, initial=0)
+        lasts = np.minimum(lasts, np.where(growth > 0, _GROWTHS / growth, np.inf).min(axis=1, initial=np.inf))
     lasts = lasts[lasts > 0]
     span = _round_up(np.percentile(lasts, _TYPICAL) if lasts.size else 10 * (dt or 1))
     swings = np.nan_to_num(np.abs(poles.imag)).max(axis=1, initial=0)

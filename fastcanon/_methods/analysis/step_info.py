@@ -1,67 +1,104 @@
-"""Measures of step responses."""
+"""Measures of step responses: from partial fractions or, where those cancel, from chains of close poles."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from fastcanon._batching.channels import split_channels
-from fastcanon._batching.parts import in_parts, is_discrete
-from fastcanon._kernels.codes import EPS
+from fastcanon._batching.channels import join_channels, split_channels
+from fastcanon._batching.parts import in_parts, is_discrete, take
+from fastcanon._kernels.codes import ERROR_BOUND
+from fastcanon._kernels.probes import OFFSET
 from fastcanon._kernels.response import step_info as kernel
-from fastcanon._methods.analysis.parameters import dc_gain, settled_fractions
+from fastcanon._methods.analysis.dead_time import advanced
+from fastcanon._methods.analysis.parameters import dc_gain
+from fastcanon._methods.checks.stability import not_decaying
 from fastcanon._methods.checks.verdicts import judge
-from fastcanon._methods.conversion.poles import not_clearly_stable, unmerged
-from fastcanon._models.batch import Array, has_values, mark, verdict
-from fastcanon._models.conjugates import real_rows
-from fastcanon._models.kinds import Model, TransferFunction
-from fastcanon._models.polynomials import degrees, fit_front
+from fastcanon._methods.conversion.fractions import fractions_of
+from fastcanon._methods.conversion.kinds import factors_of
+from fastcanon._methods.conversion.poles import poles_of
+from fastcanon._methods.rational.expansion import Policy, Ratio, expand, is_ratio
+from fastcanon._models.batch import Array, has_values, mark, overwrite, verdict
+from fastcanon._models.conjugates import is_complex
+from fastcanon._models.kinds import Model, PartialFractions, StateSpace
+from fastcanon._models.polynomials import degrees
 from fastcanon._models.results import StepInfo
-from fastcanon._models.rewrite import descending
 from fastcanon._models.status import Status
 
-_COLUMNS = {
+_MEASURES = {
     "rise_time": kernel.RISE_TIME,
     "settling_time": kernel.SETTLING_TIME,
     "overshoot": kernel.OVERSHOOT,
     "peak": kernel.PEAK,
     "peak_time": kernel.PEAK_TIME,
 }
+_LARGEST_DOUBT = 2e-7  # a fifth of what each measure is promised to, since a doubt is an estimate
+_GOOD_ENOUGH = ERROR_BOUND / 10  # a row that fractions leave with more error is measured again
+_CHAINS = Policy(bound=ERROR_BOUND / 1000, max_cond=100.0)
 
 
 def measures_of(model: Model, threads: int) -> StepInfo:
-    return in_parts(model, _measure, threads=threads, row_cost=3e4)
+    return in_parts(model, _measure_part, threads=threads, row_cost=6e3)
 
 
-def _without_dead_time(model: Model) -> tuple[Model, Array]:
-    """The model advanced by its pure delays, whose fractions would cancel badly, and their time in each channel."""
-    if not (isinstance(model, TransferFunction) and is_discrete(model)):
-        return model, np.zeros(1)
-    model = descending(model)
-    width = max(model.num.shape[-1], model.den.shape[-1])
-    num, excess = fit_front(model.num, width), degrees(model.den) - degrees(model.num)
-    delays = np.clip(excess, 0, (model.den[..., ::-1] != 0).argmax(axis=-1)) * num.any(axis=-1)
-    num = np.take_along_axis(num, (np.arange(width) + delays[..., None]) % width, axis=-1)
-    return replace(model, num=num), (delays.T * model.dt).T.ravel()
+def _measure_part(model: Model) -> StepInfo:
+    if isinstance(model, Ratio) and model._channels:  # channels that share no poles cannot blur each other
+        result = join_channels(in_parts(split_channels(model), _measure_part), model)
+        return replace(result, order=poles_of(model).order)
+    prompt, delays = advanced(model)
+    terms = fractions_of(prompt)
+    result = judge(_from_terms(prompt, terms, delays), _merging_error(terms, terms.error - model.error))
+    result = replace(result, order=(result.order + delays).astype(np.int32))
+    if isinstance(model, PartialFractions):  # what cancels there, rounding the input has blurred already
+        return result
+    inexact = has_values(result) & (result.error - model.error > _GOOD_ENOUGH)
+    failed = (terms.status == Status.NON_FINITE) | (terms.status == Status.NO_CONVERGENCE)
+    if not len(rows := np.flatnonzero(inexact | failed)):
+        return result
+    again = replace(_from_chains(take(model, rows)), order=np.where(failed, model.order, result.order)[rows])
+    better = has_values(again) & (failed[rows] | (again.error < result.error[rows]))
+    return overwrite(result, rows[better], take(again, better))
 
 
-def _measure(model: Model) -> StepInfo:
-    model, dead_time = _without_dead_time(model)
-    terms = settled_fractions(model)
-    doubtful = not_clearly_stable(model, unmerged(model, terms).values[:, : terms.poles.shape[1]])
-    count, repeats = len(model), int(np.prod(model._channels))
-    terms = mark(terms, ~real_rows(terms), Status.NOT_REAL)
-    terms = mark(terms, terms.direct[:, :-1].any(axis=tuple(range(1, terms.direct.ndim))), Status.IMPROPER)
-    channels = split_channels(terms)
-    settles = ~(doubtful.repeat(repeats, axis=0) & (channels.residues != 0)).any(axis=1) & has_values(channels)
-    final = np.where(settles, dc_gain(model, terms).real.ravel(), np.nan)
-    found = np.full((count * repeats, kernel.TERMS + 1), np.nan)
+def _merging_error(terms: PartialFractions, error: Array) -> Array:
+    """What merging poles may cost beyond the `error` at the probes, which stand further off than a light damping."""
+    added = np.zeros(len(terms))
+    if terms.powers.max(initial=0) > 1:
+        rows, places = np.nonzero((terms.powers > 1) & ~not_decaying(terms.poles, is_discrete(terms)))
+        poles = terms.poles[rows, places]
+        exponents = np.log(poles) if is_discrete(terms) else poles
+        np.fmax.at(added, rows, error[rows] * (OFFSET * exponents.imag / exponents.real) ** 2)
+    return added * (ERROR_BOUND / _LARGEST_DOUBT)
+
+
+def _from_chains(model: Model) -> StepInfo:
+    def measure(ratio: Model) -> StepInfo:
+        prompt, delays = advanced(ratio)
+        assert is_ratio(prompt)
+        return _from_terms(prompt, expand(prompt, _CHAINS), delays)
+
+    factors = factors_of(model) if isinstance(model, StateSpace) else model
+    return join_channels(in_parts(split_channels(factors), measure), model)
+
+
+def _from_terms(model: Model, terms: PartialFractions, delays: Array) -> StepInfo:
+    """The measures of a uniform part with these fractions or chains, once it is delayed by so many samples."""
+    final = dc_gain(model, terms).real.ravel()
+    terms = mark(terms, np.full(len(terms), is_complex(model)), Status.NOT_REAL)
+    channels = split_channels(terms) if model._channels else terms
+    delays = delays.repeat(int(np.prod(model._channels)))
+    channels = mark(channels, degrees(channels.direct) > delays, Status.IMPROPER)
+    lasting = not_decaying(channels.poles, is_discrete(model))
+    settles = has_values(channels)
+    if lasting.any():
+        settles &= ~(lasting & (channels.residues != 0)).any(axis=1)
+    final = np.where(settles, final, np.nan)
+
+    found = np.full((kernel.MEASURES, len(channels)), np.nan)
+    direct = np.ascontiguousarray(channels.direct.real)
     dt = np.broadcast_to(channels.dt, channels.shape).astype(float)
-    kernel.measure_steps(channels.residues, channels.poles, channels.powers, final, dt, found)
-    found[:, [kernel.SETTLING_TIME, kernel.PEAK_TIME]] += dead_time[:, None]
-
-    shape = (count, *model._channels)
-    measures = {name: found[:, column].reshape(shape).copy() for name, column in _COLUMNS.items()}
-    result = StepInfo(**measures, final_value=final.reshape(shape), **verdict(terms))
-    unfinished = (settles & np.isnan(found[:, kernel.TERMS])).reshape(count, repeats).any(axis=1)
-    cancellation = np.nan_to_num(found[:, kernel.TERMS] / found[:, kernel.PEAK]).reshape(count, repeats)
-    return mark(judge(result, EPS * cancellation.max(axis=1, initial=0)), unfinished, Status.NO_CONVERGENCE)
+    kernel.measure_steps(channels.poles, channels.residues, channels.powers, direct, final, dt, delays, found)
+    measures = {name: found[row] for name, row in _MEASURES.items()}
+    doubt = np.where(settles, found[kernel.DOUBT], 0.0)
+    result = StepInfo(**measures, final_value=final, **verdict(channels))
+    result = mark(judge(result, doubt * (ERROR_BOUND / _LARGEST_DOUBT)), np.isnan(doubt), Status.NO_CONVERGENCE)
+    return join_channels(result, model) if model._channels else result

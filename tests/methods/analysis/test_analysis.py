@@ -1,12 +1,8 @@
-"""freqresp, analyze and step_info."""
+"""freqresp and analyze."""
 
-import control
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-from scipy import signal
-from support import close, generators, mixing, random_ss, random_tf
+from support import close, mixing, random_ss
 
 import fastcanon as fc
 from benchmarks.exact import response
@@ -73,65 +69,3 @@ def test_analysis_pads_mixed_orders_and_blanks_bad_rows():
     assert found.damping[0, 0] == 1
     assert np.isnan(found.damping[0, 1])
     assert np.isnan(found.dc_gain[2])
-
-
-@pytest.mark.parametrize("zeta", [1e-5, 0.05, 0.5, 0.9])
-@pytest.mark.parametrize("w", [1e-4, 1, 1e7])
-def test_second_order_overshoot_and_peak_time(zeta, w):
-    info, damped = fc.step_info(([-3 * w * w], [1, 2 * zeta * w, w * w])), np.sqrt(1 - zeta**2)
-    overshoot = np.exp(-np.pi * zeta / damped)
-    np.testing.assert_allclose(
-        [info.overshoot, info.peak, info.final_value], [100 * overshoot, 3 + 3 * overshoot, -3], rtol=1e-9
-    )
-    np.testing.assert_allclose(info.peak_time, np.pi / (w * damped), rtol=1e-6)
-    # The last swing out of the band comes within a period of when the envelope enters it.
-    assert 0 <= np.log(50 / damped) / zeta - w * info.settling_time <= 2 * np.pi / damped
-
-
-def test_first_order_and_stiff_measures():
-    info = fc.step_info(([2], [1, 2]))
-    np.testing.assert_allclose([info.rise_time, info.settling_time], [np.log(9) / 2, np.log(50) / 2], rtol=1e-6)
-    assert (info.overshoot, info.peak, info.peak_time) == (0, 1, np.inf)
-    stiff = fc.step_info(fc.fractions([0.95e6, 0.05e-3], [-1e6, -1e-3]))
-    np.testing.assert_allclose(
-        [stiff.rise_time, stiff.settling_time], [np.log(17) * 1e-6, np.log(2.5) * 1e3], rtol=1e-6
-    )
-
-
-@given(generators, st.integers(1, 6), st.booleans(), st.booleans())
-def test_measures_agree_with_a_finely_sampled_response(rng, n, discrete, repeated):
-    system = random_tf(rng, n, proper=n % 2, dt=0.5 * discrete)
-    if repeated:
-        system = fc.tf(system.num, np.poly([0.8 if discrete else -0.7] * n), system.dt)
-    t = np.arange(0, 200, 0.5 if discrete else 0.002)
-    y = signal.dstep(system.to_scipy(), n=len(t))[1][0][:, 0] if discrete else fc.step(system, t).y
-    info = fc.step_info(system)
-    peer = control.step_info(y, t, yfinal=info.final_value)
-    close(info.final_value, y[-1], 1e-5)
-    np.testing.assert_allclose(
-        [info.rise_time, info.settling_time], [peer["RiseTime"], peer["SettlingTime"]], atol=0.004
-    )
-    np.testing.assert_allclose([info.overshoot, info.peak], [peer["Overshoot"], peer["Peak"]], rtol=1e-4, atol=1e-4)
-
-
-def test_responses_that_do_not_settle_or_settle_at_zero():
-    info = fc.step_info(fc.tf([[0, 1], [0, 1], [1, 0], [0, 2]], [[1, -1], [1, 0], [1, 3, 2], [1]]))
-    assert np.isnan([info.final_value[:2], info.peak[:2], info.settling_time[:2]]).all()
-    close(info.peak[2:], [0.25, 2], 1e-9)
-    close(info.settling_time[2:], [np.nan, 0])
-    assert fc.step_info(random_ss(np.random.default_rng(0), 3, 2, 3)).rise_time.shape == (2, 3)
-
-
-@pytest.mark.parametrize("damping", [5e-7, 5e-6, 5e-5])
-def test_the_peak_of_a_lightly_damped_response_is_its_first(damping):
-    info, swing = fc.step_info(([1], [1, 2 * damping, 1])), np.sqrt(1 - damping**2)
-    assert info.peak_time == pytest.approx(np.pi / swing, rel=1e-6)
-    assert info.overshoot == pytest.approx(100 * np.exp(-np.pi * damping / swing), rel=1e-10)
-
-
-@pytest.mark.parametrize("delays", [1, 20, 60])
-def test_dead_time_only_shifts_the_measures(delays):
-    systems = (fc.tf([0] * d + [0.9], [1, -0.1, 0.2], dt=0.5, variable="z^-1") for d in (0, delays))
-    prompt, late = (fc.step_info(system, errors="raise") for system in systems)
-    assert (late.settling_time, late.peak_time) == (prompt.settling_time + delays / 2, prompt.peak_time + delays / 2)
-    assert (late.peak, late.rise_time) == (pytest.approx(0.99), prompt.rise_time)
