@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastcanon._kernels.arithmetic import quotient, taxicab
+from fastcanon._kernels.arithmetic import conj, quotient, taxicab
 from fastcanon._simd.jit import Array, entry, inlined
 
 _PIVOT_TRUST = 1 / 16  # the pivot is the largest entry that is at least this sure, beside the surest
@@ -43,7 +43,7 @@ def _find_pivot(terms: Laurent, depth: int, tol: float) -> tuple[int, int, int]:
                 size = taxicab(terms.left[power - 1, i, j])
                 if size > surest * terms.sensitivity[power - 1, i, j]:
                     surest = size / terms.sensitivity[power - 1, i, j]
-        for i in range(p):
+        for i in range(p if surest > tol else 0):
             for j in range(m):
                 size = taxicab(terms.left[power - 1, i, j])
                 if size > largest and size > max(tol, _PIVOT_TRUST * surest) * terms.sensitivity[power - 1, i, j]:
@@ -113,22 +113,61 @@ def _chains_by_line(given: Array, depth: int, degree: int, by_input: bool, chain
 
 
 @inlined
-def _multiply_chains(given: Array, chains: Chains, row: int, first: int, stop: int, residues: Array) -> None:
-    """The terms that a pole's chains make. A channel that lacked one does not gain it from rounding."""
-    _, p, m = given.shape
-    for at in range(first, stop):
-        length = chains.lengths[row, at]
-        for t in range(length):
-            for i in range(p):
-                for j in range(m):
-                    for u in range(t + 1 if given[length - 1 - t, i, j] != 0 else 0):
-                        term = chains.c[row, at + u, i] * chains.b[row, at + t - u, j]
-                        residues[row, first + length - 1 - t, i, j] += term
+def _write_terms(
+    terms: Laurent, depth: int, unchanged: bool, chains: Chains, row: int, first: int, stop: int, residues: Array
+) -> None:
+    """The terms that a pole's chains make; `terms` is left empty. No channel gains one from rounding."""
+    _, p, m = terms.given.shape
+    for k in range(depth):
+        for i in range(p):
+            for j in range(m):
+                total = terms.given[k, i, j]
+                if total != 0 and not unchanged:
+                    total = 0j
+                    for at in range(first, stop):
+                        t = chains.lengths[row, at] - 1 - k
+                        for u in range(t + 1):
+                            total += chains.c[row, at + u, i] * chains.b[row, at + t - u, j]
+                if total != 0:
+                    residues[row, first + k, i, j] = total + 0j
+                terms.given[k, i, j] = terms.left[k, i, j] = terms.sensitivity[k, i, j] = 0.0
+
+
+@inlined
+def _collect(labels: Array, powers: Array, given: Array, of_given: Array, row: int, label: int, terms: Laurent) -> int:
+    """Gather one pole's terms from the channels. Returns their highest power."""
+    _, p, m = terms.left.shape
+    depth = 0
+    for i in range(p):
+        for j in range(m):
+            channel = np.uintp(i * m + j)
+            for term in range(labels.shape[2]):
+                if labels[row, channel, term] == label:
+                    value, doubt = given[row, channel, term], of_given[row, channel, term]
+                    k = np.uintp(powers[row, channel, term] - 1)
+                    terms.given[k, i, j] = terms.left[k, i, j] = value
+                    terms.sensitivity[k, i, j] = doubt if taxicab(value) < doubt < np.inf else taxicab(value)
+                    depth = max(depth, powers[row, channel, term])
+    return depth
+
+
+@inlined
+def _mirror(chains: Chains, residues: Array, row: int, first: int, stop: int) -> None:
+    """Follow the states of a pole with those of its conjugate."""
+    for state in range(first, stop):
+        twin = np.uintp(state + stop - first)
+        chains.lengths[row, twin] = chains.lengths[row, state]
+        for i in range(chains.c.shape[2]):
+            chains.c[row, twin, i] = conj(chains.c[row, state, i])
+            for j in range(chains.b.shape[2]):
+                chains.b[row, twin, j] = conj(chains.b[row, state, j])
+                residues[row, twin, i, j] = conj(residues[row, state, i, j]) + 0j
 
 
 @entry
 def find_chains(
-    distinct: Array, labels: Array, given_powers: Array, given: Array, sensitivity: Array, tol: float, hidden: float,
+    distinct: Array, labels: Array, given_powers: Array, given: Array, sensitivity: Array,
+    real: bool, tol: float, hidden: float,
     poles: Array, powers: Array, residues: Array, b: Array, c: Array, lengths: Array, order: Array, exact: Array,
 ) -> None:  # fmt: skip
     """The terms are (rows, channels, n), labelled by `match_poles`. `poles` comes as NaN and the rest as zeros.
@@ -137,41 +176,33 @@ def find_chains(
     `exact` marks the rows whose terms are all unchanged.
     """
     n, p, m = labels.shape[2], c.shape[2], b.shape[2]
-    values = np.zeros((2, n, p, m), np.complex128)
-    terms, chains = Laurent(values[0], values[1], np.zeros((n, p, m)), np.zeros((n, m))), Chains(b, c, lengths)
+    values, sizes = np.zeros((2, n, p, m), np.complex128), np.zeros((n, p, m))
+    terms, chains = Laurent(values[0], values[1], sizes, np.zeros((n, m))), Chains(b, c, lengths)
     for row in range(len(labels)):
-        first, exact[row] = 0, True
+        first = stop = 0
+        exact[row] = True
         for label in range(distinct.shape[1]):
-            if distinct[row, label] != distinct[row, label]:
+            pole = distinct[row, label]
+            if pole != pole:
                 break
-            depth = 0
-            for channel in range(p * m):
-                i, j = divmod(channel, m)
-                for term in range(n):
-                    if labels[row, channel, term] == label:
-                        k, value = given_powers[row, channel, term] - 1, given[row, channel, term]
-                        doubt = sensitivity[row, channel, term]
-                        terms.given[k, i, j] = terms.left[k, i, j] = value
-                        terms.sensitivity[k, i, j] = doubt if taxicab(value) < doubt < np.inf else taxicab(value)
-                        depth = max(depth, k + 1)
-            stop, length = first, depth
-            while length:
-                length, output, source = _find_pivot(terms, length, tol)
-                if not length and stop == first:
-                    length, output, source = _find_pivot(terms, depth, hidden)
-                if length:
-                    _take_chain(terms, length, output, source, chains, row, stop)
-                    stop += length
-            by_line = False
-            for by_input in (True, False):
-                by_line = by_line or _chains_by_line(terms.given, depth, stop - first, by_input, chains, row, first)
-            exact[row] &= by_line
-            _multiply_chains(terms.given, chains, row, first, stop, residues)
+            if real and label and pole == conj(distinct[row, label - 1]) and 2 * stop - first <= poles.shape[1]:
+                _mirror(chains, residues, row, first, stop)
+                first, stop = stop, 2 * stop - first
+            else:
+                first = stop
+                depth = length = _collect(labels, given_powers, given, sensitivity, row, label, terms)
+                while length:
+                    length, output, source = _find_pivot(terms, length, tol)
+                    if not length and stop == first:
+                        length, output, source = _find_pivot(terms, depth, hidden)
+                    if length:
+                        _take_chain(terms, length, output, source, chains, row, stop)
+                        stop += length
+                by_line = False
+                for by_input in (True, False):
+                    by_line = by_line or _chains_by_line(terms.given, depth, stop - first, by_input, chains, row, first)
+                exact[row] &= by_line
+                _write_terms(terms, depth, by_line, chains, row, first, stop, residues)
             for state in range(first, stop):
-                poles[row, state], powers[row, state] = distinct[row, label], state - first + 1
-            first = stop
-            for k in range(depth):
-                for i in range(p):
-                    for j in range(m):
-                        terms.given[k, i, j] = terms.left[k, i, j] = terms.sensitivity[k, i, j] = 0.0
-        order[row] = first
+                poles[row, state], powers[row, state] = pole, state - first + 1
+        order[row] = stop

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastcanon._kernels.arithmetic import taxicab
+from fastcanon._kernels.arithmetic import conj, taxicab
 from fastcanon._kernels.rational.ordering import rank_poles
 from fastcanon._simd.jit import Array, entry, kernel
 
@@ -69,15 +69,14 @@ def match_poles(
     for row in range(len(poles)):
         count, verdict = 0, SAME
         for channel in range(poles.shape[1]):
-            k = 0
+            k, previous, own = 0, complex(np.nan), 0.0
             for term in range(order[row, channel]):
-                pole, power, own = (
-                    poles[row, channel, term],
-                    powers[row, channel, term],
-                    sensitivity[row, channel, term],
-                )
-                if power > 1 and pole != poles[row, channel, term - 1]:
+                pole, power = poles[row, channel, term], powers[row, channel, term]
+                if power > 1 and pole != previous:
                     verdict = CLUSTERED
+                if pole != conj(previous):  # both of a pair must come to the same decisions
+                    own = sensitivity[row, channel, term]
+                previous = pole
                 if power == 1:
                     k = _match(pole, own, channel, groups, count, centre, tol)
                     if k == count:

@@ -3,89 +3,114 @@
 A pole of multiplicity k has as its residues the first k Taylor coefficients of N / Q, where Q is the denominator
 without that pole. The bounds are first order in the share, and are for a share of 1. They leave out a factor that
 depends on the denominator alone, since channels that have the same one keep their ratios.
+
+Each lane holds one model. Complex tables come as their real and imaginary parts side by side, and `depth` is the
+highest multiplicity.
 """
 
 import numpy as np
 
-from fastcanon._kernels.arithmetic import modulus, taxicab
-from fastcanon._simd.jit import Array, entry, inlined
+from fastcanon._kernels.arithmetic import join, modulus, taxicab, where
+from fastcanon._simd.jit import Array, entry, kernel
+from fastcanon._simd.lanes import LANES, ComplexLanes, Lanes
+from fastcanon._simd.tiles import Tile, complex_tile, gather, real_tile, scatter, splat
 
 
-@inlined
-def _run_end(powers: Array, row: int, first: int, order: int) -> int:
-    stop = first + 1
-    while stop < order and powers[row, stop] > 1:
-        stop += 1
-    return stop
+@kernel
+def _gather_complex(table: Array, rows: Array, tile: Tile) -> int:
+    for k in range(table.shape[1] // 2):
+        tile[k] = join(gather(table, rows, 2 * k), gather(table, rows, 2 * k + 1))
+    return table.shape[1] // 2
 
 
-@inlined
-def _taylor(coefficients: Array, row: int, point: complex, count: int, values: Array, terms: Array) -> None:
+@kernel
+def _taylor(coefficients: Tile, width: int, point: ComplexLanes, count: int, values: Tile, terms: Tile) -> None:
     """A polynomial's first Taylor coefficients at a point, and the sums of the magnitudes that make them."""
     size = modulus(point)
     for j in range(count):
-        values[j] = terms[j] = 0.0
-    for i in range(coefficients.shape[1]):
+        values[j], terms[j] = 0j, 0.0
+    for i in range(width):
         for j in range(count - 1, 0, -1):
             values[j], terms[j] = values[j] * point + values[j - 1], terms[j] * size + terms[j - 1]
-        values[0] = values[0] * point + coefficients[row, i]
-        terms[0] = terms[0] * size + taxicab(coefficients[row, i])
+        values[0], terms[0] = values[0] * point + coefficients[i], terms[0] * size + taxicab(coefficients[i])
 
 
-@inlined
-def _over_other_poles(poles: Array, row: int, first: int, stop: int, order: int, series: Array) -> None:
-    """Divide the bounds on a Taylor series by the factors of the poles outside a run."""
-    for other in range(order):
-        if not first <= other < stop:
-            closeness, previous = 1.0 / modulus(poles[row, first] - poles[row, other]), 0.0
-            for j in range(stop - first):
-                series[j] = previous = (series[j] + previous) * closeness
+@kernel
+def _over_other_poles(poles: Tile, n: int, term: int, first: int, depth: int, series: Tile) -> Lanes:
+    """Divide the bounds on a Taylor series by the factors of the other poles, and return one coefficient.
+
+    Its index is the number of times that the term's pole recurs from `first` on, less one.
+    """
+    recurrences = splat(0.0)
+    for other in range(n):
+        gap = modulus(poles[term] - poles[other])
+        closeness, previous = 1.0 / gap, splat(0.0)
+        if other >= first:
+            recurrences += where(gap == 0.0, 1.0, 0.0)
+        for j in range(depth):
+            series[j] = previous = where(gap > 0.0, (series[j] + previous) * closeness, series[j])
+    chosen = series[0]
+    for j in range(1, depth):
+        chosen = where(recurrences == j + 1.0, series[j], chosen)
+    return chosen
+
+
+@kernel
+def _ratio_tile(
+    num: Array, den: Array, given: Array, depth: int, rows: Array, of_poles: Array, of_residues: Array, work: Array
+) -> None:
+    size = len(work) // 5
+    top, bottom, poles = complex_tile(work, 0), complex_tile(work, size), complex_tile(work, 2 * size)
+    values, series = complex_tile(work, 3 * size), real_tile(work, 4 * size)
+    top_width, bottom_width = _gather_complex(num, rows, top), _gather_complex(den, rows, bottom)
+    n, lead = _gather_complex(given, rows, poles), splat(0.0)
+    for i in range(bottom_width):
+        lead = where(lead > 0.0, lead, taxicab(bottom[i]))
+    for term in range(n):
+        _taylor(bottom, bottom_width, poles[term], depth, values, series)
+        drift = _over_other_poles(poles, n, term, 0, depth, series) / lead
+        _taylor(top, top_width, poles[term], depth + 1, values, series)
+        for j in range(depth):
+            series[j] += drift * taxicab(values[j + 1]) * (j + 1.0)
+        scatter(of_poles, rows, term, drift)
+        scatter(of_residues, rows, term, _over_other_poles(poles, n, term, term, depth, series) / lead)
 
 
 @entry
-def ratio_sensitivity(
-    num: Array, den: Array, poles: Array, powers: Array, order: Array, of_poles: Array, of_residues: Array
-) -> None:
+def ratio_sensitivity(num: Array, den: Array, poles: Array, depth: int, of_poles: Array, of_residues: Array) -> None:
     """For descending polynomials. A residue also follows the numerator's slope as the pole moves."""
-    values, series = np.empty(poles.shape[1] + 1, np.complex128), np.empty(poles.shape[1] + 1)
-    for row in range(len(poles)):
-        lead, first, n = 0.0, 0, order[row]
-        for i in range(den.shape[1]):
-            lead = lead or taxicab(den[row, i])
-        while first < n:
-            stop = _run_end(powers, row, first, n)
-            k, pole = stop - first, poles[row, first]
-            _taylor(den, row, pole, k, values, series)
-            _over_other_poles(poles, row, first, stop, n, series)
-            drift = series[k - 1] / lead
-            _taylor(num, row, pole, k + 1, values, series)
-            for j in range(k):
-                series[j] += drift * (j + 1) * taxicab(values[j + 1])
-            _over_other_poles(poles, row, first, stop, n, series)
-            for j in range(k):
-                of_poles[row, first + j], of_residues[row, stop - 1 - j] = drift, series[j] / lead
-            first = stop
+    work, rows = np.empty((5 * (num.shape[1] + den.shape[1]) + 1, LANES)), np.empty(LANES, np.int64)
+    for start in range(0, len(poles), LANES):
+        for lane in range(LANES):
+            rows[lane] = min(start + lane, len(poles) - 1)
+        _ratio_tile(num, den, poles, depth, rows, of_poles, of_residues, work)
+
+
+@kernel
+def _factor_tile(factors: Array, given: Array, depth: int, rows: Array, of_residues: Array, work: Array) -> None:
+    size = len(work) // 4
+    zeros, poles = complex_tile(work, 0), complex_tile(work, size)
+    product, series = real_tile(work, 2 * size), real_tile(work, 3 * size)
+    count, n = _gather_complex(factors, rows, zeros), _gather_complex(given, rows, poles)
+    for term in range(n):
+        for j in range(depth):
+            product[j] = series[j] = 0.0 if j else 1.0
+        for k in range(count):
+            gap, drift = modulus(poles[term] - zeros[k]), modulus(poles[term]) + modulus(zeros[k])
+            lower_series, lower_product = splat(0.0), splat(0.0)
+            for j in range(depth):
+                old_series, old_product = series[j], product[j]
+                series[j] = where(gap == gap, old_series * gap + old_product * drift + lower_series, old_series)
+                product[j] = where(gap == gap, old_product * gap + lower_product, old_product)
+                lower_series, lower_product = old_series, old_product
+        scatter(of_residues, rows, term, _over_other_poles(poles, n, term, term, depth, series))
 
 
 @entry
-def factor_sensitivity(
-    zeros: Array, gain: Array, poles: Array, powers: Array, order: Array, of_residues: Array
-) -> None:
-    """For zeros, padded with NaN, and the magnitudes of gains."""
-    product, series = np.empty(poles.shape[1]), np.empty(poles.shape[1])
-    for row in range(len(poles)):
-        first, n = 0, order[row]
-        while first < n:
-            stop = _run_end(powers, row, first, n)
-            k, pole = stop - first, poles[row, first]
-            for j in range(k):
-                product[j] = series[j] = 0.0 if j else gain[row]
-            for zero in zeros[row]:
-                gap, drift = modulus(pole - zero), modulus(pole) + modulus(zero)
-                for j in range(k - 1 if zero == zero else -1, -1, -1):
-                    series[j] = series[j] * gap + product[j] * drift + (series[j - 1] if j else 0.0)
-                    product[j] = product[j] * gap + (product[j - 1] if j else 0.0)
-            _over_other_poles(poles, row, first, stop, n, series)
-            for j in range(k):
-                of_residues[row, stop - 1 - j] = series[j]
-            first = stop
+def factor_sensitivity(zeros: Array, poles: Array, depth: int, of_residues: Array) -> None:
+    """For a gain of 1, and zeros that are padded with NaN."""
+    work, rows = np.empty((4 * (zeros.shape[1] + poles.shape[1]) + 1, LANES)), np.empty(LANES, np.int64)
+    for start in range(0, len(poles), LANES):
+        for lane in range(LANES):
+            rows[lane] = min(start + lane, len(poles) - 1)
+        _factor_tile(zeros, poles, depth, rows, of_residues, work)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastcanon._batching.channels import split_channels
+from fastcanon._batching.memory import allocate
 from fastcanon._batching.parts import is_discrete, take
 from fastcanon._kernels.codes import EPS, ERROR_BOUND
 from fastcanon._kernels.rational.gilbert import find_chains
@@ -14,10 +15,11 @@ from fastcanon._kernels.rational.term_sensitivity import factor_sensitivity, rat
 from fastcanon._methods.checks.verdicts import ProbedResponse
 from fastcanon._methods.rational.expansion import Policy, expand
 from fastcanon._models.batch import COMPLEX_NAN, Array, has_values, overwrite
+from fastcanon._models.conjugates import is_complex
 from fastcanon._models.kinds import Model, PartialFractions, TransferFunction, ZerosPolesGain
 from fastcanon._models.polynomials import DELAY
 from fastcanon._models.rewrite import descending, without_delays
-from fastcanon._models.terms import RESIDUE_NOISE
+from fastcanon._models.terms import RESIDUE_NOISE, as_complex
 
 
 class Tolerances(NamedTuple):
@@ -84,14 +86,7 @@ def _expand_channels(model: Model, policy: Policy) -> tuple[_Terms, PartialFract
     channels = split_channels(without_delays(model) if isinstance(model, PartialFractions) else descending(model))
     found: Any = expand(channels, policy) if isinstance(channels, TransferFunction | ZerosPolesGain) else channels
     order = found.order * has_values(found)
-    of_poles, of_residues = np.zeros((2, *found.poles.shape))
-    if isinstance(channels, TransferFunction):
-        ratio_sensitivity(channels.num, channels.den, found.poles, found.powers, order, of_poles, of_residues)
-    else:
-        of_poles = np.abs(found.poles)
-    if isinstance(channels, ZerosPolesGain):
-        factor_sensitivity(channels.zeros, np.abs(channels.gain), found.poles, found.powers, order, of_residues)
-
+    of_poles, of_residues = _sensitivity(channels, found)
     shape = (len(model), int(np.prod(model._channels)))
     arrays = found.poles, found.powers, found.residues, order, of_poles, of_residues
     direct = found.direct.reshape(len(model), *model._channels, found.direct.shape[1])
@@ -108,6 +103,23 @@ def _expand_channels(model: Model, policy: Policy) -> tuple[_Terms, PartialFract
     return _Terms(*(array.reshape(shape + array.shape[1:]) for array in arrays)), frame
 
 
+def _sensitivity(channels: Model, found: PartialFractions) -> tuple[Array, Array]:
+    """Of the poles and of the residues. `find_chains` takes that of a residue to be at least its size."""
+
+    def parts(table: Array) -> Array:
+        return as_complex(table).view(float)
+
+    of_poles, of_residues = np.zeros((2, *found.poles.shape))
+    depth = int(np.clip(found.powers.max(initial=1), 1, max(found.poles.shape[1], 1)))
+    if isinstance(channels, TransferFunction):
+        ratio_sensitivity(parts(channels.num), parts(channels.den), parts(found.poles), depth, of_poles, of_residues)
+        return of_poles, of_residues
+    if isinstance(channels, ZerosPolesGain):
+        factor_sensitivity(parts(channels.zeros), parts(found.poles), depth, of_residues)
+        of_residues *= np.abs(channels.gain)[:, None]
+    return np.abs(found.poles), of_residues
+
+
 def _worst(values: Array) -> Array:
     """The largest of each row; NumPy reduces a short last axis several times slower."""
     return np.asarray(np.ascontiguousarray(values.T).max(axis=0))
@@ -122,18 +134,18 @@ def _join(terms: _Terms, frame: PartialFractions, tol: Tolerances) -> tuple[Matr
     match_poles(*given, centre, tol.pole, min(p, m), distinct, labels, room, verdicts)
 
     width = int(room.max(initial=0))
-    found: dict[str, Any] = {
-        "poles": np.full((count, width), COMPLEX_NAN),
-        "powers": np.zeros((count, width), np.int32),
-        "residues": np.zeros((count, width, p, m), complex),
-        "b": np.zeros((count, width, m), complex),
-        "c": np.zeros((count, width, p), complex),
-        "lengths": np.zeros((count, width), np.int32),
-        "order": np.empty(count, np.int32),
-    }
-    exact = np.empty(count, bool)
-    find_chains(
-        distinct, labels, terms.powers, terms.residues, terms.of_residues, tol.rank, tol.hidden, *found.values(), exact
+    found = allocate(
+        poles=((count, width), complex),
+        powers=((count, width), np.int32),
+        residues=((count, width, p, m), complex),
+        b=((count, width, m), complex),
+        c=((count, width, p), complex),
+        lengths=((count, width), np.int32),
+        order=((count,), np.int32),
     )
+    for name, array in found.items():
+        array.fill(COMPLEX_NAN if name == "poles" else 0)
+    exact, options = np.empty(count, bool), (not is_complex(frame), tol.rank, tol.hidden)
+    find_chains(distinct, labels, terms.powers, terms.residues, terms.of_residues, *options, *found.values(), exact)
     chains = MatrixChains(**found, direct=frame.direct, status=frame.status, error=frame.error, dt=frame.dt)
     return chains, distinct[:, :width], verdicts, exact

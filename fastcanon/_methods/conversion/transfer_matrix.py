@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from fastcanon._batching.memory import allocate
 from fastcanon._batching.parts import in_parts, take
 from fastcanon._kernels.matrix.modes import PIVOT_SHARE
 from fastcanon._kernels.rational.assemble_matrix import normalise_chains, place_jordan, place_modal
@@ -63,10 +64,16 @@ def _assembled_rows(chains: MatrixChains, real: bool, in_c: bool, share: float, 
 def _assembled(chains: MatrixChains, real: bool, in_c: bool, share: float) -> StateSpace:
     """The real or complex blocks. The chains are rescaled in place."""
     count, n, p, m = chains.residues.shape
-    A, B, C, D = (np.zeros((count, *shape), float if real else complex) for shape in ((n, n), (n, m), (p, n), (p, m)))
-    blocks = np.zeros((count, n), np.int32)
+    shapes, dtype = {"A": (n, n), "B": (n, m), "C": (p, n), "D": (p, m)}, float if real else complex
+    arrays = allocate(
+        **{name: ((count, *shape), dtype) for name, shape in shapes.items()}, blocks=((count, n), np.int32)
+    )
+    for array in arrays.values():
+        array.view(np.uint8).fill(0)
+    form = StateSpace(**arrays, **verdict(chains))
     normalise_chains(chains.poles, chains.lengths, in_c, real, share, chains.b, chains.c)
-    (place_modal if real else place_jordan)(chains.poles, chains.lengths, chains.b, chains.c, A, B, C, blocks)
+    place = place_modal if real else place_jordan
+    place(chains.poles, chains.lengths, chains.b, chains.c, form.A, form.B, form.C, arrays["blocks"])
     if chains.direct.shape[1]:
-        D[...] = chains.direct[:, -1]
-    return StateSpace(A=A, B=B, C=C, D=D, blocks=blocks, **verdict(chains))
+        form.D[...] = chains.direct[:, -1]
+    return form
