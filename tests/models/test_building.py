@@ -83,7 +83,7 @@ def test_ss_takes_lists_of_unequal_order():
     for own, member in zip(fc.ss(A, B, C, D), members, strict=True):
         identical(own, member)
     assert not fc.ss(A, B, C).D.any()
-    assert (fc.ss(A, B, C, D[0]).D == D[0]).all()
+    assert (D[0] == fc.ss(A, B, C, D[0]).D).all()
     assert fc.ss([A, A[::-1]], [B, B[::-1]], [C, C[::-1]]).order.tolist() == [[2, 4, 1], [1, 4, 2]]
     assert fc.ss([[[-1]], [[0, 1], [-2, -3]]], [[1], [0, 1]], [[1], [1, 0]], [5, 6]).D.ravel().tolist() == [5, 6]
     assert fc.ss(A, [B[0], B[0], B[2]], C).status.tolist() == [0, fc.Status.MALFORMED, 0]

@@ -1,187 +1,200 @@
-"""Step, impulse and free responses of real block-diagonal models, with lanes over time.
+"""Step, impulse and free responses of real systems from their partial fractions, with lanes over time.
 
-Simple modes come in closed form and larger blocks from `flow`. On an even grid each tile of times
-follows from the one before by one product.
+A pole of any multiplicity gives an exponential times a polynomial. On an even grid each tile of
+exponentials follows from the one before by one product. The step response of a pole that is slow for
+the span would be a difference of large terms, so it is summed as a Taylor series, which for an
+integrator is exact.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from fastcanon._kernels import twofold
-from fastcanon._kernels.arithmetic import floor, maximum, minimum, taxicab, where
-from fastcanon._kernels.probes import OFFSET
+from fastcanon._kernels.arithmetic import maximum, minimum, modulus, quotient, taxicab, where
+from fastcanon._kernels.codes import EPS
+from fastcanon._kernels.response.chain_algebra import divide_chain, end_of_chain, multiply_chain
 from fastcanon._kernels.response.error_estimates import (
-    AS_GIVEN,
     FROM_MATRICES,
-    FROM_POLES,
+    IMPULSE,
     ROUNDING,
-    block_error,
-    life_of,
+    STEP,
+    Fractions,
+    chain_error,
     unplaced_error,
 )
-from fastcanon._kernels.response.flow import RUNGS, Flow, advance, apply, augment, build_ladder, transition
-from fastcanon._kernels.response.modes import mode_input, mode_output, propagate, simple_pole
+from fastcanon._kernels.response.exponentials import TURN, exp, exponent_of_pole, rotation
+from fastcanon._kernels.response.timeline import Timeline, count_samples, write_channel
 from fastcanon._simd.jit import Array, entry, kernel
 from fastcanon._simd.lanes import LANES
-from fastcanon._simd.tiles import lane_max, load, real_tile, splat, store
+from fastcanon._simd.tiles import lane_max, load, splat, store
 
-STEP, IMPULSE, FREE = range(3)
-# A time counts as the next sample if it is below it by at most this share, as float32 leaves it, and this many samples.
-SINGLE_ROUNDING, MOST_SLACK = 2.5e-7, 1e-2
+# A pole is slow if it turns by at most this many radians in the span for each of its powers, and the second in all.
+_SLOW, _SLOWEST_CHAIN = 0.25, 4.0
+_SERIES_TERMS = 36  # beyond a chain's length, which leave 1e-20 of it at _SLOWEST_CHAIN
+_MOST_LEAPS = 16  # products in a row, after which an exponential is computed afresh
 
 
-@kernel
-def _add_mode(
-    pole: complex, residues: Array, times: Array, spacing: float, discrete: bool, integrated: bool, sums: Array
-) -> None:
-    leap, climb, _ = propagate(pole, splat(LANES * spacing), discrete)
-    for channel in range(residues.size):
-        residue, total = residues[channel], sums[channel]
-        state, push = splat(0j), climb * residue if integrated else splat(0j)
-        for first in range(0, times.size if residue != 0 else 0, LANES):
-            if first > LANES * discrete and spacing:  # a discrete impulse's first tile starts before 0
-                state = leap * state + push
-            else:
-                free, step, _ = propagate(pole, maximum(load(times, first), 0.0), discrete)
-                state = (step if integrated else free) * residue
-            store(total, first, load(total, first) + state.real)
+class Scratch(NamedTuple):
+    line: Array  # one channel's values
+    chain: Array
+    series: Array
 
 
 @kernel
-def _add_block(
-    flow: Flow, B: Array, C: Array, first: int, size: int, times: Array, spacing: float, sums: Array, work: Array
+def _add_mode(pole: complex, chain: Array, timeline: Timeline, line: Array) -> tuple[float, float]:
+    """Add the real part of a chain's impulse response. Returns the largest size of its terms, and their age."""
+    times, stop, spacing, discrete = timeline
+    exponent = exponent_of_pole(pole, discrete)
+    growth, turns = exponent.real, exponent.imag / TURN
+    leap = exp(growth * LANES * spacing) * rotation(turns, LANES * spacing)
+    # The weight of term j is t^j / j!, or binomial(t, j) / pole^j.
+    ratio = quotient(1.0 + 0j, pole) if discrete and chain.size > 1 else 1.0 + 0j
+    wave, leaps = splat(0j), 0
+    largest = moment = splat(0.0)
+    for first in range(0, times.size, LANES):
+        t = maximum(load(times, first), 0.0)
+        if leaps:
+            wave, leaps = wave * leap, leaps - 1
+        else:
+            wave = exp(growth * t) * (rotation(turns, t) if turns else splat(1.0 + 0j))
+            leaps = _MOST_LEAPS if spacing and times[first] >= 0 else 0
+        polynomial, size = splat(chain[chain.size - 1]), splat(taxicab(chain[chain.size - 1]))
+        for j in range(chain.size - 1, 0, -1):
+            weight = (t - (j - 1) * discrete) * (1.0 / j)
+            polynomial = polynomial * (weight * ratio) + chain[j - 1]
+            size = size * (abs(weight) * modulus(ratio)) + taxicab(chain[j - 1])
+        store(line, first, load(line, first) + (wave * polynomial).real)
+        size = where(t <= stop, size * taxicab(wave), 0.0)
+        largest, moment = maximum(largest, size), maximum(moment, size * t)
+    highest = lane_max(largest)
+    return highest, lane_max(moment) / highest if highest else 0.0
+
+
+@kernel
+def _add_pulses(chain: Array, timeline: Timeline, line: Array) -> float:
+    """`_add_mode` for a chain at z = 0, whose coefficients are its samples. Returns the largest."""
+    largest = 0.0
+    for k in range(line.size):
+        if 0 <= timeline.times[k] < chain.size:
+            pulse = chain[int(timeline.times[k])].real
+            line[k] += pulse
+            largest = maximum(largest, abs(pulse))
+    return largest
+
+
+@kernel
+def _expand_slow(poles: Array, chain: Array, timeline: Timeline, series: Array) -> tuple[int, float]:
+    """Add a chain's step response to the series in t / stop. Returns how many terms it has, and their size."""
+    centre, span = 1.0 * timeline.discrete + 0j, timeline.stop
+    angle = modulus(poles[0] - centre) * span
+    count, size, weight, rest = 0, 0.0, 1.0, 1.0
+    while rest > EPS / _SERIES_TERMS and count < series.size:
+        for j in range(chain.size):
+            chain[j] *= span
+        series[count] += chain[0].real
+        count += 1
+        weight /= count
+        size += weight * taxicab(chain[0])
+        rest *= angle / (count + 1 - chain.size) if count >= chain.size else 1.0
+        multiply_chain(poles, chain, centre)
+    return count, size
+
+
+@kernel
+def _add_series(constant: float, series: Array, timeline: Timeline, line: Array) -> None:
+    """Add a constant and sum_m series[m] w_(m + 1), where w_m is t^m / m!, or binomial(t, m), over stop^m."""
+    for first in range(0, line.size, LANES):
+        t, total = load(timeline.times, first), splat(0.0)
+        for m in range(series.size - 1, -1, -1):
+            total = (total + series[m]) * ((t - m * timeline.discrete) * (1.0 / ((m + 1) * timeline.stop)))
+        store(line, first, load(line, first) + (total + constant))
+
+
+@kernel
+def _sum_channel(
+    system: Fractions, channel: int, error: float, origin: int, drive: int, timeline: Timeline, scratch: Scratch
 ) -> float:
-    """Returns the largest sum of the sizes of an output's terms."""
-    k, inputs = len(flow.M), B.shape[1]
-    x, spare, largest = real_tile(work, 0), real_tile(work, 2 * k), splat(0.0)
-    if spacing and times.size > LANES:
-        transition(flow, LANES * spacing, x, spare)
-    for source in range(inputs):
-        for start in range(0, times.size, LANES):
-            if start > LANES * flow.discrete and spacing:
-                apply(flow.ladder[RUNGS], k, splat(True), x, spare)
-            else:
-                for i in range(k):
-                    x[2 * i], x[2 * i + 1] = ((i == size + source) * 1.0 if k > size else B[first + i, source], 0.0)
-                advance(flow, maximum(load(times, start), 0.0), x, spare)
-            for output in range(len(C)):
-                total, terms = twofold.widen(splat(0.0)), splat(0.0)
-                for i in range(size):
-                    term = twofold.multiply((x[2 * i], x[2 * i + 1]), C[output, first + i])
-                    total, terms = twofold.add(total, term), terms + abs(term[0])
-                line = sums[output * inputs + source]
-                store(line, start, load(line, start) + twofold.narrow(total))
-                largest = maximum(largest, where(load(times, start) >= 0.0, terms, 0.0))
-    return lane_max(largest)
-
-
-@kernel
-def _sum_blocks(
-    system: tuple[Array, ...],
-    error: float,
-    origin: int,
-    kind: int,
-    discrete: bool,
-    times: Array,
-    count: int,
-    spacing: float,
-    scratch: tuple[Array, ...],
-) -> float:
-    """Add every block's response to the sums. Returns the estimate of their absolute error."""
-    (A, B, C, blocks), (sums, numbers, M, ladder, work) = system, scratch
-    inputs, integrated = B.shape[1], kind == STEP
-    residues, start, stop = numbers[0, : len(C) * inputs], max(times[0], 0.0), times[count - 1]
-    span = max(times[times.size - 1], LANES * spacing)
-    absolute_error, first, modes = 0.0, 0, 0
-    for size in blocks:
-        simple, pole = simple_pole(A, first, size) if size else (False, 0j)
-        if simple and origin < AS_GIVEN:
-            strongest = 0.0
-            for channel in range(residues.size):
-                residues[channel] = mode_output(C, first, size, channel // inputs) * mode_input(
-                    B, first, size, channel % inputs
-                )
-                strongest = max(strongest, taxicab(residues[channel]))
-            _add_mode(pole, residues, times, spacing, discrete, integrated, sums)
-            life = life_of(pole, discrete, 0.0 if integrated else start, stop)
-            reach = strongest * life.size * (min(stop, 2 / life.speed) if integrated else 1.0) if strongest else 0.0
-            leaps = life.lasts / (LANES * spacing) if spacing else 0.0
-            absolute_error += reach * (
-                ROUNDING * (2 + life.drift + 0.4 * leaps) + error * (1 + OFFSET * life.speed * life.lasts)
-            )
-            numbers[1, modes], numbers[2, modes], modes = pole, strongest, modes + 1
-        elif size and origin == FROM_MATRICES:
-            return np.inf  # nothing bounds such a block's error in time: the model itself serves better
-        elif size:
-            k = size + integrated * inputs
-            augment(A, B, first, size, 1 * integrated, discrete, M)
-            plan = build_ladder(
-                M[:k, :k], size, origin, discrete, span, ladder, real_tile(work, 0), real_tile(work, 2 * k)
-            )
-            terms = _add_block(Flow(M[:k, :k], ladder, discrete, *plan), B, C, first, size, times, spacing, sums, work)
-            relative = block_error(A, first, size, discrete, start, stop, error) if origin == FROM_POLES else 0.0
-            absolute_error += terms * relative
-        first += size
-    if origin == FROM_MATRICES:
-        absolute_error += unplaced_error(numbers[1, :modes], numbers[2], discrete, stop, error, integrated)
+    """Fill the line with the response of the strictly proper part. Returns the estimate of its absolute error."""
+    line, series, discrete = scratch.line, scratch.series, timeline.discrete
+    centre = 1.0 * discrete + 0j
+    for k in range(line.size):
+        line[k] = 0.0
+    for m in range(series.size):
+        series[m] = 0.0
+    constant, absolute_error, series_terms, stop = 0.0, 0.0, 0, 0
+    while stop < system.poles.size and timeline.stop >= 0:
+        first, stop = stop, end_of_chain(system.powers, stop)
+        pole, length = system.poles[first], 0
+        for j in range(stop - first if pole.imag >= 0 else 0):
+            scratch.chain[j] = system.residues[first + j, channel] * (1.0 + (pole.imag > 0))
+            length = j + 1 if scratch.chain[j] != 0 else length
+        if not length:
+            continue
+        poles, chain, speed = system.poles[first : first + length], scratch.chain[:length], modulus(pole - centre)
+        if drive == STEP and speed * timeline.stop <= minimum(_SLOW * length, _SLOWEST_CHAIN):
+            count, size = _expand_slow(poles, chain, timeline, series)
+            series_terms = max(series_terms, count)
+            absolute_error += size * chain_error(speed, timeline.stop, length, discrete, origin, error)
+            continue
+        if drive == STEP:
+            divide_chain(poles, chain, centre)
+            constant -= chain[0].real
+            absolute_error += taxicab(chain[0]) * chain_error(speed, 0.0, length, discrete, origin, error)
+        if discrete and pole == 0:
+            size, age = _add_pulses(chain, timeline, line), 0.0
+        else:
+            size, age = _add_mode(pole, chain, timeline, line)
+        absolute_error += size * (ROUNDING + chain_error(speed, age, length, discrete, origin, error))
+    if drive == STEP:
+        for k in range(len(system.direct)):
+            constant += system.direct[k, channel]
+        _add_series(constant, series[:series_terms], timeline, line)
     return absolute_error
 
 
 @kernel
-def _own_times(t: Array, dt: float, delay: float, spacing: float, times: Array) -> float:
-    """The times in samples, less `delay`. Returns their spacing, 0 if they are not even."""
-    for first in range(0, t.size, LANES):
-        samples = load(t, first) * (1.0 / dt)
-        store(times, first, floor(samples * (1 + 1e-15) + minimum(samples * SINGLE_ROUNDING, MOST_SLACK)) - delay)
-    for k in range(2, t.size if spacing else 0):
-        if times[k] - times[k - 1] != times[1] - times[0]:
-            return 0.0
-    return times[1] - times[0] if spacing else 0.0
-
-
-@kernel
-def _write(sums: Array, D: Array, kind: int, times: Array, y: Array) -> float:
-    """Copy the sums out. Returns their peak, NaN if one is not finite."""
-    channels, count, peak = len(sums), y.size // len(sums), splat(0.0)
-    for channel in range(channels):
-        line, direct = sums[channel], D[channel // D.shape[1], channel % D.shape[1]]
-        for k in range(count, line.size):
-            line[k] = line[count - 1]
-        for first in range(0, line.size, LANES):
-            value = load(line, first)
-            value = value + direct if kind == STEP else where(load(times, first) < 0.0, direct, value)
-            store(line, first, value)
-            peak = maximum(abs(value), peak) + 0.0 * value
-        for k in range(count if channels > 1 else 0):
-            y[k * channels + channel] = line[k]
-        for k in range(count if channels == 1 else 0):
-            y[k] = line[k]
-    return lane_max(peak)
+def _write_start(direct: Array, drive: int, times: Array, line: Array) -> None:
+    """The values up to the time that the fractions start, which the polynomial part gives exactly."""
+    for k in range(times.size):
+        if times[k] > 0 or (times[k] == 0 and drive != STEP):
+            return
+        arrived = max(direct.size + int(times[k]), 0)
+        line[k] = direct[arrived] if drive == IMPULSE and direct.size + times[k] >= 0 else 0.0
+        for j in range(arrived if drive == STEP else 0):
+            line[k] += direct[j]
 
 
 @entry
 def transient_responses(
-    A: Array, B: Array, C: Array, D: Array, blocks: Array, error: Array, dt: Array, origin: int, kind: int,
-    t: Array, spacing: float, y: Array, absolute_error: Array, peak: Array,
+    poles: Array, residues: Array, powers: Array, direct: Array, error: Array, dt: Array, delay: Array,
+    origin: int, drive: int, t: Array, spacing: float, y: Array, absolute_error: Array, peak: Array,
 ) -> None:  # fmt: skip
-    """Fill y, (rows, times * outputs * inputs), and each row's estimate of absolute error and its peak.
+    """Fill y, (rows, times * channels), and each row's estimate of absolute error and its peak.
 
-    `t` is filled up to whole tiles; `spacing` is 0 unless it is even. FREE starts from the columns of B.
+    Each system is its fractions plus the polynomial `direct`, delayed by so many samples; terms of power 0 are
+    padding. `t` is filled up to whole tiles, and `spacing` is 0 unless it is even.
     """
-    n, channels, k = A.shape[1], D.shape[1] * D.shape[2], 1
-    for row in range(len(A)):
-        for size in blocks[row]:
-            k = max(k, size + B.shape[2])
-    sums, times = np.empty((channels, t.size)), np.empty(t.size)
-    numbers = np.empty((3, max(n, channels)), np.complex128)
-    scratch = sums, numbers, np.empty((k, k)), np.empty((RUNGS + 1, 2, k, k)), np.empty((6 * k + 1, LANES))
-    for row in range(len(A)):
+    width, channels = residues.shape[1:]
+    last = y.shape[1] // channels - 1
+    scratch = Scratch(np.empty(t.size), np.empty(width, np.complex128), np.empty(width + _SERIES_TERMS))
+    samples, sample_spacing = np.empty(t.size), 0.0
+    for row in range(len(poles)):
+        n, discrete = width, dt[row] > 0
+        while n and not powers[row, n - 1]:
+            n -= 1
+        if discrete and not (row and dt[row] == dt[row - 1] and delay[row] == delay[row - 1]):
+            sample_spacing = count_samples(t, dt[row], delay[row] + (drive == IMPULSE), spacing, samples)
+        times = samples if discrete else t
+        timeline = Timeline(times, times[last], sample_spacing if discrete else spacing, discrete)
+        system = Fractions(poles[row, :n], residues[row, :n], powers[row, :n], direct[row])
+        worst = highest = 0.0
         for channel in range(channels):
-            for first in range(0, t.size, LANES):
-                store(sums[channel], first, splat(0.0))
-        discrete = dt[row] > 0
-        own_spacing = _own_times(t, dt[row], 1.0 * (kind == IMPULSE), spacing, times) if discrete else spacing
-        own, system = times if discrete else t, (A[row], B[row], C[row], blocks[row])
-        absolute_error[row] = _sum_blocks(
-            system, error[row], origin, kind, discrete, own, y.shape[1] // channels, own_spacing, scratch
-        )
-        peak[row] = _write(sums, D[row], kind, own, y[row])
+            own_error = _sum_channel(system, channel, error[row], origin, drive, timeline, scratch)
+            _write_start(system.direct[:, channel], drive, times, scratch.line)
+            own_peak = write_channel(scratch.line, channel, channels, y[row])
+            worst = maximum(own_error, worst) + 0.0 * own_error
+            highest = maximum(own_peak, highest) + 0.0 * own_peak
+        if origin == FROM_MATRICES and error[row]:
+            start, stop = maximum(times[0], 0.0), maximum(timeline.stop, 0.0)
+            worst += error[row] * unplaced_error(system, discrete, start, stop, drive)
+        absolute_error[row], peak[row] = worst, highest

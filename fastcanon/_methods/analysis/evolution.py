@@ -1,31 +1,49 @@
-"""Running a time-response kernel on the cheapest form of a model that gives an accurate answer."""
+"""Running an experiment on the cheapest form of a model that gives an accurate answer.
 
-from collections.abc import Callable, Iterator
-from dataclasses import replace
+Partial fractions have closed forms. Where their terms cancel or are not known well enough, a state-space
+model is run as it is given, and a transfer function in blocks, both in twice the precision.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from fastcanon._batching.parts import take
+from fastcanon._batching.parts import in_parts, take
 from fastcanon._kernels.codes import EPS
-from fastcanon._kernels.response.error_estimates import AS_GIVEN, FROM_MATRICES, FROM_POLES, ROUGHENED
+from fastcanon._kernels.response.error_estimates import AS_GIVEN, FROM_MATRICES, FROM_POLES, GIVEN_POLES, ROUGHENED
+from fastcanon._methods.analysis.experiments import Accuracy, Experiment
 from fastcanon._methods.checks.verdicts import judge
 from fastcanon._methods.conversion.fractions import fractions_of
+from fastcanon._methods.conversion.kinds import standard_of
 from fastcanon._methods.forms import MAX_COND
 from fastcanon._methods.matrices import balanced
 from fastcanon._methods.rational.block_forms import block_form
 from fastcanon._methods.rational.expansion import is_ratio
-from fastcanon._methods.statespace.modal import ordinary_modes
-from fastcanon._models.batch import Array, has_values, mark, verdict
+from fastcanon._models.batch import Array, Batch, has_values, mark, overwrite, verdict
 from fastcanon._models.conjugates import is_complex
-from fastcanon._models.kinds import Model, StateSpace
-from fastcanon._models.results import Plain
+from fastcanon._models.kinds import Model, PartialFractions, StateSpace, TransferFunction
+from fastcanon._models.polynomials import degrees
 from fastcanon._models.status import Status
+from fastcanon._models.terms import flat_channels
 
 RESPONSE_BOUND = 1e-9  # of the response's peak
 WHOLE = 1e-150  # a `max_cond` that keeps all poles in one block
+_GOOD_ENOUGH = RESPONSE_BOUND / 2  # leaves room for the sum of a free and a forced response
+_FORM_BOUND = RESPONSE_BOUND / 10  # for a form's response error, which is larger over time than at the probes
+_ROUGHNESS = 30  # a roughened run errs at least this many times more than a plain one
 
-# Fills its last argument for some rows of a real block form, and returns their absolute errors and peaks.
-Run = Callable[[StateSpace, int, Array, Array], tuple[Array, Array]]
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Outcome(Batch):
+    """How well each row's response is known. `error` is only what the model carries."""
+
+    absolute_error: Array
+    peak: Array
+
+
+Route = Callable[[Model, Experiment, Array], Outcome]
 
 
 def as_real(model: StateSpace) -> StateSpace:
@@ -47,75 +65,89 @@ def as_complex_matrix(real: Array) -> Array:
     return real[..., ::2, ::2] + 1j * real[..., 1::2, ::2]
 
 
-def one_block(model: StateSpace) -> StateSpace:
-    blocks = np.zeros(model.A.shape[:2], np.int32)
-    blocks[:, :1] = model.A.shape[1]
-    return replace(model, blocks=blocks)
-
-
 def single_channel_form(model: Model, bound: float, max_cond: float) -> StateSpace:
     """Blocks of a uniform single-channel part: real if it is."""
     terms = model if is_ratio(model) else fractions_of(model)
     return block_form(terms, not is_complex(model), max_cond=max_cond, bound=bound)
 
 
-def _as_found(model: Model, max_cond: float) -> StateSpace:
+def _outcome(form: Batch, found: Accuracy) -> Outcome:
+    known = has_values(form) & np.isfinite(found.peak) & ~np.isnan(found.absolute_error)
+    return Outcome(absolute_error=np.where(known, found.absolute_error, np.inf), peak=found.peak, **verdict(form))
+
+
+def _own_error_aside(outcome: Outcome) -> Outcome:
+    """For a form whose response error is in the absolute error, and so is no flag in itself."""
+    status = np.where(has_values(outcome), Status.OK, outcome.status).astype(np.uint8)
+    return replace(outcome, status=status, error=np.zeros(len(outcome)))
+
+
+def _in_closed_form(model: Model, experiment: Experiment, y: Array) -> Outcome:
+    prompt, delays = experiment.without_dead_time(model)
+    terms = fractions_of(prompt, bound=_FORM_BOUND)
+    if terms.direct.shape[1] > 1:
+        terms = mark(terms, degrees(flat_channels(terms.direct).any(axis=2)) > delays, Status.IMPROPER)
+    if terms.status.any():
+        terms = replace(terms, powers=terms.powers * has_values(terms)[:, None])
+    if isinstance(model, PartialFractions) or is_ratio(model):
+        origin = FROM_POLES if isinstance(model, TransferFunction) else GIVEN_POLES
+    else:
+        origin = FROM_MATRICES
+    outcome = _own_error_aside(_outcome(terms, experiment.on_fractions(terms, delays, origin, y)))
+    return replace(outcome, order=(outcome.order + delays).astype(np.int32))
+
+
+def _in_blocks(max_cond: float, model: Model, experiment: Experiment, y: Array) -> Outcome:
     """With no poles merged, a form is exact but for the rounding of its entries, which the kernels allow for."""
     form = single_channel_form(model, 0.0, max_cond)
-    return replace(form, error=np.where(form.error < RESPONSE_BOUND / 10, 0.0, form.error))
+    form = replace(form, error=np.where(form.error < _FORM_BOUND, 0.0, form.error))
+    assert form.blocks is not None
+    form.blocks[~has_values(form)] = 0
+    return _own_error_aside(_outcome(form, experiment.on_blocks(form, FROM_POLES, y)))
 
 
-def _forms(model: Model) -> Iterator[tuple[int, Callable[[Model], StateSpace]]]:
-    """Ways to a block form, from the quickest to the surest. Each form's `error` is its own."""
-    if isinstance(model, StateSpace):
-        yield FROM_MATRICES, lambda part: ordinary_modes(part, True, MAX_COND, RESPONSE_BOUND)  # type: ignore[arg-type]
-        yield AS_GIVEN, lambda part: one_block(balanced(part))  # type: ignore[arg-type]
-    elif is_ratio(model):
-        yield FROM_POLES, lambda part: single_channel_form(part, RESPONSE_BOUND, MAX_COND)
-        yield FROM_POLES, lambda part: _as_found(part, MAX_COND)
-        yield FROM_POLES, lambda part: _as_found(part, WHOLE)
-    else:
-        yield FROM_POLES, lambda part: single_channel_form(part, RESPONSE_BOUND, MAX_COND)
+def _as_given(model: Model, experiment: Experiment, y: Array) -> Outcome:
+    def run(part: StateSpace, rows: Array) -> Outcome:
+        blocks = np.zeros(part.A.shape[:2], np.int32)
+        blocks[:, :1] = part.A.shape[1]
+        form, own = replace(balanced(part), blocks=blocks), experiment.for_rows(rows)
+        plain, rough = np.empty((2, len(rows), *y.shape[1:]))
+        peak = own.on_blocks(form, AS_GIVEN, plain).peak
+        own.on_blocks(form, ROUGHENED, rough)
+        y[rows] = plain
+        difference = np.abs(rough - plain).max(axis=(1, 2, 3), initial=0)
+        return _outcome(form, Accuracy(difference / _ROUGHNESS + 2 * EPS * peak, peak))
+
+    outcome = in_parts(standard_of(model), run, np.arange(len(model)))
+    return replace(outcome, absolute_error=np.where(has_values(outcome), outcome.absolute_error, np.inf))
 
 
-def evolve(model: Model, run: Run, y: Array) -> Plain:
-    """Fill y for a uniform real part, standard or single-channel. The values returned are the absolute errors."""
+def _fallbacks(model: Model) -> tuple[Route, ...]:
+    if isinstance(model, StateSpace) or model._channels:
+        return (_as_given,)
+    return (partial(_in_blocks, MAX_COND), partial(_in_blocks, WHOLE))[: 1 + is_ratio(model)]
+
+
+def evolve(model: Model, experiment: Experiment, y: Array) -> Outcome:
+    """Fill y, (rows, times, outputs, columns), for a uniform real part."""
     fresh = replace(model, status=np.zeros(len(model), np.uint8), error=np.zeros(len(model)))
-    rows = np.arange(len(model))
-    absolute_error, peak = np.full(len(model), np.inf), np.zeros(len(model))
-    status = np.zeros(len(model), np.uint8)
-    for attempt, (origin, realise) in enumerate(_forms(model)):
-        form = realise(take(fresh, rows) if attempt else fresh)
-        assert form.blocks is not None
-        usable = has_values(form) & ~np.isnan(form.error)
-        form.blocks[~usable] = 0
-        out = np.empty((len(rows), *y.shape[1:])) if attempt else y
-        own_error, own_peak = run(form, origin, rows, out)
-        if origin == AS_GIVEN:
-            rough = np.empty_like(out)
-            run(form, ROUGHENED, rows, rough)
-            own_error = np.abs(rough - out).max(axis=(1, 2, 3), initial=0) / 30 + 2 * EPS * own_peak
-        own_error = np.where(usable & (own_error == own_error) & np.isfinite(own_peak), own_error, np.inf)
-        better = own_error <= absolute_error[rows]
-        chosen = rows[better]
-        absolute_error[chosen], peak[chosen] = own_error[better], own_peak[better]
-        status[chosen] = np.where(has_values(form), Status.OK, form.status)[better]
-        if attempt:
-            y[chosen] = out[better]
-        if not len(
-            rows := np.flatnonzero(~(absolute_error <= 0.5 * RESPONSE_BOUND * peak) & (status != Status.IMPROPER))
-        ):
+    best = _in_closed_form(fresh, experiment, y)
+    for route in _fallbacks(model):
+        doubtful = ~(best.absolute_error <= _GOOD_ENOUGH * best.peak) & (best.status != Status.IMPROPER)
+        if not len(rows := np.flatnonzero(doubtful)):
             break
-    result = mark(Plain(values=np.stack([absolute_error, peak], axis=1), **verdict(model)), status > 0, status)
-    return mark(result, ~np.isfinite(peak), Status.NON_FINITE)
+        out = np.empty((len(rows), *y.shape[1:]))
+        other = route(take(fresh, rows), experiment.for_rows(rows), out)
+        better = other.absolute_error <= best.absolute_error[rows]
+        best = overwrite(best, rows[better], take(other, better))
+        y[rows[better]] = out[better]
+    best = replace(best, status=np.maximum(best.status, model.status), error=best.error + model.error)
+    return mark(best, ~np.isfinite(best.peak), Status.NON_FINITE)
 
 
-def judged(result: Plain) -> Plain:
+def judged(outcome: Outcome) -> Outcome:
     """The verdict that follows from the absolute errors and peaks of `evolve`."""
-    absolute_error, peak = result.values.T
-    flagged = judge(
-        replace(result, error=np.zeros(len(result))),
-        np.where(absolute_error == 0, 0.0, absolute_error / peak),
-        RESPONSE_BOUND,
-    )
-    return replace(flagged, error=flagged.error + result.error)
+    with np.errstate(all="ignore"):
+        relative = np.where(outcome.absolute_error == 0, 0.0, outcome.absolute_error / outcome.peak)
+    flagged = judge(replace(outcome, error=np.zeros(len(outcome))), relative, RESPONSE_BOUND)
+    return replace(flagged, error=flagged.error + outcome.error)

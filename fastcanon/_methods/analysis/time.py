@@ -6,23 +6,25 @@ from typing import Any
 
 import numpy as np
 
-from fastcanon._kernels.response.transients import FREE, IMPULSE, MOST_SLACK, SINGLE_ROUNDING, STEP
-from fastcanon._methods.analysis.evolution import judged
+from fastcanon._kernels.response.error_estimates import FREE, IMPULSE, STEP
+from fastcanon._kernels.response.timeline import DOUBLE_ROUNDING, MOST_SLACK, SINGLE_ROUNDING
+from fastcanon._methods.analysis.evolution import Outcome, judged
 from fastcanon._methods.analysis.signals import forced, transients
 from fastcanon._methods.conversion.realization import reference_states
 from fastcanon._models.batch import Array, has_values, mark, verdict
 from fastcanon._models.kinds import Model, StateSpace
-from fastcanon._models.results import Plain, Response
+from fastcanon._models.results import Response
 from fastcanon._models.status import Status
 
-# The outputs of a flat batch, (rows, times, outputs, columns), with each row's absolute error and peak.
-Trace = Callable[[Any], tuple[Array, Plain]]
+# The outputs of a flat batch, (rows, times, outputs, columns), and how well they are known.
+Trace = Callable[[Any], tuple[Array, Outcome]]
 
 
 def to_each_input(model: Model, kind: str, t: Array, states: bool, threads: int) -> Response:
     """The step or impulse responses of a flat batch."""
-    model, code = reference_states(model, threads) if states else model, STEP if kind == "step" else IMPULSE
-    return _response(model, t, lambda own: transients(own, code, t, threads), states, True)
+    model = reference_states(model, threads) if states else model
+    drive = STEP if kind == "step" else IMPULSE
+    return _response(model, t, lambda own: transients(own, drive, t, threads), states, True)
 
 
 def from_state(model: StateSpace, t: Array, x0: Array, states: bool, threads: int) -> Response:
@@ -33,17 +35,15 @@ def from_state(model: StateSpace, t: Array, x0: Array, states: bool, threads: in
 def to_signal(model: Model, t: Array, u: Array, x0: Array | None, linear: bool, states: bool, threads: int) -> Response:
     """The responses to `u`, (rows or 1, times, inputs). With `x0` or `states` the model must be in state space."""
 
-    def trace(own: Any) -> tuple[Array, Plain]:
+    def trace(own: Any) -> tuple[Array, Outcome]:
         y, found = forced(own, t, u, linear, threads)
         if x0 is None:
             return y, found
         free, other = _free(own, t - t[0], x0, threads)
         y = y + free
-        absolute_error = found.values[:, 0] + other.values[:, 0]
         peak = np.abs(y).max(axis=(1, 2, 3), initial=0)
-        return y, mark(
-            replace(found, values=np.stack([absolute_error, peak], axis=1)), ~has_values(other), other.status
-        )
+        found = replace(found, absolute_error=found.absolute_error + other.absolute_error, peak=peak)
+        return y, mark(found, ~has_values(other), other.status)
 
     return _response(model, t, trace, states, False)
 
@@ -55,14 +55,15 @@ def misses_samples(model: Model, t: Array) -> Array:
     for k in np.flatnonzero(sample_times > 0):
         samples = (t - t[0]) / sample_times[k]
         reach = np.abs(t).max() / sample_times[k]
-        slack = min(SINGLE_ROUNDING * reach, MOST_SLACK) + 1e-15 * reach
+        slack = min(SINGLE_ROUNDING * reach, MOST_SLACK) + DOUBLE_ROUNDING * reach
         misses[k] = (np.abs(samples - samples.round()) > slack).any() or (np.diff(samples) < 0.5).any()
     return np.broadcast_to(misses[which], model.shape)
 
 
 def _response(model: Model, t: Array, trace: Trace, states: bool, by_input: bool) -> Response:
     y, found = trace(model)
-    found, x = judged(found), None
+    found = judged(found)
+    x = None
     if states:
         assert isinstance(model, StateSpace)
         count, n, m = model.B.shape
@@ -79,10 +80,11 @@ def _response(model: Model, t: Array, trace: Trace, states: bool, by_input: bool
     return Response(t=t, y=y, x=x, **verdict(found))
 
 
-def _free(model: StateSpace, t: Array, x0: Array, threads: int) -> tuple[Array, Plain]:
+def _free(model: StateSpace, t: Array, x0: Array, threads: int) -> tuple[Array, Outcome]:
     """The state enters as an input does: (sE - A) x = E x0."""
     count, n, _ = model.A.shape
     start = np.broadcast_to(x0[:, :n, None], (count, n, 1)).astype(np.result_type(model.A, x0))
-    B, D = start if model.E is None else model.E @ start, np.zeros((count, model.C.shape[1], 1))
+    B = start if model.E is None else model.E @ start
+    D = np.zeros((count, model.C.shape[1], 1))
     lost = ~np.isfinite(start).all(axis=(1, 2))
     return transients(mark(replace(model, B=B, D=D, K=None), lost, Status.NON_FINITE), FREE, t, threads)

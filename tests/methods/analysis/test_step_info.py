@@ -43,10 +43,12 @@ def agrees_with_exact_response(system, exact=None):
 
     t = np.linspace(0, 3 * settling, 3001)
     grid = fc.step(exact, t, errors="raise").y / final
-    start, end = (
-        optimize.brentq(lambda x, v: y(x)[0] - v, *t[np.argmax(grid >= v) - 1 :][:2], (v,)) for v in (0.1, 0.9)
-    )
-    assert rise == pytest.approx(end - start, rel=1e-7)
+
+    def reaches(level):
+        after = np.argmax(grid >= level)
+        return optimize.brentq(lambda time: y(time)[0] - level, t[after - 1], t[after])
+
+    assert rise == pytest.approx(reaches(0.9) - reaches(0.1), rel=1e-7)
     assert abs(y(settling)[0] - 1) == pytest.approx(0.02, rel=1e-7)
     assert np.abs(grid[t > settling] - 1).max() <= 0.02 + 1e-9
     assert grid.max() <= 1 + overshoot / 100 + 1e-9

@@ -1,0 +1,106 @@
+"""The response of real block-diagonal models to sampled inputs, from rest, by `flow`.
+
+This serves what closed forms cannot: clusters of close poles, and a model in its own coordinates. Each
+interval is crossed exactly, by the block's transition matrix in twice the precision.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastcanon._kernels import twofold
+from fastcanon._kernels.response.error_estimates import FROM_POLES, block_error
+from fastcanon._kernels.response.flow import RUNGS, Flow, augment, build_ladder, transition
+from fastcanon._kernels.response.sampled_input import Signal, count_gaps, pass_through, peak_of
+from fastcanon._simd.jit import Array, entry, kernel
+from fastcanon._simd.lanes import LANES
+from fastcanon._simd.tiles import real_tile
+
+
+class Scratch(NamedTuple):
+    M: Array
+    ladder: Array
+    vectors: Array
+    state: Array  # (k, 2): the high and low part of each
+    following: Array
+
+
+@kernel
+def _drive_block(flow: Flow, C: Array, signal: Signal, y: Array, scratch: Scratch) -> float:
+    """C holds the block's own columns. Returns the largest sum of the sizes of an output's terms."""
+    gaps, u = signal.gaps, signal.u
+    k, size, inputs = len(flow.M), C.shape[1], u.shape[1]
+    matrix, state, following = flow.ladder[RUNGS], scratch.state, scratch.following
+    largest = 0.0
+    for i in range(k):
+        state[i, 0] = state[i, 1] = 0.0
+    for sample in range(len(u) - 1):
+        if sample == 0 or gaps[sample] != gaps[sample - 1]:
+            transition(flow, gaps[sample], real_tile(scratch.vectors, 0), real_tile(scratch.vectors, 2 * k))
+        for i in range(size, k):
+            source = (i - size) % inputs
+            slope = (u[sample + 1, source] - u[sample, source]) / gaps[sample]
+            state[i, 0] = u[sample, source] if i < size + inputs else slope
+        for i in range(size):
+            total = twofold.widen(0.0)
+            for j in range(k):
+                term = twofold.multiply((state[j, 0], state[j, 1]), (matrix[0, i, j], matrix[1, i, j]))
+                total = twofold.add(total, term)
+            following[i, 0], following[i, 1] = twofold.normalise(total)
+        for i in range(size):
+            state[i, 0], state[i, 1] = following[i, 0], following[i, 1]
+        for output in range(len(C)):
+            total, terms = twofold.widen(0.0), 0.0
+            for i in range(size):
+                term = twofold.multiply((state[i, 0], state[i, 1]), C[output, i])
+                total = twofold.add(total, term)
+                terms += abs(term[0])
+            y[sample + 1, output] += twofold.narrow(total)
+            largest = max(largest, terms)
+    return largest
+
+
+@kernel
+def _drive(
+    A: Array, B: Array, C: Array, blocks: Array, error: float, origin: int, signal: Signal, y: Array, scratch: Scratch
+) -> float:
+    """Add every block's response to y. Returns the estimate of its absolute error."""
+    holds, discrete, longest = 1 + signal.linear, signal.discrete, 0.0
+    for sample in range(len(y) - 1):
+        longest = max(longest, signal.gaps[sample])
+    absolute_error, first = 0.0, 0
+    for size in blocks:
+        if size:
+            k = size + holds * B.shape[1]
+            augment(A, B, first, size, holds, discrete, scratch.M)
+            x, spare = real_tile(scratch.vectors, 0), real_tile(scratch.vectors, 2 * k)
+            plan = build_ladder(scratch.M[:k, :k], size, origin, discrete, longest, scratch.ladder, x, spare)
+            flow = Flow(scratch.M[:k, :k], scratch.ladder, discrete, *plan)
+            terms = _drive_block(flow, C[:, first : first + size], signal, y, scratch)
+            if origin == FROM_POLES:
+                absolute_error += terms * block_error(A, first, size, discrete, 0.0, signal.span, error)
+        first += size
+    return absolute_error
+
+
+@entry
+def block_forced_responses(
+    A: Array, B: Array, C: Array, D: Array, blocks: Array, error: Array, dt: Array, origin: int, linear: bool,
+    gaps: Array, u: Array, y: Array, absolute_error: Array, peak: Array,
+) -> None:  # fmt: skip
+    """Fill y, (rows, times, outputs), and each row's estimate of absolute error and its peak.
+
+    D is (rows, channels). `gaps` are the intervals, filled up to whole tiles, and `u` is (rows or 1, times, inputs).
+    """
+    k, own_gaps = 1, np.empty(gaps.size)
+    for row in range(len(A)):
+        for size in blocks[row]:
+            k = max(k, size + 2 * B.shape[2])
+    ladder, vectors = np.empty((RUNGS + 1, 2, k, k)), np.empty((6 * k + 1, LANES))
+    scratch = Scratch(np.empty((k, k)), ladder, vectors, np.empty((k, 2)), np.empty((k, 2)))
+    for row in range(len(A)):
+        own = u[row if len(u) > 1 else 0]
+        signal = Signal(own_gaps, own, count_gaps(gaps, dt[row], len(own), own_gaps), linear, dt[row] > 0)
+        pass_through(D[row], own, y[row])
+        absolute_error[row] = _drive(A[row], B[row], C[row], blocks[row], error[row], origin, signal, y[row], scratch)
+        peak[row] = peak_of(y[row])
