@@ -1,0 +1,152 @@
+"""Standard state-space models to discrete time, in their own coordinates.
+
+Working precision serves small models that are well damped, by a bound that needs no poles, and large
+ones with no pole near the boundary, by an estimate at the probes. The others are computed in twice the
+precision. Their results are the exact ones rounded, so they hold integrators, hidden modes and a DC gain
+of zero within rounding, and the effect of that rounding is measured.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fastcanon._batching.parts import take
+from fastcanon._kernels.codes import EPS, ERROR_BOUND, FEW_ROUNDINGS
+from fastcanon._kernels.sampling.contraction import bound_sensitivity
+from fastcanon._methods.analysis.sampling.checks import (
+    GAIN_TOLERANCE,
+    MAGNIFIED,
+    Comparison,
+    compare_nudged,
+    discrete_probes,
+    judged,
+    misplaced_poles,
+    near_boundary,
+)
+from fastcanon._methods.analysis.sampling.formulas import to_discrete
+from fastcanon._methods.analysis.sampling.integrators import settling_change
+from fastcanon._methods.analysis.sampling.maps import WEIGHTS, Change, Images, images_of
+from fastcanon._methods.analysis.sampling.precise import Precise, nearest
+from fastcanon._methods.analysis.sampling.system_matrix import (
+    balancing_factors,
+    erratic,
+    packed,
+    parts_of,
+    real_order,
+    unpacked,
+)
+from fastcanon._methods.checks.verdicts import HARMLESS, judge, mark_overflow
+from fastcanon._methods.conversion.poles import poles_of
+from fastcanon._models.batch import Array, has_values, mark, merge
+from fastcanon._models.conjugates import is_complex
+from fastcanon._models.kinds import StateSpace
+from fastcanon._models.status import Status
+
+_SMALL = 32  # states; above this, products in twice the precision cost more than the checks do
+_HIGHEST_RATE = 4.0  # the norm of A dt: the error bound grows as its exponential
+_STEP_OVER_PEAK = 4.0  # how far the step response may exceed the response at the probes
+_SAMPLE_MARGIN = 4.0  # on an error that is estimated from one pattern of roundings
+_STIFF = 4.0  # of |p| dt: beyond this, the rounding of A outweighs that of its exponential
+
+
+def _bounded(model: StateSpace, step: Array, change: Change) -> tuple[Array, StateSpace]:
+    """The rows that a hold in working precision is sure to serve, and their results."""
+    n = real_order(model)
+    system = packed(model)
+    rates = (np.abs(system[:, :n, :n]) @ np.ones(n)).max(axis=1, initial=0) * step
+    rows = np.flatnonzero((rates <= _HIGHEST_RATE) & (0 < n <= _SMALL) & (change.method not in WEIGHTS))
+    if not len(rows):
+        return rows, replace(take(model, rows), dt=change.new_dt)
+    if len(rows) < len(model):
+        model, system = take(model, rows), system[rows]
+    result = to_discrete(system, n, step[rows], change.method)
+    bounds, inputs = np.empty((2, len(rows))), parts_of(model) * model.B.shape[2]
+    bound_sensitivity(result.reshape(len(rows), -1), n, inputs, result.shape[2], bounds)
+    over_peak, over_gain = bounds * (FEW_ROUNDINGS * np.exp(rates[rows]))
+    error = _STEP_OVER_PEAK * over_peak
+    served = (error <= HARMLESS) & (over_gain <= GAIN_TOLERANCE) & (error + model.error <= ERROR_BOUND)
+    sampled = judge(unpacked(result, model, change.new_dt), error)
+    return rows[served], sampled if served.all() else take(sampled, served)
+
+
+def _measured(
+    model: StateSpace, result: Array, miss: Array, poles: Images, change: Change
+) -> tuple[StateSpace, Comparison]:
+    """The model of a system matrix, and the effect of its errors."""
+    sampled, nudged = (unpacked(system, model, change.new_dt) for system in (result, result + MAGNIFIED * miss))
+    if change.method in WEIGHTS:
+        sampled = mark(sampled, np.isnan(result).any(axis=(1, 2)), Status.SINGULAR)
+    sampled = mark_overflow(sampled)
+    nudged = replace(nudged, status=sampled.status)
+    return sampled, compare_nudged(sampled, nudged, discrete_probes(poles, change.method))
+
+
+def _balanced(model: StateSpace, needed: bool) -> tuple[Array, Array | float]:
+    """The system matrix, balanced if that is needed, and the factors that this took."""
+    system = packed(model)
+    factors = balancing_factors(model, system) if needed else 1.0
+    return system * factors, factors
+
+
+def _estimated(model: StateSpace, step: Array, poles: Images, change: Change) -> tuple[Array, StateSpace]:
+    """Which rows working precision serves, and the results. Their errors are sampled by rounding differently."""
+    (system, factors), n = _balanced(model, change.method in WEIGHTS), real_order(model)
+    result = to_discrete(system, n, step, change.method)
+    again = to_discrete(system * (1 + 2 * EPS * erratic(system.shape[1:], 0)), n, step, change.method)
+    miss = _SAMPLE_MARGIN * (again - result + EPS * erratic(system.shape[1:], 1) * result)
+    sampled, comparison = _measured(model, result / factors, miss / factors, poles, change)
+    sampled = judge(sampled, comparison.error)
+    return (sampled.status == Status.OK) & ~comparison.gain_in_doubt, sampled
+
+
+def _rounded(model: StateSpace, step: Array, poles: Images, change: Change, settle: bool) -> StateSpace:
+    """The exact result, rounded. To `settle` is to make the model's integrators exact first."""
+    (system, factors), n = _balanced(model, settle or change.method in WEIGHTS), real_order(model)
+    source = Precise.of(system)
+    exact = to_discrete(source, n, step, change.method)
+    result = nearest(exact)
+    if settle:
+        A = system[:, :n, :n]
+        source.parts[1, :, :n, :n] = settling_change(A, FEW_ROUNDINGS * np.abs(A), (poles.x == 0).sum(axis=1))
+        result = nearest(to_discrete(source, n, step, change.method))
+    miss = (nearest(exact) - result) + exact.parts[1]
+    sampled, comparison = _measured(model, result / factors, miss / factors, poles, change)
+    sampled = judged(sampled, model, comparison, change)
+    delicate = near_boundary(poles, change).any(axis=1) & ((sampled.status == Status.OK) | (not settle))
+    return mark(sampled, misplaced_poles(sampled, delicate, poles, change), Status.INACCURATE)
+
+
+def _careful(model: StateSpace, step: Array, change: Change) -> StateSpace:
+    found = poles_of(model)
+    poles = images_of(found.values, step, change)
+    model = mark(mark(model, ~has_values(found), found.status), poles.lost.any(axis=1), change.failure)
+    parts, pending = [], np.ones(len(model), bool)
+
+    def arguments(rows: Array) -> tuple[StateSpace, Array, Images, Change]:
+        return take(model, rows), step[rows], poles.of_rows(rows), change
+
+    if real_order(model) > _SMALL and len(rows := np.flatnonzero(~near_boundary(poles, change).any(axis=1))):
+        served, result = _estimated(*arguments(rows))
+        parts.append((rows, result))
+        pending[rows[served]] = False
+    integrating = (poles.x == 0).any(axis=1) & (not is_complex(model))
+    settle = integrating & (np.abs(poles.x) > _STIFF).any(axis=1)
+    if len(rows := np.flatnonzero(pending & ~settle)) or not len(model):
+        parts.append((rows, result := _rounded(*arguments(rows), settle=False)))
+        settle[rows] = integrating[rows] & (result.status != model.status[rows])
+    if len(rows := np.flatnonzero(settle)):
+        parts.append((rows, _rounded(*arguments(rows), settle=True)))
+    return parts[0][1] if len(parts) == 1 else merge(parts, len(model))
+
+
+def discretise(model: StateSpace, step: Array, change: Change) -> StateSpace:
+    """Of a uniform standard part."""
+    if change.method == "impulse":
+        model = mark(model, model.D.any(axis=(1, 2)), Status.IMPROPER)
+    served, quick = _bounded(model, step, change)
+    if len(served) == len(model):
+        return quick
+    if not len(served):
+        return _careful(model, step, change)
+    rest = np.setdiff1d(np.arange(len(model)), served, assume_unique=True)
+    return merge([(served, quick), (rest, _careful(take(model, rest), step[rest], change))], len(model))

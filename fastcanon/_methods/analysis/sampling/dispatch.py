@@ -1,0 +1,136 @@
+"""The route for each kind of model and each method. A result is of the same kind as its source."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fastcanon._batching.channels import join_channels, split_channels
+from fastcanon._batching.parts import discrete_rows, in_parts, take
+from fastcanon._methods.analysis.sampling.checks import judged_by_substitution
+from fastcanon._methods.analysis.sampling.discretise import discretise
+from fastcanon._methods.analysis.sampling.factors import match_factors, substitute_factors, with_nyquist_zeros
+from fastcanon._methods.analysis.sampling.fractions import change_fractions
+from fastcanon._methods.analysis.sampling.make_continuous import make_continuous
+from fastcanon._methods.analysis.sampling.maps import WEIGHTS, Change, images_of, without_image
+from fastcanon._methods.analysis.sampling.ratios import hold_ratio
+from fastcanon._methods.conversion.fractions import fractions_of
+from fastcanon._methods.conversion.kinds import factors_of, in_kind_of, standard_of
+from fastcanon._methods.conversion.poles import poles_of
+from fastcanon._methods.conversion.realization import as_state_space
+from fastcanon._methods.rational.expansion import Ratio, excess_degree
+from fastcanon._models.batch import Array, has_values, mark, overwrite
+from fastcanon._models.kinds import Model, PartialFractions, StateSpace, TransferFunction, ZerosPolesGain
+from fastcanon._models.rewrite import descending
+from fastcanon._models.status import Status
+from fastcanon._models.terms import flat_channels
+
+_ROW_COST = 2e4
+# An error this many times the denominators' own, and beyond the other figure, is the fault of Newton's form.
+_BEYOND_DRIFT = 30.0
+_WORTH_MENDING = 1e-9
+
+
+def sampled(model: Model, dt: Array, method: str, prewarp: Array, threads: int = 1) -> Model:
+    """The discrete models. `prewarp` is each row's frequency in rad/s, or 0 for none."""
+    model = mark(mark(model, ~np.isfinite(dt), Status.NON_FINITE), discrete_rows(model) | (dt <= 0), Status.MALFORMED)
+    return replace(_changed(model, dt, prewarp, Change(method, True), threads), dt=dt.copy())
+
+
+def unsampled(model: Model, method: str, prewarp: Array, threads: int = 1) -> Model:
+    model = mark(model, ~discrete_rows(model), Status.MALFORMED)
+    dt = np.broadcast_to(model.dt, model.shape)
+    return replace(_changed(model, dt, prewarp, Change(method, False), threads), dt=0.0)
+
+
+def _changed(model: Model, dt: Array, prewarp: Array, change: Change, threads: int) -> Model:
+    angle = prewarp * dt / 2
+    model = mark(model, ~((prewarp >= 0) & (prewarp < np.pi / dt)), Status.MALFORMED)
+    step = dt * np.where(angle > 0, np.tan(angle) / angle, 1.0)
+    return in_parts(model, lambda part, own: _route(part, own, change), step, threads=threads, row_cost=_ROW_COST)
+
+
+def _route(model: Model, step: Array, change: Change) -> Model:
+    if change.method == "matched":
+        return _matched(model, step, change)
+    if isinstance(model, StateSpace):
+        work = discretise if change.to_discrete else make_continuous
+        if model.E is None:
+            return work(model, step, change)
+        return in_parts(standard_of(model), lambda part, own: work(part, own, change), step)
+    if isinstance(model, PartialFractions):
+        return _by_terms(model, step, change)
+    assert isinstance(model, Ratio)
+    if change.method in WEIGHTS:
+        return _by_factors(model, step, change)
+    channels, steps = split_channels(descending(model)), step.repeat(int(np.prod(model._channels)))
+    held = in_parts(_without_holdless(channels, change), lambda part, own: _held(part, own, change), steps)
+    return replace(join_channels(held, model), dt=change.new_dt)
+
+
+def _without_holdless(model: Ratio, change: Change) -> Ratio:
+    """Fail the channels that are improper, and those whose delay has no continuous counterpart."""
+    feedthrough = 0 if change.method == "impulse" else 1
+    nonzero = model.num.any(axis=1) if isinstance(model, TransferFunction) else model.gain != 0
+    model = mark(model, nonzero & (excess_degree(model) >= feedthrough), Status.IMPROPER)
+    if isinstance(model, TransferFunction) and not change.to_discrete:
+        return mark(model, model.den[:, -1] == 0, change.failure)
+    return model
+
+
+def _held(model: Ratio, step: Array, change: Change) -> Ratio:
+    """A uniform single-channel part under a hold: in Newton's form, or by its fractions where that loses digits."""
+    if not model.order.any():
+        return replace(in_kind_of(model, model), dt=change.new_dt)  # type: ignore[return-value]
+    if isinstance(model, ZerosPolesGain):
+        poles = model.poles
+    else:
+        found = poles_of(model)
+        poles, model = found.values, mark(model, ~has_values(found), found.status)
+    model = mark(model, without_image(poles, change).any(axis=1), change.failure)
+    if not has_values(model).all():
+        return in_parts(model, lambda part, own: _held(part, own, change), step)
+    result, drift = hold_ratio(model, poles, step, change)
+    added = np.where(has_values(result), result.error - model.error, np.inf)
+    if len(rows := np.flatnonzero(added > np.fmax(_BEYOND_DRIFT * drift, _WORTH_MENDING))):
+        other = in_kind_of(model, _by_terms(take(model, rows), step[rows], change))
+        own = take(result, rows)
+        better = (other.status < own.status) | ((other.status == own.status) & (other.error < own.error))
+        result = overwrite(result, rows[better], take(other, better))  # type: ignore[assignment]
+    return result
+
+
+def _by_terms(model: Model, step: Array, change: Change) -> Model:
+    def work(terms: PartialFractions, own: Array) -> Model:
+        result = change_fractions(terms, own, change)
+        improper = flat_channels(terms.direct)[:, :-1].any(axis=(1, 2))
+        if change.method in WEIGHTS and len(rows := np.flatnonzero(improper)):
+            return overwrite(result, rows, _by_factors(take(terms, rows), own[rows], change))  # type: ignore[misc]
+        return result
+
+    return in_parts(fractions_of(model), work, step)
+
+
+def _channel_factors(model: Model, change: Change) -> ZerosPolesGain:
+    factors = split_channels(factors_of(model))
+    if isinstance(model, TransferFunction) and change in (Change("tustin", False), Change("matched", False)):
+        return with_nyquist_zeros(factors, split_channels(descending(model)).num)
+    return factors
+
+
+def _by_factors(model: Model, step: Array, change: Change) -> Model:
+    """A difference rule, root by root. Only the end result is measured, against the model as given."""
+    count, channels = len(model), int(np.prod(model._channels))
+    factors = replace(_channel_factors(model, change), error=np.zeros(count * channels))
+    mapped = replace(join_channels(substitute_factors(factors, step.repeat(channels), change), model), dt=change.new_dt)
+    poles = images_of(factors.poles.reshape(count, channels * factors.poles.shape[1]), step, change)
+    result = mapped if isinstance(model, ZerosPolesGain) else in_kind_of(model, mapped)
+    return judged_by_substitution(result, model, poles, step, change)
+
+
+def _matched(model: Model, step: Array, change: Change) -> Model:
+    """Channel by channel. Matching has no coordinates to keep, so state space comes back in modal form."""
+    matched = match_factors(_channel_factors(model, change), step.repeat(int(np.prod(model._channels))), change)
+    result = replace(join_channels(matched, model), dt=change.new_dt)
+    if isinstance(model, StateSpace):
+        return replace(as_state_space(result), blocks=None)
+    return result if isinstance(model, ZerosPolesGain) else in_kind_of(model, result)

@@ -1,0 +1,106 @@
+"""Each method on real system matrices [A B; C D], in the coordinates of SciPy's `cont2discrete`.
+
+The way to discrete time serves either precision. Nothing on that way depends on the scaling of the
+states, apart from the number of squarings and the pivots of an inverse.
+"""
+
+import math
+
+import numpy as np
+
+from fastcanon._kernels.sampling.logarithm import take_logarithms
+from fastcanon._methods.analysis.sampling.maps import INTEGRATIONS, WEIGHTS
+from fastcanon._methods.analysis.sampling.precise import Matrices, divided, inverse, nearest, product, scaled, zeros_as
+from fastcanon._models.batch import Array
+
+_DEGREE = 11  # of Taylor's series, which then leaves 3e-19 at a rate of 1/8
+_LEAST_HALVINGS = 3
+_MOST_PLAIN_SQUARINGS = 40  # each doubles the error of an entry near 1; a mode that needs more has died out
+_RATE_POWER = 4
+
+
+def _squarings(A: Array) -> Array:
+    """How often to halve each matrix to a rate of 1. A power of |A| gives a rate that scaling hardly sways."""
+    sizes = np.abs(A)
+    sums = first = sizes @ np.ones((A.shape[1], 1))
+    for _ in range(_RATE_POWER - 1):
+        sums = sizes @ sums
+    rate = np.fmin(first.max(axis=(1, 2), initial=0), sums.max(axis=(1, 2), initial=0) ** (1 / _RATE_POWER))
+    return np.maximum(np.frexp(rate)[1], 0)
+
+
+def exponential(M: Matrices, states: int) -> Matrices:
+    """exp(M), where the rows after the first `states` are nilpotent, by Taylor's series and squaring.
+
+    The first squarings work on exp - I, so they cost no digits. There are enough of them that the
+    series reaches the far end of a chain of all the states: small entries are accurate too.
+    """
+    squarings, result = _squarings(nearest(M)[:, :states, :states]), zeros_as(M, M.shape)
+    halvings = max(_LEAST_HALVINGS, (states - 1).bit_length())
+    for own in np.unique(squarings).tolist():
+        rows = slice(None) if (squarings == own).all() else np.flatnonzero(squarings == own)
+        series = X = scaled(M[rows], 0.5 ** (own + halvings))
+        for power in range(_DEGREE - 1, 0, -1):
+            series = product(X, series, float(math.factorial(_DEGREE) // math.factorial(power)))
+        series = divided(series, math.factorial(_DEGREE))
+        plain = min(own, _MOST_PLAIN_SQUARINGS)
+        for _ in range(halvings + own - plain):
+            series = product(series, series, 2.0)
+        series = series + np.eye(M.shape[1])
+        for _ in range(plain):
+            series = product(series, series)
+        result[rows] = series
+    return result
+
+
+def _hold_exponential(system: Matrices, n: int, step: Array, integrations: int) -> Matrices:
+    """The first rows of the exponential, with an input that is constant, or has a constant slope, as further states."""
+    count, _, width = system.shape
+    size = n + integrations * (width - n)
+    M = zeros_as(system, (count, size, size))
+    M[:, :n, : min(size, width)] = scaled(system[:, :n, :size], step)
+    nearest(M)[:, n:width, width:] = np.eye(width - n) if integrations == 2 else 0
+    return exponential(M, n)[:, :n]
+
+
+def to_discrete(system: Matrices, n: int, step: Array, method: str) -> Matrices:
+    result, width, C = system.copy(), system.shape[2], system[:, n:, :n]
+    if method in WEIGHTS:
+        weight, rates = WEIGHTS[method], scaled(system[:, :n], step)
+        solved = inverse(np.eye(n) - scaled(rates[:, :, :n], weight))
+        rates[:, :, :n] = np.eye(n) + scaled(rates[:, :, :n], 1 - weight)
+        result[:, :n], result[:, n:, :n] = product(solved, rates), product(C, solved)
+        result[:, n:, n:] = system[:, n:, n:] + scaled(product(C, result[:, :n, n:]), weight)
+        return result
+    held = _hold_exponential(system, n, step, INTEGRATIONS[method])
+    result[:, :n, :n] = A = held[:, :, :n]
+    if method == "zoh":
+        result[:, :n, n:] = held[:, :, n:]
+    elif method == "foh":
+        ramp = held[:, :, width:]
+        result[:, :n, n:] = held[:, :, n:width] + product(A, ramp) - ramp
+        result[:, n:, n:] = system[:, n:, n:] + product(C, ramp)
+    else:
+        kick = scaled(system[:, :n, n:], step)
+        result[:, :n, n:], result[:, n:, n:] = product(A, kick), product(C, kick)
+    return result
+
+
+def to_continuous(system: Array, n: int, step: Array, method: str) -> Array:
+    """The inverse of `to_discrete`, for balanced matrices. A row that has none is NaN."""
+    result, A = system.copy(), system[:, :n, :n]
+    if method in WEIGHTS:
+        weight = WEIGHTS[method]
+        solved = inverse(weight * A + (1 - weight) * np.eye(n))
+        result[:, :n] = solved @ (system[:, :n] - np.eye(n, system.shape[2])) / step[:, None, None]
+        result[:, n:, :n] = system[:, n:, :n] @ solved
+        result[:, n:, n:] -= weight * (result[:, n:, :n] @ system[:, :n, n:])
+        return result
+    rates = system[:, :n].copy()
+    for _ in range(INTEGRATIONS[method]):  # each divides B by (exp(x) - 1) / x
+        rates[:, :, :n] = A
+        take_logarithms(rates)
+    result[:, :n] = rates / step[:, None, None]
+    if method == "foh":
+        result[:, n:, n:] -= system[:, n:, :n] @ _hold_exponential(result, n, step, 2)[:, :, system.shape[2] :]
+    return result

@@ -1,0 +1,62 @@
+"""The least change to a real matrix that makes its integrators exact.
+
+A sampled matrix holds them within its own rounding only if the continuous one holds them far better
+than that, when the model is stiff; and the logarithm magnifies the rounding of a sampled one. The
+change is weighted entry by entry, so zeros stay zeros.
+
+In bases X and Y of the invariant subspaces at 0, Y' A X = N + E, with N nilpotent and E as small as
+rounding. To first order that is similar to N if trace(T E) = 0 for every T that commutes with N
+(Arnold's versal deformation). These conditions are linear in the change.
+"""
+
+import numpy as np
+
+from fastcanon._methods.analysis.sampling.precise import Precise, nearest, product
+from fastcanon._methods.matrices import transposed
+from fastcanon._models.batch import Array
+
+_MOST_INTEGRATORS = 12  # two for each way in which a rigid body can move; the conditions number up to its square
+_UNCOUPLED = 1e-10  # of the matrix's norm: a smaller entry of N is rounding, and so is a smaller singular value
+_MOST_CHANGE = 16.0  # times the noise of an entry; a matrix that needs more is left alone
+
+
+def _null_chain(A: Array, count: int) -> Array:
+    """Orthonormal columns, each of which A nearly takes into the span of those before it."""
+    basis = np.broadcast_to(np.eye(A.shape[1]), A.shape).copy()
+    for k in range(count):
+        rest = basis[:, :, k:].copy()
+        basis[:, :, k:] = rest @ transposed(np.linalg.svd(transposed(rest) @ A @ rest)[2][:, ::-1])
+    return basis[:, :, :count].copy()
+
+
+def _commuting(N: Array) -> Array:
+    """Matrices that span those which commute with N, (rows, k^2, k, k); the spare ones are zero."""
+    count, k, _ = N.shape
+    identity = np.eye(k)
+    commutator = np.einsum("rac,bd->rabcd", N, identity) - np.einsum("ac,rdb->rabcd", identity, N)
+    _, values, vectors = np.linalg.svd(commutator.reshape(count, k * k, k * k))
+    return (vectors * (values <= _UNCOUPLED * values[:, :1])[..., None]).reshape(count, k * k, k, k)
+
+
+def _change(A: Array, noise: Array, k: int) -> Array:
+    count, n, _ = A.shape
+    X, left = _null_chain(A, k), transposed(_null_chain(transposed(A), k))
+    left = np.linalg.pinv(left @ X) @ left
+    N = np.triu(transposed(X) @ A @ X, 1)
+    N[np.abs(N) <= _UNCOUPLED * np.abs(A).max(axis=(1, 2), keepdims=True)] = 0
+    residual = nearest(product(Precise.of(A), Precise.of(X)) - product(Precise.of(X), Precise.of(N)))
+    slopes = transposed(_commuting(N) @ left[:, None])  # of each trace, against the residual
+    traces = (slopes * residual[:, None]).sum(axis=(2, 3))
+    conditions = (slopes @ transposed(X)[:, None] * noise[:, None]).reshape(count, k * k, n * n)
+    shares = (np.linalg.pinv(conditions, _UNCOUPLED) @ traces[..., None]).reshape(A.shape)
+    return np.where(np.abs(shares).max(axis=(1, 2), keepdims=True) <= _MOST_CHANGE, -shares * noise, 0)
+
+
+def settling_change(A: Array, noise: Array, integrators: Array) -> Array:
+    """What to add to each balanced matrix, within the `noise` of its entries, for so many eigenvalues to be 0."""
+    change = np.zeros_like(A)
+    usable = np.isfinite(A + noise).all(axis=(1, 2)) & (integrators > 0) & (integrators <= _MOST_INTEGRATORS)
+    for k in np.unique(integrators[usable]).tolist():
+        rows = np.flatnonzero(usable & (integrators == k))
+        change[rows] = _change(A[rows], noise[rows], k)
+    return change

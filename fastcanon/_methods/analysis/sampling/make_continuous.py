@@ -1,0 +1,102 @@
+"""Standard state-space models to continuous time, in their own coordinates.
+
+The inverse formula runs in working precision, and one Newton step on a residual in twice the precision
+refines it. Running it again on inputs that are rounded differently shows the noise of each entry. An
+entry within its noise is zero, and the others move within theirs to make integrators and vanishing
+moments exact. The result is then sampled again, and measured against the input.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fastcanon._kernels.codes import FEW_ROUNDINGS
+from fastcanon._methods.analysis.sampling.checks import (
+    MAGNIFIED,
+    Comparison,
+    compare_nudged,
+    discrete_probes,
+    judged,
+    misplaced_poles,
+    probes_of,
+)
+from fastcanon._methods.analysis.sampling.formulas import to_continuous, to_discrete
+from fastcanon._methods.analysis.sampling.integrators import settling_change
+from fastcanon._methods.analysis.sampling.maps import WEIGHTS, Change, Images, images_of, new_roots
+from fastcanon._methods.analysis.sampling.moments import POLE_NOISE, restore_moments
+from fastcanon._methods.analysis.sampling.precise import Precise, nearest
+from fastcanon._methods.analysis.sampling.system_matrix import balancing_factors, erratic, packed, real_order, unpacked
+from fastcanon._methods.checks.verdicts import mark_overflow
+from fastcanon._methods.conversion.poles import poles_of
+from fastcanon._models.batch import Array, has_values, mark
+from fastcanon._models.conjugates import is_complex
+from fastcanon._models.kinds import StateSpace
+from fastcanon._models.status import Status
+from fastcanon._models.terms import RESIDUE_NOISE
+
+_SAMPLES = 3
+# Times the largest sample. Each is some ten times the input's rounding, and the chance that all of them
+# fall this far short of an entry's true noise is about 1e-7.
+_NOISE_MARGIN = 16.0
+_UNMAGNIFIED = 4.0  # the same errors show this much more at one side's probes than at the other's, at most
+
+
+def _residual(continuous: Array, discrete: Array, n: int, step: Array, method: str) -> Array:
+    return nearest(discrete - to_discrete(Precise.of(continuous), n, step, method))
+
+
+def _with_moments(model: StateSpace, poles: Images) -> StateSpace:
+    """The noise of A is what rounding z does to the fastest pole, for Markov parameters, or to the slowest."""
+    rates = np.abs(poles.x)
+    fastest, slowest = rates.max(axis=1, initial=0), rates.min(axis=1, initial=np.inf)
+    noise = RESIDUE_NOISE + np.where(fastest > 0, POLE_NOISE / fastest, 0)
+    reach = (RESIDUE_NOISE + POLE_NOISE / slowest) / noise
+    columns = [
+        restore_moments(model.A, model.B[..., j], model.C, model.D[..., j], noise[:, None], model.A, slowest > 0, reach)
+        for j in range(model.B.shape[2])
+    ]
+    return replace(model, B=np.stack(columns, axis=2))
+
+
+def make_continuous(model: StateSpace, step: Array, change: Change) -> StateSpace:
+    """Of a uniform standard part."""
+    found = poles_of(model)
+    poles = images_of(found.values, step, change)
+    model = mark(mark(model, ~has_values(found), found.status), poles.lost.any(axis=1), change.failure)
+    n, method, given = real_order(model), change.method, packed(model)
+    given[~has_values(model)] = np.eye(*given.shape[1:])  # which costs nothing
+    factors = balancing_factors(model, given)
+    given *= factors
+
+    first = to_continuous(given, n, step, method)
+    residual = _residual(first, given, n, step, method)
+    system = first + (to_continuous(given + MAGNIFIED * residual, n, step, method) - first) / MAGNIFIED
+    roundings = [FEW_ROUNDINGS * erratic(given.shape[1:], seed) * given for seed in range(_SAMPLES)]
+    samples = [to_continuous(given + rounding, n, step, method) - system for rounding in roundings]
+    noise = np.abs(samples).max(axis=0)
+    settled = np.where(np.abs(system) <= _NOISE_MARGIN * noise, 0, system)
+    if not is_complex(model):
+        A = settled[:, :n, :n]
+        A += settling_change(A, noise[:, :n, :n] * (A != 0), (poles.x == 0).sum(axis=1))
+    result = _with_moments(unpacked(settled / factors, model, change.new_dt), poles)
+    failure = change.failure if method in WEIGHTS else Status.NO_CONVERGENCE
+    result = mark_overflow(mark(result, np.isnan(system).any(axis=(1, 2)), failure))
+
+    def discrete_effect(miss: Array) -> Comparison:
+        nudged = unpacked((given + MAGNIFIED * miss) / factors, model, model.dt)
+        return compare_nudged(model, nudged, discrete_probes(poles, method))
+
+    settled = packed(result) * factors
+    error, gain_in_doubt = discrete_effect(_residual(settled, given, n, step, method))
+    if method not in WEIGHTS:
+        # The logarithm magnifies errors near z = 0 and the negative axis, where the discrete probes miss them.
+        nudged = unpacked((settled + MAGNIFIED * (system + samples[0] - settled)) / factors, result, change.new_dt)
+        effect = compare_nudged(result, nudged, [probes_of(new_roots(poles, step, change), False)]).error
+        error += np.maximum(effect - _UNMAGNIFIED * (error + discrete_effect(roundings[0]).error), 0)
+    result = judged(result, model, Comparison(error, gain_in_doubt), change)
+    result = mark(result, misplaced_poles(result, result.status == Status.OK, poles, change), Status.INACCURATE)
+
+    sizes = np.abs(found.values)
+    drowned = (sizes <= FEW_ROUNDINGS * sizes.max(axis=1, keepdims=True, initial=0)).any(axis=1)
+    lost = drowned & (result.status != model.status) & (method not in WEIGHTS)
+    return replace(result, status=np.where(lost, Status.NO_CONTINUOUS_POLE, result.status).astype(np.uint8))

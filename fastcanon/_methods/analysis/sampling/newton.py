@@ -1,0 +1,90 @@
+"""Ratios of polynomials in Newton's form, as the kernels take them: (entries, rows), with rows in whole tiles."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastcanon._kernels.sampling.newton import from_newton, to_newton
+from fastcanon._models.batch import Array
+from fastcanon._models.kinds import TransferFunction, ZerosPolesGain
+from fastcanon._simd.lanes import LANES
+
+
+def in_lanes(array: Array) -> Array:
+    """(rows, k) as (k, rows), with the last row repeated to the end of its tile."""
+    count = len(array)
+    turned = np.empty((array.shape[1], count + -count % LANES), array.dtype)
+    turned[:, :count], turned[:, count:] = array.T, array[-1:].T
+    return turned
+
+
+def in_rows(array: Array, count: int) -> Array:
+    """The inverse of `in_lanes`."""
+    return np.ascontiguousarray(array[:, :count].T)
+
+
+class Nodes(NamedTuple):
+    """Nodes in s or in z, in two parts."""
+
+    high: Array
+    low: Array
+
+    def of_denominator(self, order: int) -> "Nodes":
+        """The last nodes, which are the poles, and one more for the leading coefficient."""
+        return Nodes(*(np.vstack([part[len(part) - order :], part[:1]]) for part in self))
+
+
+class Coefficients(NamedTuple):
+    values: Array
+    sizes: Array  # of their terms, or bounds on their errors
+
+
+def _expand(nodes: Nodes, roots: Array, added: Array) -> Coefficients:
+    result = Coefficients(np.empty(nodes.high.shape, complex), np.empty(nodes.high.shape))
+    to_newton(*nodes, roots, added, *result)
+    return result
+
+
+def expand_polynomials(coefficients: Array, nodes: Nodes) -> Coefficients:
+    """Of (rows, k) descending coefficients. Terms beyond the number of nodes are left out."""
+    added = in_lanes(coefficients).astype(complex)
+    return _expand(nodes, np.zeros_like(added), added)
+
+
+def _expand_product(roots: Array, gain: Array, nodes: Nodes) -> Coefficients:
+    steps = in_lanes(np.hstack([np.zeros((len(roots), 1), complex), roots]))
+    added = np.zeros_like(steps)
+    added[:1] = in_lanes(gain[:, None])
+    return _expand(nodes, steps, added)
+
+
+def expand_ratio(model: TransferFunction | ZerosPolesGain, nodes: Nodes, order: int) -> tuple[Coefficients, Array]:
+    """The numerator at all the nodes, and what the monic denominator has beyond the product over the poles."""
+    poles = nodes.of_denominator(order)
+    if isinstance(model, ZerosPolesGain):
+        den = _expand_product(model.poles, np.ones(len(model)), poles)
+        return _expand_product(model.zeros, model.gain, nodes), den.values[:-1]
+    num, den = expand_polynomials(model.num, nodes), expand_polynomials(model.den, poles)
+    lead = den.values[-1]
+    if (lead == 1).all():
+        return num, den.values[:-1]
+    return Coefficients(num.values / lead, num.sizes / np.abs(lead)), den.values[:-1] / lead
+
+
+def multiply_out(form: Coefficients, nodes: Nodes) -> Coefficients:
+    """Descending coefficients, with the bounds on their errors."""
+    result = Coefficients(np.empty_like(form.values), np.empty_like(form.sizes))
+    from_newton(*nodes, *form, *result)
+    return result
+
+
+def denominator(nodes: Nodes, order: int) -> Array:
+    """The descending coefficients of the product over the poles."""
+    form = Coefficients(np.zeros((order + 1, nodes.high.shape[1]), complex), np.zeros((order + 1, nodes.high.shape[1])))
+    form.values[-1] = 1
+    return multiply_out(form, nodes.of_denominator(order)).values
+
+
+def leading_run(mask: Array) -> Array:
+    """The entries of each column that come before its first False."""
+    return np.logical_and.accumulate(mask, axis=0)

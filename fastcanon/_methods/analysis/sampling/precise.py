@@ -1,0 +1,128 @@
+"""Stacks of real matrices in twice the working precision, and steps that serve either precision."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, TypeVar
+
+import numpy as np
+
+from fastcanon._kernels.sampling.product import multiply_precisely
+from fastcanon._models.batch import Array
+
+_NEWTON_STEPS = 2  # each squares the relative error of an inverse
+_CONVERGING = 1e-8  # the residual before the last step, whose square is a rounding
+
+
+@dataclass(frozen=True, eq=False)
+class Precise:
+    """`parts` is (2, rows, ., .): the nearest doubles, and what they leave out."""
+
+    parts: Array
+
+    __array_ufunc__ = None  # so that NumPy leaves mixed sums to the methods below
+
+    @staticmethod
+    def of(matrices: "Array | Precise") -> "Precise":
+        return matrices if isinstance(matrices, Precise) else Precise(np.stack([matrices, np.zeros_like(matrices)]))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.parts.shape[1:]
+
+    def copy(self) -> "Precise":
+        return Precise(self.parts.copy())
+
+    def __getitem__(self, index: Any) -> "Precise":
+        return Precise(self.parts[(slice(None), *np.index_exp[index])])
+
+    def __setitem__(self, index: Any, value: "Array | Precise") -> None:
+        self.parts[(slice(None), *np.index_exp[index])] = Precise.of(value).parts
+
+    def __neg__(self) -> "Precise":
+        return Precise(-self.parts)
+
+    def __add__(self, other: "Array | Precise") -> "Precise":
+        (a, a_low), (b, b_low) = self.parts, Precise.of(other).parts
+        total, low = _exact_sum(a, b)
+        return Precise(np.stack(_exact_sum(total, low + a_low + b_low)))
+
+    def __sub__(self, other: "Array | Precise") -> "Precise":
+        return self + -other
+
+    def __rsub__(self, other: Array) -> "Precise":
+        return -self + other
+
+    __radd__ = __add__
+
+
+Matrices = TypeVar("Matrices", Array, Precise)
+
+
+def _exact_sum(a: Array, b: Array) -> tuple[Array, Array]:
+    total = a + b
+    from_b = total - a
+    return total, (a - (total - from_b)) + (b - from_b)
+
+
+def nearest(matrices: "Array | Precise") -> Array:
+    return matrices.parts[0] if isinstance(matrices, Precise) else matrices
+
+
+def zeros_as(like: Matrices, shape: tuple[int, ...]) -> Matrices:
+    return Precise(np.zeros((2, *shape))) if isinstance(like, Precise) else np.zeros(shape)
+
+
+def _diagonals(stack: Array) -> Array:
+    """A view of the diagonals of contiguous square matrices."""
+    n = stack.shape[-1]
+    return stack.reshape(*stack.shape[:-2], n * n)[..., :: n + 1]
+
+
+def product(left: Matrices, right: Matrices, shift: float = 0.0) -> Matrices:
+    """left (right + shift I)."""
+    if isinstance(left, Precise):
+        out = np.empty((2, *left.shape[:2], right.shape[2]))
+        multiply_precisely(np.ascontiguousarray(left.parts), np.ascontiguousarray(right.parts), shift, out)
+        return Precise(out)
+    if shift:
+        right = right.copy()
+        _diagonals(right)[...] += shift
+    return left @ right
+
+
+def scaled(matrices: Matrices, factors: Array | float, low: float = 0.0) -> Matrices:
+    """Each matrix times its factor, which may have a low part."""
+    column = np.reshape(factors, (-1, 1))
+    if not isinstance(matrices, Precise):
+        return matrices * column[..., None]
+    count, height, _ = matrices.shape
+    diagonal = np.zeros((2, count, height, height))
+    _diagonals(diagonal)[0], _diagonals(diagonal)[1] = column, low
+    return product(Precise(diagonal), matrices)
+
+
+def divided(matrices: Matrices, divisor: int) -> Matrices:
+    if not isinstance(matrices, Precise):
+        return matrices / divisor
+    return scaled(matrices, 1 / divisor, float(Fraction(1, divisor) - Fraction(1 / divisor)))
+
+
+def inverse(matrices: Matrices) -> Matrices:
+    """The inverses, with the zeros that the pattern of each matrix implies. That of a singular one is NaN."""
+    given = nearest(matrices)
+    n, identity = given.shape[1], np.eye(given.shape[1])
+    regular = np.isfinite(given).all(axis=(1, 2))
+    regular[regular] = np.linalg.slogdet(given[regular])[0] != 0
+    linked = ((given != 0) | (identity != 0)).astype(np.float32)
+    for _ in range(0 if linked.all() else (n - 1).bit_length()):
+        linked = np.minimum(linked @ linked, 1)
+    guess = np.where(linked > 0, np.linalg.inv(np.where(regular[:, None, None], given, identity)), 0)
+    guess[~regular] = np.nan
+    if not isinstance(matrices, Precise):
+        return guess
+    result = Precise.of(guess)
+    for _ in range(_NEWTON_STEPS):
+        residual = identity - product(matrices, result)
+        result = result + product(result, residual)
+    result.parts[:, np.abs(_diagonals(nearest(residual))).max(axis=1, initial=0) > _CONVERGING] = np.nan
+    return result
