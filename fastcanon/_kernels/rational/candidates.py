@@ -18,6 +18,7 @@ from fastcanon._kernels.rational.chains import (
 )
 from fastcanon._kernels.rational.grouping import label_equal, link_crowded, link_nearest
 from fastcanon._kernels.rational.horner import ratio_at
+from fastcanon._kernels.rational.scaling import Polynomial
 from fastcanon._simd.jit import Array, kernel
 from fastcanon._simd.lanes import LANES
 from fastcanon._simd.tiles import bits, lane_max, load, splat, store
@@ -26,8 +27,7 @@ from fastcanon._simd.tiles import bits, lane_max, load, splat, store
 class Problem(NamedTuple):
     """A scaled system, and its response at the probes."""
 
-    top: Array  # the numerator's coefficients, or its zeros
-    factored: bool
+    top: Polynomial  # the numerator, with its zeros at the centre exact
     gain: Gain
     direct: Array
     real: bool
@@ -77,13 +77,13 @@ def reference_response(
 def _expand(problem: Problem, chains: Chains, work: Array) -> None:
     """The coefficients, with a real system's symmetry exact, and as the user's units will round them."""
     nodes, powers, out, owners = chains
-    simple_coefficients(problem.top, problem.factored, problem.gain, nodes, out)
+    simple_coefficients(problem.top, problem.gain, nodes, out)
     first = 0
     while first < nodes.size:
         stop = chain_end(powers, first)
         mirrored = first > 0 and owners[first] == owners[first - 1]
         if stop - first > 1 and not mirrored:
-            block_coefficients(problem.top, problem.factored, problem.gain, nodes, first, stop, work)
+            block_coefficients(problem.top, problem.gain, nodes, first, stop, work)
         on_axis = problem.real
         for j in range(first, stop):
             on_axis &= nodes[j].imag == 0

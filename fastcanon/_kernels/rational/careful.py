@@ -1,15 +1,15 @@
-"""Partial fractions of any system, one row at a time, with lanes over its roots or its probes.
+"""Partial fractions of any system whose poles are known, one row at a time, with lanes over its poles or probes.
 
-Poles are refined until correctly rounded. They count as repeated when the coefficients are within
-rounding of a polynomial that has them so and the response keeps its bound, or when only merging
-keeps it. Every result is measured at every probe.
+Poles count as repeated when the coefficients are within rounding of a polynomial that has them so
+and the response keeps its bound, or when only merging keeps it. Every result is measured at every
+probe, against the system as it was given.
 """
 
 import numpy as np
 
 from fastcanon._kernels import twofold
-from fastcanon._kernels.arithmetic import exponent_of, norm, rough_exp2, scale_by, taxicab
-from fastcanon._kernels.codes import EPS, NO_CONVERGENCE, NON_FINITE
+from fastcanon._kernels.arithmetic import exponent_of, floor, norm, rough_exp2, scale_by, taxicab
+from fastcanon._kernels.codes import FEW_ROUNDINGS, NON_FINITE
 from fastcanon._kernels.probes import place_probes
 from fastcanon._kernels.rational.candidates import Chains, Policy, Problem, reference_response, try_poles
 from fastcanon._kernels.rational.chains import polynomial_part
@@ -21,66 +21,20 @@ from fastcanon._kernels.rational.grouping import (
     link_within,
     moments,
 )
-from fastcanon._kernels.rational.multiplicity import WIDEST_MOMENT, merge_repeated
+from fastcanon._kernels.rational.multiplicity import WIDEST_MOMENT
 from fastcanon._kernels.rational.ordering import make_conjugate, sort_poles
-from fastcanon._kernels.rational.refine import refine_roots, start_roots
-from fastcanon._kernels.rational.refit import refit_roots
-from fastcanon._kernels.rational.scaling import scale_polynomials, scale_roots
+from fastcanon._kernels.rational.scaling import Polynomial, scale_polynomial
 from fastcanon._simd.jit import Array, entry, kernel
 from fastcanon._simd.lanes import LANES
 
-# Rows of the complex scratch array; the first three serve whichever step is running.
-_TOP, _BOTTOM, _DISTINCT, _MERGED, _BEST, _NODES, _TERMS, _DIRECT, _PROBES, _RESPONSE, _ROWS = range(3, 14)
-_ROWS += 1  # the reference response needs the row after its own
-_EXACTLY = 1e-27  # a relative change of the coefficients that twice the precision barely tells from none
+# Rows of the complex scratch array. The first two serve whichever step is running, and the
+# reference response needs the row after its own.
+_DISTINCT, _MERGED, _BEST, _NODES, _TERMS, _DIRECT, _PROBES, _RESPONSE = range(2, 10)
+_ROWS = _RESPONSE + 2
+_LABELS, _POWERS, _OWNERS = range(3)  # rows of the integer one
 _HARMLESS_GAP = 3e-5  # merging poles this close costs its square: better than their huge residues
 # The tries, in order; each is made only while the bound is not met.
 _WITHIN_ROUNDING, _AS_FOUND, _MERGING, _ON_REQUEST = range(4)
-
-
-@kernel
-def _copy(source: Array, target: Array) -> None:
-    for i in range(source.size):
-        target[i] = source[i]
-
-
-@kernel
-def _tidy(poles: Array, real: bool) -> None:
-    if real:
-        make_conjugate(poles)
-    sort_poles(poles)
-
-
-@kernel
-def _find_poles(
-    a: Array, real: bool, guesses: Array, time: float, work: Array, noise: Array, labels: Array, columns: Array
-) -> tuple[bool, bool]:
-    """Fill work[_DISTINCT] and work[_MERGED]. Returns whether the first settled, and the second is valid."""
-    order = n = a.size - 1
-    while n > 0 and a[n] == 0:
-        n -= 1
-    a, roots, merged, count = a[: n + 1], work[_DISTINCT, :n], work[_MERGED, :n], 0
-    for i in range(order):
-        work[_DISTINCT, i] = work[_MERGED, i] = 0.0
-    for i in range(order if order - n < 2 and guesses[0] == guesses[0] else 0):
-        if 0 < taxicab(guesses[i]) < np.inf and count < n:
-            roots[count] = scale_by(guesses[i], -time)
-            count += 1
-    settled = count == n and refine_roots(a, roots, noise, work[0], work[1])
-    if not settled:
-        start_roots(a, roots)
-        settled = refine_roots(a, roots, noise, work[0], work[1])
-    # Multiplying out a repeated root leaves it about one rounding away, and ten where terms cancel.
-    tolerance = (16 + 0.5 * n) * EPS
-    merge_repeated(a, roots, noise, _EXACTLY, labels[:n], work)
-    _copy(roots, merged)
-    repeated = merge_repeated(a, merged, noise, tolerance, labels[:n], work)
-    if repeated:
-        _tidy(merged, real)
-        repeated = refit_roots(a, merged, work, columns) <= tolerance + n * EPS
-        _tidy(work[_MERGED, :order], real)
-    _tidy(work[_DISTINCT, :order], real)
-    return settled, repeated
 
 
 @kernel
@@ -88,18 +42,31 @@ def _collapse_blocks(poles: Array, labels: Array, real: bool) -> None:
     for label in range(poles.size):
         if labels[label] == label:
             collapse(poles, labels, label, moments(poles, labels, label)[1])
-    _tidy(poles, real)
+    if real:
+        make_conjugate(poles)
+    sort_poles(poles)
+
+
+@kernel
+def _side(pole: complex, centre: float) -> int:
+    """-1 inside the stability boundary, 0 on it and 1 beyond. `centre` is 0, or z = 1."""
+    height = abs(pole) - centre if centre else pole.real
+    return (height > FEW_ROUNDINGS * centre) - (height < -FEW_ROUNDINGS * centre)
 
 
 @kernel
 def _grow_cluster(poles: Array, labels: Array, label: int, centre: float) -> bool:
-    """Widen a block until its mean could stand in for it. Returns whether that ever happens."""
+    """Widen a block until its mean could stand in for it. Returns whether it can, with no pole changing side."""
     while link_nearest(poles, labels, labels[label], centre, NEIGHBOURHOOD):
         _, mean, moment = moments(poles, labels, labels[label])
         if moment <= WIDEST_MOMENT * norm(mean - centre):
             while link_nearest(poles, labels, labels[label], centre, _HARMLESS_GAP):
                 pass
-            return True
+            _, mean, _ = moments(poles, labels, labels[label])
+            crossing = False
+            for i in range(poles.size):
+                crossing |= labels[i] == labels[label] and _side(poles[i], centre) != _side(mean, centre)
+            return not crossing
     return False
 
 
@@ -107,7 +74,8 @@ def _grow_cluster(poles: Array, labels: Array, label: int, centre: float) -> boo
 def _best_expansion(problem: Problem, policy: Policy, repeated: bool, work: Array, marks: Array, out: Chains) -> float:
     """Try poles until the bound is met, and write the best expansion in the user's units."""
     n = out.nodes.size
-    labels, chains = marks[0, :n], Chains(work[_NODES, :n], marks[1, :n], work[_TERMS, :n], marks[2, :n])
+    labels = marks[_LABELS, :n]
+    chains = Chains(work[_NODES, :n], marks[_POWERS, :n], work[_TERMS, :n], marks[_OWNERS, :n])
     best, written, worst = np.inf, False, 0
     stage = _WITHIN_ROUNDING if repeated and policy.bound > 0 else _AS_FOUND
     while True:
@@ -125,8 +93,8 @@ def _best_expansion(problem: Problem, policy: Policy, repeated: bool, work: Arra
         error, worst = try_poles(problem, policy, poles, labels, chains, work)
         if not written or stage == _ON_REQUEST or error <= (policy.bound if stage == _MERGING else best):
             best, written = error if error == error else np.inf, True
-            _copy(poles, work[_BEST])
             for j in range(n):
+                work[_BEST, j] = poles[j]
                 out.nodes[j], out.powers[j] = scale_by(chains.nodes[j], problem.time) + 0j, chains.powers[j]
                 unit = problem.level + problem.time * chains.powers[j]
                 out.coefficients[j] = scale_by(chains.coefficients[j], unit)
@@ -136,96 +104,108 @@ def _best_expansion(problem: Problem, policy: Policy, repeated: bool, work: Arra
 
 
 @kernel
+def _scale_poles(distinct: Array, merged: Array, work: Array) -> float:
+    """Copy both lists, over the power of two nearest their geometric mean. Returns its exponent."""
+    total, count = 0.0, 0
+    for i in range(distinct.size):
+        if distinct[i] != 0:
+            total, count = total + exponent_of(distinct[i]), count + 1
+    time = floor(total / max(count, 1) + 0.5)
+    for i in range(distinct.size):
+        work[_DISTINCT, i], work[_MERGED, i] = scale_by(distinct[i], -time), scale_by(merged[i], -time)
+    return time
+
+
+@kernel
 def _expand_row(
-    given: tuple[Array, Array, complex, bool],
-    real: bool,
-    discrete: bool,
+    polynomials: tuple[Polynomial, Polynomial, Polynomial],
+    traits: tuple[bool, bool, bool],
+    merged: Array,
     policy: Policy,
     out: Chains,
     out_direct: Array,
-    scratch: tuple[Array, ...],
-) -> tuple[float, bool]:
-    """Returns the error, and whether the poles settled."""
-    (upper, lower, gain, factored), (work, noise, marks, columns) = given, scratch
-    n, top, bottom = out.nodes.size, work[_TOP, : upper.size], work[_BOTTOM, : lower.size]
-    if factored:
-        time, level = scale_roots(upper, lower, top, bottom)
-        gain, level, lead = scale_by(gain, -exponent_of(gain)), level + exponent_of(gain), 1.0 + 0j
-        _copy(bottom, work[_DISTINCT])
-        sort_poles(work[_DISTINCT, :n])
-        settled, repeated = True, False
-    else:
-        time, level = scale_polynomials(upper, lower, top, bottom)
-        lead = bottom[0]
-        settled, repeated = _find_poles(bottom, real, out.nodes, time, work, noise, marks[0], columns)
+    work: Array,
+    marks: Array,
+) -> float:
+    """Returns the error. The nodes of `out` come as the distinct poles."""
+    num, den, top = polynomials
+    factored, real, discrete = traits
+    time = _scale_poles(out.nodes, merged, work)
+    num_level, top_level = scale_polynomial(num, time, False), scale_polynomial(top, time, False)
+    level = num_level - scale_polynomial(den, time, True)
+    upper, lower = (num.roots, den.roots) if factored else (num.coefficients, den.coefficients)
+    gain = 1.0 + 0j if not factored else num.coefficients[0] if num.coefficients.size else 0j
 
-    for i in range(n):
-        work[0, i] = scale_by(work[_DISTINCT, i], time)
-    count = place_probes(work[0, :n], discrete, False, work[_PROBES])
+    count = place_probes(out.nodes, discrete, False, work[_PROBES])
     for i in range(-(-count // LANES) * LANES):
         work[_PROBES, i] = scale_by(work[_PROBES, i], -time)
-    probes, direct = work[_PROBES, :count], work[_DIRECT, : max(0, top.size - bottom.size + 1)]
-    peak, uncertainty = reference_response(top, bottom, factored, gain, probes, policy.bound, work[_RESPONSE:])
+    probes, direct = work[_PROBES, :count], work[_DIRECT, : max(0, upper.size - lower.size + 1)]
+    peak, uncertainty = reference_response(upper, lower, factored, gain, probes, policy.bound, work[_RESPONSE:])
     level += peak
 
-    polynomial_part(top, bottom, factored, gain, direct, work)
+    polynomial_part(upper, lower, factored, gain, direct, work)
     for k in range(direct.size):
         unit = level - time * (direct.size - 1 - k)
         value = scale_by(complex(direct[k].real) if real else direct[k], unit - peak) + 0j
         out_direct[out_direct.size - direct.size + k], direct[k] = value, scale_by(value, -unit)
 
-    factor = twofold.normalise(twofold.divide(twofold.widen(gain), twofold.widen(lead))), -peak
+    inverse_lead = twofold.normalise(twofold.divide(twofold.widen(1.0 + 0j), twofold.widen(den.coefficients[0])))
+    factor = inverse_lead, top_level - num_level - peak
     centre = rough_exp2(-time) if discrete else 0.0
-    problem = Problem(top, factored, factor, direct, real, centre, time, level, probes, work[_RESPONSE], uncertainty)
-    return _best_expansion(problem, policy, repeated, work, marks, out), settled
+    problem = Problem(top, factor, direct, real, centre, time, level, probes, work[_RESPONSE], uncertainty)
+    return _best_expansion(problem, policy, merged.size > 0 and merged[0] == merged[0], work, marks, out)
+
+
+@kernel
+def _in_use(coefficients: Array, roots: Array) -> tuple[int, int]:
+    """Where the coefficients start after their padding, and where the roots stop before theirs."""
+    first = stop = 0
+    while first < coefficients.size and coefficients[first] == 0:
+        first += 1
+    while first < coefficients.size and stop < roots.size and roots[stop] == roots[stop]:
+        stop += 1
+    return first, stop
+
+
+@kernel
+def _expand_rows(
+    given: tuple[Array, ...], factored: bool, policy: Policy, found: tuple[Array, ...], work: Array, marks: Array
+) -> None:
+    num, num_roots, den, den_roots, top, top_roots, real, discrete, order, merged = given
+    poles, residues, powers, direct, error, status = found
+    for row in range(len(order)):
+        first, stop = _in_use(num[row], num_roots[row])
+        upper = Polynomial(num[row, first:], num_roots[row, :stop])
+        first, stop = _in_use(den[row], den_roots[row])
+        lower = Polynomial(den[row, first:], den_roots[row, :stop])
+        first, stop = _in_use(top[row], top_roots[row])
+        polynomials = upper, lower, Polynomial(top[row, first:], top_roots[row, :stop])
+        n, traits = order[row], (factored, real[row], discrete[row])
+        out = Chains(poles[row, :n], powers[row, :n], residues[row, :n], powers[row, :0])
+        error[row] = _expand_row(polynomials, traits, merged[row, :n], policy, out, direct[row], work, marks)
+        overflow = 0.0
+        for j in range(n):
+            overflow += 0 * (taxicab(poles[row, j]) + taxicab(residues[row, j]))
+        for k in range(direct.shape[1]):
+            overflow += 0 * taxicab(direct[row, k])
+        if overflow != 0:
+            status[row] = NON_FINITE
 
 
 @entry
 def expand_carefully(
-    rows: Array,
-    upper: Array,
-    lower: Array,
-    gain: Array,
-    factored: bool,
-    real: Array,
-    discrete: Array,
-    order: Array,
-    bound: float,
-    tol: float,
-    max_cond: float,
-    reverse: bool,
-    poles: Array,
-    residues: Array,
-    powers: Array,
-    direct: Array,
-    error: Array,
-    status: Array,
-) -> None:
-    """Expand systems into the given `rows` of `poles`, `residues`, `powers`, `error` and `status`.
+    num: Array, num_roots: Array, den: Array, den_roots: Array, top: Array, top_roots: Array, factored: bool,
+    real: Array, discrete: Array, order: Array, merged: Array, bound: float, tol: float, max_cond: float, reverse: bool,
+    poles: Array, residues: Array, powers: Array, direct: Array, error: Array, status: Array,
+) -> None:  # fmt: skip
+    """Expand each row over its sorted `poles`, or over `merged` where that does not start with NaN.
 
-    The other arrays have one entry for each of `rows`. `upper` and `lower` are complex: padded
-    coefficients or, if `factored`, zeros and poles. On entry `poles` holds guesses, or NaN first.
+    Each polynomial is its complex coefficients times the factors of its roots, and is overwritten.
+    `num` and `den` are as given: constants times factors if `factored`, and otherwise without roots.
+    `top` is the numerator to expand. `direct` comes as zeros.
     """
-    width = max(poles.shape[1], upper.shape[1])
-    work = np.empty((_ROWS, 3 * width + 2 * LANES), np.complex128)
-    columns = np.empty((poles.shape[1] + 1, 2 * poles.shape[1] + LANES), np.complex128)
-    scratch = (work, np.empty(width + LANES), np.empty((3, width), np.int32), columns)
-    for i in range(rows.size):
-        row, n, skipped = rows[i], order[i], 0
-        for k in range(upper.shape[1]):
-            skipped += upper[i, k] != upper[i, k] if factored else skipped == k and upper[i, k] == 0
-        top = upper[i, : upper.shape[1] - skipped] if factored else upper[i, skipped:]
-        bottom = lower[i, :n] if factored else lower[i, lower.shape[1] - n - 1 :]
-        out = Chains(poles[row, :n], powers[row, :n], residues[row, :n], powers[row, :0])
-        policy = Policy(bound, tol, max_cond, reverse)
-        given = (top, bottom, gain[i], factored)
-        error[row], settled = _expand_row(given, real[i], discrete[i], policy, out, direct[i], scratch)
-        largest = 0.0
-        for j in range(n):
-            largest += 0 * (taxicab(poles[row, j]) + taxicab(residues[row, j]))
-        for k in range(direct.shape[1]):
-            largest += 0 * taxicab(direct[i, k])
-        if not settled and not error[row] <= bound:
-            status[row] = NO_CONVERGENCE
-        elif largest != 0:
-            status[row] = NON_FINITE
+    width = max(poles.shape[1], num.shape[1], num_roots.shape[1])
+    work, marks = np.empty((_ROWS, 3 * width + 2 * LANES), np.complex128), np.empty((3, width), np.int32)
+    given = num, num_roots, den, den_roots, top, top_roots, real, discrete, order, merged
+    found = poles, residues, powers, direct, error, status
+    _expand_rows(given, factored, Policy(bound, tol, max_cond, reverse), found, work, marks)

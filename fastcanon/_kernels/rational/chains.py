@@ -15,6 +15,7 @@ from fastcanon._kernels.arithmetic import exponent_of, quotient, rough_exp2, sca
 from fastcanon._kernels.codes import EPS
 from fastcanon._kernels.rational.factors import multiply_out
 from fastcanon._kernels.rational.horner import precise_value_at
+from fastcanon._kernels.rational.scaling import Polynomial
 from fastcanon._kernels.twofold import Twofold
 from fastcanon._simd.jit import Array, kernel
 from fastcanon._simd.lanes import LANES, ComplexLanes, Lanes
@@ -65,11 +66,14 @@ def arrange(poles: Array, labels: Array, real: bool, reverse: bool, nodes: Array
 
 
 @kernel
-def simple_coefficients(top: Array, factored: bool, gain: Gain, nodes: Array, out: Array) -> None:
+def simple_coefficients(top: Polynomial, gain: Gain, nodes: Array, out: Array) -> None:
     """The residue at each node, as if it were alone in its block."""
     for first in range(0, nodes.size, LANES):
         z = load(nodes, first)
-        num, _, num_exponent = precise_value_at(top, factored, z, False)
+        num, _, num_exponent = precise_value_at(top.coefficients, False, z, False)
+        if top.roots.size:
+            factors, _, exponent = precise_value_at(top.roots, True, z, False)
+            num, num_exponent = twofold.multiply(twofold.normalise(num), factors), num_exponent + exponent
         den, _, den_exponent = precise_value_at(nodes, True, z, True)
         residue = twofold.multiply(twofold.divide(num, den), gain[0])
         store(out, first, scale_by(twofold.narrow(residue), num_exponent - den_exponent + gain[1]))
@@ -88,16 +92,15 @@ def _renormalise(high: Array, low: Array, k: int, least: float) -> float:
 
 
 @kernel
-def block_coefficients(
-    top: Array, factored: bool, gain: Gain, nodes: Array, first: int, stop: int, work: Array
-) -> None:
+def block_coefficients(top: Polynomial, gain: Gain, nodes: Array, first: int, stop: int, work: Array) -> None:
     """The coefficients of one chain, into work[0]."""
     k, high, low, exponent = stop - first, work[0], work[1], gain[1]
     for j in range(k + 1):
-        high[j], low[j] = factored and j == k - 1, 0.0
-    for i in range(top.size):
-        root = top[i] if factored else 0j
-        high[k] = 0j if factored else scale_by(top[i], gain[1] - exponent)
+        high[j] = low[j] = 0.0
+    for i in range(top.coefficients.size + top.roots.size):  # Horner's rule, and then the factors
+        factored = i >= top.coefficients.size
+        root = top.roots[i - top.coefficients.size] if factored else 0j
+        high[k] = 0j if factored else scale_by(top.coefficients[i], gain[1] - exponent)
         for j in range(k):
             term = twofold.multiply((high[j], low[j]), twofold.exact_sum(nodes[first + j], -root))
             high[j], low[j] = twofold.add(term, (high[j + 1], low[j + 1]))

@@ -1,31 +1,66 @@
-"""Partial fractions of ordinary real transfer functions, LANES systems at a time.
+"""The quick tier: roots and partial fractions of ordinary real transfer functions, LANES systems at a time.
 
-Serves proper rows with simple, resolved poles, and keeps a result only where its error bound holds.
-Every other row is left with a NaN error for `careful`, and its roots as a place to start.
+It serves proper rows with simple, resolved poles, and keeps a result only where its error bound
+holds. Every other row is left with a NaN error for the next tier, and its roots as a place to start.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from fastcanon._kernels.arithmetic import exponent_of, floor, inverse_binade, maximum, rough_exp2, where
 from fastcanon._kernels.codes import INACCURATE
 from fastcanon._kernels.rational.aberth import find_roots, spread_directions
-from fastcanon._kernels.rational.simple_residues import find_residues, order_poles, uncrowded
+from fastcanon._kernels.rational.centre import may_vanish_at_one
+from fastcanon._kernels.rational.simple_residues import find_residues, uncrowded
+from fastcanon._kernels.rational.simple_roots import Poles, check_roots, order_poles
+from fastcanon._kernels.rational.tile_rows import SAFE_EXPONENT, mask_of
 from fastcanon._simd.jit import Array, entry, inlined, kernel
 from fastcanon._simd.lanes import LANES, Lanes, Mask, formula
-from fastcanon._simd.tiles import Tile, bits, complex_tile, from_bits, gather, prefetch, real_tile, scatter, splat
+from fastcanon._simd.tiles import Tile, bits, complex_tile, gather, prefetch, real_tile, scatter, splat
 
-_SAFE_RANGE = 400.0  # scales within this exponent cannot push a significant result out of range
+_SCRATCH_ROWS = 13  # for each coefficient
+_ORDINARY = 1e12  # at order 2, coefficients within this factor of 1 give the same digits without scaling
+_ROUND_UP = 0.5001  # rounds a half upwards, though it came from a rounded reciprocal
+
+
+class _Given(NamedTuple):
+    num: Array
+    den: Array
+    discrete: Array
+    directions: Array
+    bound: float
+    tol: float
+    max_cond: float
+
+
+class _Found(NamedTuple):
+    poles: Array
+    residues: Array
+    powers: Array
+    direct: Array
+    error: Array
+    rough: Array
+
+
+@inlined
+def _lay_out(work: Array, size: int) -> tuple[Tile, Tile, Tile, Tile, Poles]:
+    """Denominator, numerator, roots, residues and poles. The iteration borrows the rows before the roots."""
+    sizes, shifts, closeness = real_tile(work, 4 * size), real_tile(work, 5 * size), real_tile(work, 6 * size)
+    poles = Poles(complex_tile(work, 0), complex_tile(work, 2 * size), sizes, shifts, closeness)
+    residues, roots = complex_tile(work, 7 * size), complex_tile(work, 9 * size)
+    return real_tile(work, 11 * size), real_tile(work, 12 * size), roots, residues, poles
 
 
 @formula
 def _is_extreme(x: Lanes) -> Mask:
-    return (abs(x) > 1e12) | ((abs(x) < 1e-12) & (x != 0.0))
+    return (abs(x) > _ORDINARY) | ((abs(x) < 1 / _ORDINARY) & (x != 0.0))
 
 
 @inlined
 def _normalise(b: Tile, a: Tile, n: int) -> tuple[Lanes, Lanes]:
     """Scale time and gain by powers of two, so that no unit changes a digit. Returns both exponents."""
-    if n == 2:  # numbers of ordinary size give the same digits as they are
+    if n == 2:
         extreme = splat(False)
         for k in range(n + 1):
             extreme |= _is_extreme(a[k]) | _is_extreme(b[k])
@@ -33,7 +68,7 @@ def _normalise(b: Tile, a: Tile, n: int) -> tuple[Lanes, Lanes]:
             return splat(0.0), splat(0.0)
     at_origin = (a[n] == 0.0) & (n > 1)
     span = exponent_of(where(at_origin, a[n - 1], a[n])) - exponent_of(a[0])
-    time = where(at_origin | (a[n] != 0.0), floor(span * where(at_origin, 1 / (n - 1), 1 / n) + 0.5001), 0.0)
+    time = where(at_origin | (a[n] != 0.0), floor(span * where(at_origin, 1 / (n - 1), 1 / n) + _ROUND_UP), 0.0)
     shrink, factor, largest = rough_exp2(-time), inverse_binade(a[0]), splat(0.0)
     for k in range(n + 1):
         a[k], b[k] = a[k] * factor, b[k] * factor
@@ -45,123 +80,126 @@ def _normalise(b: Tile, a: Tile, n: int) -> tuple[Lanes, Lanes]:
     return time, gain
 
 
-@inlined
-def _solve_tile(
-    rows: Array, n: int, given: tuple[Array, ...], limits: tuple[float, ...], found: tuple[Array, ...], work: Array
-) -> bool:
-    """Returns whether every lane was served."""
-    (num, den, discrete, directions), (bound, tol, max_cond) = given, limits
-    out_poles, out_residues, out_direct, error = found
-    size = n + 5
-    a, b, scratch = real_tile(work, 0), real_tile(work, size), real_tile(work, 2 * size)
-    roots, poles = complex_tile(work, 3 * size), complex_tile(work, 5 * size)
-    residues, spare = complex_tile(work, 7 * size), complex_tile(work, 9 * size)
+@kernel
+def _near_one(a: Tile, n: int) -> Mask:
+    total, size = a[0], abs(a[0])
+    for k in range(1, n + 1):
+        total, size = total + a[k], size + abs(a[k])
+    return may_vanish_at_one(total, size, n + 1)
 
+
+@inlined
+def _solve_tile(rows: Array, n: int, given: _Given, found: _Found, work: Array) -> bool:
+    """Returns whether every lane was served."""
+    num, den = given.num, given.den
+    a, b, roots, residues, poles = _lay_out(work, n + 1)
     for k in range(n + 1):
         column = num.shape[1] - n - 1 + k
-        a[k], b[k] = (
-            gather(den, rows, den.shape[1] - n - 1 + k),
-            gather(num, rows, column) if column >= 0 else splat(0.0),
-        )
-    if out_direct.shape[1]:
-        scatter(out_direct, rows, out_direct.shape[1] - 1, b[0] / a[0] + 0.0)
-    word = 0
-    for lane in range(LANES if discrete.size else 0):
-        word |= discrete[rows[lane]] << lane
-    is_discrete = from_bits(word)
+        a[k] = gather(den, rows, den.shape[1] - n - 1 + k)
+        b[k] = gather(num, rows, column) if column >= 0 else splat(0.0)
+    if found.direct.shape[1]:
+        scatter(found.direct, rows, found.direct.shape[1] - 1, b[0] / a[0] + 0.0)
 
-    time, gain = _normalise(b, a, n)
-    find_roots(a, n, directions, roots, work[5 * size :])
-    good, one = order_poles(roots, n, poles, scratch), rough_exp2(-time)
-    estimate = find_residues(b, a, n, poles, residues, one, is_discrete, tol, spare)
-    good &= (estimate <= bound) & (maximum(abs(time), abs(gain)) < _SAFE_RANGE)
-    if max_cond < np.inf:
-        good &= uncrowded(poles, n, where(is_discrete, one, 0.0), max_cond)
-    for k in range(n):
-        scatter(out_poles, rows, k, where(good, poles[k], roots[k]) * rough_exp2(time))
-        scatter(out_residues, rows, k, residues[k] * rough_exp2(time + gain))
-    scatter(error, rows, 0, where(good, estimate, np.nan))
+    # Roots at z = 1, and repeated ones at the origin, are for the next tier to divide out.
+    discrete = mask_of(given.discrete, rows)
+    settled, good, estimate = (a[n] != 0.0) | (a[n - 1] != 0.0), splat(True), splat(np.nan)
+    if bits(settled):
+        if bits(discrete):
+            settled &= ~(discrete & _near_one(a, n))
+            good &= ~(discrete & _near_one(b, n))
+        for column in range(num.shape[1] - n - 1):
+            good &= gather(num, rows, column) == 0.0
+        time, gain = _normalise(b, a, n)
+        one = rough_exp2(-time)
+        find_roots(a, n, given.directions, roots, work)
+        settled &= order_poles(roots, n, poles.values, poles.sizes) & (abs(time) < SAFE_EXPONENT)
+        estimate = check_roots(a, n, poles, one, discrete, given.tol)
+        settled &= estimate <= 0.5 * given.bound
+        for k in range(n):
+            scatter(found.poles, rows, k, where(settled, poles.values[k], roots[k]) * rough_exp2(time))
+        if found.residues.shape[1] and bits(settled):
+            estimate += find_residues(b, a[0], n, poles, residues, one, discrete)
+            good &= (estimate <= given.bound) & (abs(gain) < SAFE_EXPONENT)
+            if given.max_cond < np.inf:
+                good &= uncrowded(poles.values, n, where(discrete, one, 0.0), given.max_cond)
+            for k in range(n):
+                scatter(found.residues, rows, k, residues[k] * rough_exp2(time + gain))
+    good &= settled
+    scatter(found.error, rows, 0, where(good, estimate, np.nan))
+    for lane in range(LANES if bits(~good) else 0):
+        found.rough[rows[lane]] = bits(~settled) >> lane & 1
     return not bits(~good)
 
 
 @kernel
-def _expand_tile(
-    rows: Array, n: int, given: tuple[Array, ...], limits: tuple[float, ...], found: tuple[Array, ...], work: Array
-) -> bool:
+def _expand_tile(rows: Array, n: int, given: _Given, found: _Found, work: Array) -> bool:
     """At order 2, loops cost more than their bodies: with n a constant, the compiler unrolls them."""
     if n == 2:
-        return _solve_tile(rows, 2, given, limits, found, work)
-    return _solve_tile(rows, n, given, limits, found, work)
+        return _solve_tile(rows, 2, given, found, work)
+    return _solve_tile(rows, n, given, found, work)
 
 
-@kernel
-def _pad(row: int, n: int, found: tuple[Array, ...], powers: Array) -> None:
-    poles, residues, direct, error = found
-    error[row, 0] = np.nan
-    for k in range(n, poles.shape[1]):
-        poles[row, k], residues[row, k], powers[row, k] = complex(np.nan, np.nan), 0.0, 0
-    for k in range(direct.shape[1]):
-        direct[row, k] = 0.0
+@inlined
+def _pad(row: int, n: int, found: _Found) -> None:
+    found.error[row, 0], found.rough[row] = np.nan, True
+    for k in range(n, found.poles.shape[1]):
+        found.poles[row, k] = complex(np.nan, np.nan)
+    for k in range(n, found.residues.shape[1]):
+        found.residues[row, k], found.powers[row, k] = 0.0, 0
+    for k in range(found.direct.shape[1]):
+        found.direct[row, k] = 0.0
 
 
 @kernel
 def _dispatch(
-    order: Array,
-    status: Array,
-    given: tuple[Array, ...],
-    limits: tuple[float, ...],
-    found: tuple[Array, ...],
-    powers: Array,
-    scratch: tuple[Array, ...],
+    order: Array, status: Array, given: _Given, found: _Found, waiting: Array, counts: Array, work: Array
 ) -> bool:
     """Rows wait, by order, until they fill a tile; a run of full-width rows needs no waiting."""
-    (waiting, counts, work), num, width, served = scratch, given[0], powers.shape[1], True
+    width, served = found.poles.shape[1], True
     for start in range(0, order.size, LANES):
-        plain = start + LANES <= order.size and 0 < width >= num.shape[1] - 1 and found[2].shape[1] < 2
+        plain = start + LANES <= order.size and width > 0 and found.direct.shape[1] < 2
         for lane in range(LANES if plain else 0):
             waiting[0, lane] = start + lane
             plain &= (order[np.uintp(start + lane)] == width) & (status[np.uintp(start + lane)] <= INACCURATE)
         if plain:  # let memory work while the roots are sought
-            for table in (num, given[1], found[3]):
+            for table in (given.num, given.den, found.error):
                 prefetch(table, start + LANES)
-            for results in (found[0], found[1]):
+            for results in (found.poles, found.residues):
                 prefetch(results, start)
-            served &= _expand_tile(waiting[0], width, given, limits, found, work)
+            served &= _expand_tile(waiting[0], width, given, found, work)
             continue
         for row in range(start, min(start + LANES, order.size)):
-            n = order[row] + 0  # as int64, like the other callers' n
-            ordinary = status[row] <= INACCURATE and n > 0
-            for k in range(num.shape[1] - n - 1):
-                ordinary &= num[row, k] == 0
-            _pad(row, n * ordinary, found, powers)
-            served &= ordinary
-            if ordinary:
+            n = order[row] * (status[row] <= INACCURATE) + 0  # as int64, like the other callers' n
+            _pad(row, n, found)
+            served &= n > 0
+            if n > 0:
                 waiting[n, counts[n]], counts[n] = row, (counts[n] + 1) % LANES
                 if not counts[n]:
-                    served &= _expand_tile(waiting[n], n, given, limits, found, work)
+                    served &= _expand_tile(waiting[n], n, given, found, work)
     for n in range(1, width + 1):
         if counts[n]:
             for lane in range(counts[n], LANES):
                 waiting[n, lane] = waiting[n, 0]
-            served &= _expand_tile(waiting[n], n, given, limits, found, work)
+            served &= _expand_tile(waiting[n], n, given, found, work)
     return served
 
 
 @entry
 def expand_ordinary(
     num: Array, den: Array, order: Array, status: Array, discrete: Array, bound: float, tol: float, max_cond: float,
-    poles: Array, residues: Array, powers: Array, direct: Array, error: Array,
+    poles: Array, residues: Array, powers: Array, direct: Array, error: Array, rough: Array,
 ) -> bool:  # fmt: skip
     """Fill the rows whose bound is within `bound`, and return whether that is all of them.
 
-    `tol` and `max_cond` say when poles are too close. `powers` comes as ones, `error` is a column,
-    and `discrete` may be empty if no row is.
+    For the others, `rough` says whether the poles are in doubt too. If `residues` has no columns, only
+    poles are sought. `tol` and `max_cond` say when poles are too close. `powers` comes as ones,
+    `error` is a column, and `discrete` may be empty if no row is.
     """
     width = poles.shape[1]
     directions, counts = np.empty(width, np.complex128), np.empty(width + 1, np.int64)
     spread_directions(directions)
     for n in range(width + 1):
         counts[n] = 0
-    scratch = np.empty((width + 1, LANES), np.int64), counts, np.empty((11 * (width + 5) + 1, LANES))
-    given, found = (num, den, discrete, directions), (poles, residues, direct, error)
-    return _dispatch(order, status, given, (bound, tol, max_cond), found, powers, scratch)
+    waiting, work = np.empty((width + 1, LANES), np.int64), np.empty((_SCRATCH_ROWS * (width + 1) + 1, LANES))
+    given = _Given(num, den, discrete, directions, bound, tol, max_cond)
+    return _dispatch(order, status, given, _Found(poles, residues, powers, direct, error, rough), waiting, counts, work)

@@ -12,13 +12,20 @@ from fastcanon._kernels.arithmetic import exponent_of, minimum, norm, quotient, 
 from fastcanon._kernels.codes import EPS
 from fastcanon._kernels.rational.grouping import collapse, moments, unite
 from fastcanon._simd.jit import Array, kernel
-from fastcanon._simd.lanes import LANES
+from fastcanon._simd.lanes import LANES, formula
 from fastcanon._simd.tiles import bits, lane_numbers, load
 
 # Above this second moment, relative to the centre's square, roots are well separated, however
 # ill-conditioned: those of Wilkinson's polynomial stay apart.
 WIDEST_MOMENT = 1e-6
+RING_GAP = 8  # around the ring into which a repeated root splits, gaps are at most so many first-order shifts
 _NEWTON_STEPS = 8
+
+
+@formula
+def merging_tolerance(degree: int) -> float:
+    """Multiplying out a repeated root leaves the coefficients about one rounding away, and ten where terms cancel."""
+    return (16 + 0.5 * degree) * EPS
 
 
 @kernel
@@ -77,7 +84,7 @@ def merge_repeated(a: Array, roots: Array, noise: Array, tolerance: float, label
 
     `noise` is how far one rounding of the coefficients moves each root.
     """
-    reach = 8 * tolerance / EPS  # around a ring of m roots, gaps are at most 8 times the first-order shift
+    reach = RING_GAP * tolerance / EPS
     for i in range(roots.size):
         labels[i] = i
     moved, label = False, roots.size

@@ -1,10 +1,19 @@
 """The order in which poles are listed."""
 
-from fastcanon._kernels.arithmetic import inverse_binade, norm, taxicab
+from fastcanon._kernels.arithmetic import inverse_binade, norm, taxicab, where
 from fastcanon._kernels.codes import EPS
 from fastcanon._simd.jit import Array, entry, kernel
+from fastcanon._simd.lanes import ComplexLanes, Mask, formula
 
-TIE = 1e-9  # moduli this close, relatively, count as equal
+TIE = 1e-9  # moduli, or imaginary parts, that differ by this share of the modulus count as equal
+
+
+@formula
+def wins_tie(a: ComplexLanes, b: ComplexLanes) -> Mask:
+    """Whether a comes before b, of the same modulus."""
+    rise = abs(b.imag) - abs(a.imag)
+    by_height = (abs(rise) > TIE * taxicab(a)) | ((a.real == b.real) & (rise != 0.0))
+    return where(by_height, rise > 0.0, (a.real < b.real) | ((a.real == b.real) & (a.imag < b.imag)))
 
 
 @kernel
@@ -14,9 +23,7 @@ def precedes(a: complex, b: complex) -> bool:
     square_a, square_b = norm(a * scale), norm(b * scale)
     if not abs(square_a - square_b) <= 2 * TIE * max(square_a, square_b):
         return square_a < square_b
-    if abs(a.imag) != abs(b.imag):
-        return abs(a.imag) < abs(b.imag)
-    return a.real < b.real or (a.real == b.real and a.imag < b.imag)
+    return wins_tie(a, b)
 
 
 @kernel

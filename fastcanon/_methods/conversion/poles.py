@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from fastcanon._batching.parts import in_parts, is_discrete, take
+from fastcanon._batching.parts import discrete_rows, in_parts, is_discrete, take
 from fastcanon._kernels.codes import EPS
 from fastcanon._kernels.rational.ordering import sort_rows
 from fastcanon._methods.conversion.fractions import fractions_of
-from fastcanon._methods.forms import MAX_COND
-from fastcanon._methods.rational.expansion import Policy, expand, is_ratio
+from fastcanon._methods.rational.centre import given_roots
+from fastcanon._methods.rational.expansion import Ratio, is_ratio, largest_order
+from fastcanon._methods.rational.roots import Polynomials, find_roots
 from fastcanon._models.batch import Array, has_values, overwrite, verdict
+from fastcanon._models.conjugates import real_rows
 from fastcanon._models.kinds import Model, PartialFractions, StateSpace, TransferFunction, ZerosPolesGain
 from fastcanon._models.results import Roots
 from fastcanon._models.rewrite import descending
@@ -20,7 +22,19 @@ _SCATTER = 1e-3  # of the largest pole: how far rounding is taken to move a pole
 
 
 def poles_of(model: Model, threads: int = 1) -> Roots:
+    if is_ratio(model):
+        return _poles_of_ratio(model, threads)
     return unmerged(model, fractions_of(model, threads=threads))
+
+
+def _poles_of_ratio(model: Ratio, threads: int) -> Roots:
+    width, discrete, result = largest_order(model), discrete_rows(model), verdict(model)
+    if isinstance(model, ZerosPolesGain):
+        return Roots(values=given_roots(model.poles[:, :width], discrete), **result)
+    denominators = Polynomials(descending(model).den, model.order * has_values(model), real_rows(model), discrete)
+    values, status = find_roots(denominators, width, threads=threads)
+    np.maximum(result["status"], status, out=result["status"])
+    return Roots(values=values, **result)
 
 
 def unmerged(model: Model, terms: PartialFractions) -> Roots:
@@ -38,12 +52,7 @@ def _roots(model: Model, terms: PartialFractions) -> Roots:
 
 def _unmerge(model: Model, merged: Array, status: Array) -> Roots:
     if is_ratio(model):
-        if isinstance(model, ZerosPolesGain):
-            found = Roots(values=model.poles.copy(), **verdict(model))
-        else:
-            found = _roots(model, expand(model, Policy(max_cond=MAX_COND)))
-        sort_rows(found.values, False)
-        return found
+        return _poles_of_ratio(model, 1)
 
     if isinstance(model, StateSpace) and model.E is None:
         repeated = np.zeros(merged.shape, bool)

@@ -1,7 +1,9 @@
-"""Chains (partial fractions, or blocks of close poles) of single-channel tf and zpk models."""
+"""Chains (partial fractions, or blocks of close poles) of single-channel tf and zpk models.
 
-from dataclasses import dataclass
-from typing import NamedTuple, TypeGuard
+The quick tier takes every transfer function. The rows that it leaves, and zpk models, go on to `later_tiers`.
+"""
+
+from typing import TypeGuard
 
 import numpy as np
 
@@ -9,45 +11,22 @@ from fastcanon._batching.memory import allocate
 from fastcanon._batching.parts import discrete_rows
 from fastcanon._batching.threads import over_rows
 from fastcanon._kernels.codes import ERROR_BOUND
-from fastcanon._kernels.rational.careful import expand_carefully
 from fastcanon._kernels.rational.fast import expand_ordinary
-from fastcanon._models.batch import COMPLEX_NAN, Array, carries_error, has_values
+from fastcanon._methods.rational.later_tiers import Found, Policy, expand_factors, expand_polynomials
+from fastcanon._methods.rational.roots import Polynomials, real_part, row_cost, runs_of
+from fastcanon._models.batch import Array, carries_error, has_values
 from fastcanon._models.conjugates import is_complex, real_rows
 from fastcanon._models.kinds import Model, PartialFractions, TransferFunction, ZerosPolesGain
 from fastcanon._models.polynomials import degrees
 from fastcanon._models.rewrite import descending
 from fastcanon._models.status import Status
-from fastcanon._models.terms import as_complex
+
+__all__ = ["Expansion", "Policy", "Ratio", "expand", "is_ratio", "largest_order", "poles_and_margin", "row_cost"]
 
 Ratio = TransferFunction | ZerosPolesGain
 
-_LARGEST_MAX_COND = 1e150  # its square must not overflow
-
-
-@dataclass(frozen=True)
-class Policy:
-    """How an expansion treats poles that lie close together."""
-
-    bound: float = ERROR_BOUND  # the error to aim for; 0 joins no poles for its sake, and infinity all within rounding
-    tol: float = 0.0  # merge poles within this relative distance
-    max_cond: float | None = None  # keep close poles in blocks; None gives plain fractions
-    reverse: bool = False  # run chains from their last pole, as residues in C need
-
-    @property
-    def limits(self) -> tuple[float, float]:
-        """`tol` and `max_cond` as kernels take them."""
-        return self.tol, np.inf if self.max_cond is None else min(self.max_cond, _LARGEST_MAX_COND)
-
-
-class Found(NamedTuple):
-    """The arrays that a run of rows is expanded into."""
-
-    poles: Array
-    residues: Array
-    powers: Array
-    direct: Array
-    error: Array
-    status: Array
+_FRACTIONS = Policy()
+_NO_ROWS = np.zeros(0, bool)
 
 
 def is_ratio(model: Model) -> TypeGuard[Ratio]:
@@ -55,13 +34,10 @@ def is_ratio(model: Model) -> TypeGuard[Ratio]:
     return isinstance(model, Ratio) and not model._channels
 
 
-def row_cost(order: int) -> float:
-    return 20.0 + 5.0 * order * order
-
-
 def largest_order(model: Ratio | PartialFractions) -> int:
     """The width that results need. A row above the order limit takes no room."""
-    return int((model.order[has_values(model)] if model.status.any() else model.order).max(initial=0))
+    order = model.order[has_values(model)] if np.count_nonzero(model.status) else model.order
+    return int(order[order.argmax()]) if order.size else 0
 
 
 def excess_degree(model: Ratio) -> Array:
@@ -72,7 +48,8 @@ def excess_degree(model: Ratio) -> Array:
 
 
 def _direct_width(model: Ratio) -> int:
-    if isinstance(model, TransferFunction) and model.num.shape[1] <= model.order.min(initial=model.num.shape[1]):
+    most = model.num.shape[1] - 1 if isinstance(model, TransferFunction) else model.zeros.shape[1]
+    if not model.order.size or most < model.order[model.order.argmin()]:
         return 0
     return int(excess_degree(model)[has_values(model)].max(initial=-1)) + 1
 
@@ -83,7 +60,7 @@ class Expansion:
     def __init__(self, model: Ratio, policy: Policy) -> None:
         self.model, self.policy = descending(model), policy
         self.width, self.direct_width = largest_order(model), _direct_width(self.model)
-        self.discrete = discrete_rows(model)
+        self.discrete = discrete_rows(model) if isinstance(model.dt, np.ndarray) or model.dt else _NO_ROWS
         self.real = real_rows(model) if is_complex(model) else None
 
     def allocate(self, rows: slice) -> PartialFractions:
@@ -96,56 +73,57 @@ class Expansion:
             direct=((len(order), self.direct_width), float if self.real is None else complex),
             error=(order.shape, float),
         )
-        dt = self.model.dt[rows] if np.ndim(self.model.dt) else self.model.dt
+        dt = self.model.dt[rows] if isinstance(self.model.dt, np.ndarray) else self.model.dt
         return PartialFractions(**arrays, status=self.model.status[rows].copy(), order=order, dt=dt)
 
     def fill(self, rows: slice, out: PartialFractions, place: slice) -> Array:
-        """Expand `rows` into the rows `place` of `out`. Returns those of them that needed care."""
-        found = Found(*(getattr(out, name)[place] for name in Found._fields))
-        doubtful = np.arange(0)
-        if not self._fill_ordinary(rows, found):
-            doubtful = np.flatnonzero(np.isnan(found.error) & (found.status <= Status.INACCURATE))
-        if len(doubtful):
-            self._fill_carefully(rows, doubtful, found)
-        if len(doubtful) or carries_error(self.model.error[rows]):
+        """Expand `rows` into the rows `place` of `out`. Returns a mask of those that the quick tier left, if any."""
+        found = Found(*[getattr(out, name)[place] for name in Found._fields])
+        if isinstance(self.model, TransferFunction):
+            left = self._fill_polynomials(self.model, rows, found)
+        else:
+            left = self._fill_factors(self.model, rows, found)
+        if left.size or carries_error(self.model.error[rows]):
             found.error[...] += self.model.error[rows]
             found.status[(found.error > ERROR_BOUND) & (found.status == Status.OK)] = Status.INACCURATE
-        return doubtful
+        return left
 
-    def _fill_ordinary(self, rows: slice, found: Found) -> bool:
-        """Returns whether every row was served; the others have a NaN error."""
-        model, (poles, residues, powers, direct, error, status) = self.model, found
-        if isinstance(model, ZerosPolesGain):
-            poles[...], residues[...], powers[...], direct[...], error[...] = COMPLEX_NAN, 0, 0, 0, np.nan
-            return False
-        num, den, powers[...] = model.num[rows], model.den[rows], 1
+    def _traits(self, rows: slice) -> tuple[Array, Array, Array]:
+        """The order of each row, whether it is real, and whether it is discrete."""
+        order = self.model.order[rows]
+        real = np.ones(len(order), bool) if self.real is None else self.real[rows]
+        return order, real, self.discrete[rows] if self.discrete.size else np.zeros(len(order), bool)
+
+    def _fill_polynomials(self, model: TransferFunction, rows: slice, found: Found) -> Array:
+        num, den, direct, status = model.num[rows], model.den[rows], found.direct, found.status
         if self.real is not None:  # real rows take the same path as in a real batch, and so get the same bits
-            num, den, direct = num.real.copy(), den.real.copy(), np.empty(direct.shape)
+            num, den, direct = real_part(num), real_part(den), np.empty(direct.shape)
             status = np.where(self.real[rows], status, Status.NOT_REAL).astype(np.uint8)
-        discrete = self.discrete[rows] if self.discrete[rows].any() else self.discrete[:0]
-        given, bound = (num, den, model.order[rows], status, discrete), min(self.policy.bound, ERROR_BOUND)
-        served = expand_ordinary(*given, bound, *self.policy.limits, poles, residues, powers, direct, error[:, None])
+        found.powers.fill(1)
+        rough = np.empty(len(status), bool)
+        given = num, den, model.order[rows], status, self.discrete[rows]
+        out = found.poles, found.residues, found.powers, direct, found.error[:, None], rough
+        served = expand_ordinary(*given, min(self.policy.bound, ERROR_BOUND), *self.policy.limits, *out)
         if self.real is not None:
             found.direct[...] = direct
-        return served
+        if served:
+            return _NO_ROWS
+        left = np.isnan(found.error) & (found.status <= Status.INACCURATE)
+        denominators = Polynomials(model.den[rows], *self._traits(rows))
+        for run in runs_of(left):
+            with found.part(run) as part:
+                expand_polynomials(model.num[rows][run], denominators.take(run), rough[run], self.policy, part)
+        return left
 
-    def _fill_carefully(self, rows: slice, doubtful: Array, found: Found) -> None:
-        model, policy, chosen = self.model, self.policy, doubtful + (rows.start or 0)
-        given: tuple[Array, Array, Array, bool]
-        if isinstance(model, ZerosPolesGain):
-            gain = as_complex(model.gain[chosen])
-            given = np.where(gain[:, None] == 0, COMPLEX_NAN, model.zeros[chosen]), model.poles[chosen], gain, True
-        else:
-            given = as_complex(model.num[chosen]), as_complex(model.den[chosen]), np.ones(len(chosen), complex), False
-        real = np.ones(len(chosen), bool) if self.real is None else self.real[chosen]
-        direct = np.zeros((len(chosen), self.direct_width + 1), complex)
-        facts = real, self.discrete[chosen], model.order[chosen]
-        (tol, max_cond), out = (
-            policy.limits,
-            (found.poles, found.residues, found.powers, direct, found.error, found.status),
-        )
-        expand_carefully(doubtful, *given, *facts, policy.bound, tol, max_cond, policy.reverse, *out)
-        found.direct[doubtful] = direct[:, 1:] if self.real is not None else direct[:, 1:].real
+    def _fill_factors(self, model: ZerosPolesGain, rows: slice, found: Found) -> Array:
+        left = found.status <= Status.INACCURATE
+        found.clear()
+        given = model.zeros[rows], model.poles[rows], model.gain[rows], *self._traits(rows)
+        for run in runs_of(left):
+            zeros, poles, gain, *traits = (array[run] for array in given)
+            with found.part(run) as part:
+                expand_factors(zeros, poles, Polynomials(gain[:, None], *traits), self.policy, part)
+        return left
 
     def piece(self, rows: slice) -> PartialFractions:
         chains = self.allocate(rows)
@@ -153,7 +131,7 @@ class Expansion:
         return chains
 
 
-def expand(model: Ratio, policy: Policy = Policy(), threads: int = 1) -> PartialFractions:
+def expand(model: Ratio, policy: Policy = _FRACTIONS, threads: int = 1) -> PartialFractions:
     """The chains of every row. Without `max_cond` these are its partial fractions."""
     expansion = Expansion(model, policy)
     out = expansion.allocate(slice(None))
@@ -161,13 +139,13 @@ def expand(model: Ratio, policy: Policy = Policy(), threads: int = 1) -> Partial
     def fill(start: int, stop: int) -> None:
         expansion.fill(slice(start, stop), out, slice(start, stop))
 
-    over_rows(fill, len(model), threads=threads, row_cost=row_cost(expansion.width))
+    over_rows(fill, len(model.order), threads=threads, row_cost=row_cost(expansion.width))
     return out
 
 
 def poles_and_margin(model: TransferFunction) -> tuple[Array, Array]:
     """The poles, and a bound on the error that rounding every coefficient would cause (NaN if none is known)."""
-    expansion = Expansion(model, Policy())
+    expansion = Expansion(model, _FRACTIONS)
     chains = expansion.allocate(slice(None))
-    chains.error[expansion.fill(slice(None), chains, slice(None))] = np.nan
+    chains.error[np.flatnonzero(expansion.fill(slice(None), chains, slice(None)))] = np.nan
     return chains.poles, chains.error

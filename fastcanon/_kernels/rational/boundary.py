@@ -1,0 +1,65 @@
+"""Putting on the stability boundary the roots that rounding the coefficients could put there.
+
+The test is to first order and entry by entry, and only the part of a root's shift that points at the
+boundary counts. Rounding moves close, lightly damped modes far along the axis, but hardly across it.
+"""
+
+import numpy as np
+
+from fastcanon._kernels.arithmetic import modulus, quotient
+from fastcanon._kernels.codes import FEW_ROUNDINGS
+from fastcanon._simd.jit import Array, entry, kernel
+
+# A root further from the boundary than this share of its distance from the centre is plainly
+# damped. If rounding could move it so far, as in a narrow filter, it stays where the doubles put it.
+NEAR_BOUNDARY = 1e-3
+
+
+@kernel
+def _reach(a: Array, roots: Array, root: complex, normal: complex, real: bool) -> float:
+    """How far rounding moves a root along `normal`, but no further than the next root.
+
+    An m-fold root moves as the simple root that it is of the (m - 1)th derivative.
+    """
+    multiplicity, nearest, weight = 0, np.inf, root * normal.conjugate()
+    for other in roots:
+        if other == root:
+            multiplicity += 1
+        else:
+            weight *= quotient(root, root - other)
+            nearest = min(nearest, modulus(root - other))
+    total = 0.0
+    for k in range(a.size):
+        term = quotient(a[k], a[0]) * weight
+        for j in range(1, multiplicity):
+            term *= (roots.size - k + 1 - j) / j
+        total += abs(term.real) if real else modulus(term)
+        weight = quotient(weight, root)
+    return min(FEW_ROUNDINGS * total / multiplicity, nearest) if total < np.inf else 0.0
+
+
+@kernel
+def _settled(a: Array, roots: Array, given: complex, real: bool, discrete: bool) -> complex:
+    below = real and given.imag < 0  # both halves of a pair take the same steps
+    root = given.conjugate() if below else given
+    size = modulus(root)
+    normal = complex(root.real / size, root.imag / size) if discrete else 1.0 + 0j
+    target = normal if discrete else complex(0.0, root.imag)
+    distance = modulus(root - target)
+    if not 0 < distance <= NEAR_BOUNDARY * modulus(root - discrete):
+        return given
+    if distance > FEW_ROUNDINGS * size + _reach(a, roots, root, normal, real):
+        return given
+    return target.conjugate() if below else target
+
+
+@entry
+def settle_on_boundary(
+    coefficients: Array, degree: Array, real: Array, discrete: Array, roots: Array, out: Array
+) -> None:
+    """Write each row's roots, moved or not, in their old order. The coefficients are complex."""
+    for row in range(len(degree)):
+        n = degree[row]
+        a = coefficients[row, coefficients.shape[1] - n - 1 :]
+        for i in range(n):
+            out[row, i] = _settled(a, roots[row, :n], roots[row, i], real[row], discrete[row])

@@ -1,0 +1,102 @@
+"""How many roots of a polynomial lie at z = 1, decided on its coefficients.
+
+m roots lie there if the first m Taylor coefficients at 1 are within rounding of zero, and those m
+roots stand apart from the others (Pellet's test, with a margin). Without the second condition a
+narrow filter, whose poles crowd around 1 until their product is lost in rounding, would have one.
+"""
+
+import numpy as np
+
+from fastcanon._kernels import twofold
+from fastcanon._kernels.arithmetic import inverse_binade, taxicab
+from fastcanon._kernels.codes import EPS, FEW_ROUNDINGS
+from fastcanon._simd.jit import Array, entry, kernel
+from fastcanon._simd.lanes import Lanes, Mask, formula
+
+_APART = 1e-2  # the most that moving roots to 1 may change the polynomial, relatively, as far out as the next root
+
+
+@formula
+def may_vanish_at_one(total: Lanes, size: Lanes, count: int) -> Mask:
+    """From the plain sums of `count` coefficients and of their sizes: whether a closer look is needed."""
+    return taxicab(total) < (FEW_ROUNDINGS + 2 * EPS * count) * size
+
+
+@kernel
+def _divide(a: Array, scale: float, times: int, high: Array, low: Array, sizes: Array) -> None:
+    """Divide scale * a so many times by z - 1. The quotient comes first, then the Taylor coefficients, descending."""
+    for k in range(a.size):
+        high[k], low[k], sizes[k] = a[k] * scale, 0.0, taxicab(a[k]) * scale
+    for done in range(times):
+        for k in range(1, a.size - done):
+            high[k], low[k] = twofold.add((high[k], low[k]), (high[k - 1], low[k - 1]))
+            sizes[k] += sizes[k - 1]
+    for k in range(a.size):
+        high[k] += low[k]
+
+
+@kernel
+def _stand_apart(taylor: Array, m: int) -> bool:
+    """Whether the m smallest roots of a descending polynomial are much smaller than the others."""
+    pivot, radius = taylor.size - 1 - m, 1.0
+    for k in range(1, pivot + 1):
+        radius = min(radius, (abs(taylor[pivot]) / abs(taylor[pivot - k])) ** (1 / k))
+    rest = 0.0
+    for j in range(m):
+        rest = (rest + abs(taylor[taylor.size - 1 - j])) / radius
+    return rest <= _APART * abs(taylor[pivot])
+
+
+@kernel
+def _count_at_one(a: Array, most: int, high: Array, low: Array, sizes: Array) -> tuple[int, bool]:
+    """Up to `most` roots at 1, with their quotient in `high`; and whether rounding could put more there."""
+    total, size = a[0], taxicab(a[0])
+    for k in range(1, a.size):
+        total, size = total + a[k], size + taxicab(a[k])
+    if not may_vanish_at_one(total, size, a.size):
+        return 0, False
+    _divide(a, inverse_binade(size), a.size - 1, high, low, sizes)
+    lost = 0
+    while lost < a.size - 1 and taxicab(high[a.size - 1 - lost]) <= FEW_ROUNDINGS * sizes[a.size - 1 - lost]:
+        lost += 1
+    count = lost
+    while count and not _stand_apart(high[: a.size], count):
+        count -= 1
+    _divide(a, 1.0, min(count, most), high, low, sizes)
+    return min(count, most), count < lost
+
+
+@kernel
+def _split_rows(
+    given: tuple[Array, Array], origin_too: bool, found: tuple[Array, ...], scratch: tuple[Array, ...]
+) -> None:
+    coefficients, most = given
+    quotients, at_origin, at_one, undecided = found
+    high, low, sizes = scratch
+    width = coefficients.shape[1]
+    for row in range(len(coefficients)):
+        first, stop, count, doubt = 0, width, 0, False
+        while first < width - 1 and coefficients[row, first] == 0:
+            first += 1
+        while stop > first + 1 and coefficients[row, stop - 1] == 0:
+            stop -= 1
+        if most[row]:
+            count, doubt = _count_at_one(coefficients[row, first:stop], most[row], high, low, sizes)
+        at_origin[row], at_one[row], undecided[row] = width - stop, count, doubt
+        shift = count + (width - stop) * origin_too
+        for k in range(first, stop - count):
+            quotients[row, k + shift] = high[k - first] if count else coefficients[row, k]
+
+
+@entry
+def split_rows(
+    coefficients: Array, most: Array, origin_too: bool, quotients: Array, at_origin: Array, at_one: Array,
+    undecided: Array,
+) -> None:  # fmt: skip
+    """Count each row's roots at 0 and up to `most` at 1, and divide out the latter or (`origin_too`) both.
+
+    The quotients come as zeros, and are padded in front like the coefficients. Remainders are dropped.
+    """
+    width = coefficients.shape[1]
+    scratch = np.empty(width, coefficients.dtype), np.empty(width, coefficients.dtype), np.empty(width)
+    _split_rows((coefficients, most), origin_too, (quotients, at_origin, at_one, undecided), scratch)

@@ -1,0 +1,252 @@
+"""The middle tier's fractions: real, proper systems over poles that are known, one system a lane.
+
+The residues of a pole, simple or repeated, are Taylor coefficients of N / (the other poles' factors).
+Expanding the denominator over the same poles bounds what their errors do to the response, whatever
+moved them; expanding the numerator as it was given bounds what its exact zeros do. See docs/bound.md.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastcanon._kernels.arithmetic import (
+    conj,
+    exponent_of,
+    join,
+    maximum,
+    minimum,
+    norm,
+    scale_by,
+    sqrt,
+    taxicab,
+    where,
+)
+from fastcanon._kernels.codes import EPS, FEW_ROUNDINGS
+from fastcanon._kernels.probes import OFFSET
+from fastcanon._kernels.rational.clearance import (
+    CENTRE_CLEARANCE,
+    from_ray,
+    from_spiral,
+    from_spiral_by_angle,
+    logarithm,
+    sampled_probe,
+)
+from fastcanon._kernels.rational.horner import ROUNDING
+from fastcanon._kernels.rational.simple_residues import PEAK_SHARE, uncrowded
+from fastcanon._kernels.rational.taylor import Series, taylor_at
+from fastcanon._kernels.rational.tile_rows import (
+    SAFE_EXPONENT,
+    SAFE_SQUARE,
+    load_coefficients,
+    load_roots,
+    mask_of,
+    next_tile,
+)
+from fastcanon._simd.jit import Array, entry, kernel
+from fastcanon._simd.lanes import LANES, Lanes, Mask
+from fastcanon._simd.tiles import Tile, bits, complex_tile, gather, real_tile, scatter, splat
+
+_PER_FACTOR = 2 * EPS  # one factor of a product leaves a relative error of about half this
+_SCRATCH_ROWS = 19  # for each pole, and one more
+
+
+class _Scratch(NamedTuple):
+    poles: Tile
+    powers: Tile
+    after: Tile  # how many equal poles follow each
+    weights: Tile  # the most that 1 / (s - p)^power is at any probe
+    frequencies: Tile
+    terms: Tile
+    slack: Tile  # bounds on the terms' rounding errors
+    given_terms: Tile
+    coefficients: Tile
+    zeros: Tile
+    series: Series
+
+
+@kernel
+def _lay_out(work: Array, size: int) -> _Scratch:
+    return _Scratch(
+        complex_tile(work, 0),
+        real_tile(work, 2 * size),
+        real_tile(work, 3 * size),
+        real_tile(work, 4 * size),
+        real_tile(work, 5 * size),
+        complex_tile(work, 6 * size),
+        real_tile(work, 8 * size),
+        complex_tile(work, 9 * size),
+        real_tile(work, 11 * size),
+        complex_tile(work, 12 * size),
+        Series(complex_tile(work, 14 * size), real_tile(work, 16 * size), complex_tile(work, 17 * size)),
+    )
+
+
+@kernel
+def _survey(tiles: _Scratch, n: int, discrete: Mask) -> None:
+    """Fill in the powers, weights and frequencies. Frequency n is half the lowest, and a centre's is that too."""
+    poles, powers, after, weights, frequencies = tiles[:5]
+    lowest = splat(np.inf)
+    for i in range(n):
+        z, size = poles[i], abs(poles[i])
+        powers[i] = where(taxicab(z - poles[i - 1]) == 0.0, powers[i - 1] + 1.0, 1.0) if i else splat(1.0)
+        frequency, clearance = size, from_ray(z, size)
+        if bits(discrete):
+            log = logarithm(z)
+            sampled = minimum(abs(log), 2 * np.pi), maximum(from_spiral(z, size, 1.0), from_spiral_by_angle(log))
+            frequency, clearance = where(discrete, sampled, (frequency, clearance))
+        frequencies[i] = where(frequency > where(discrete, FEW_ROUNDINGS, 0.0), frequency, np.inf)
+        weights[i], lowest = clearance, minimum(frequencies[i], lowest)
+    lowest = where(lowest < np.inf, lowest, 1.0)
+    frequencies[n] = 0.5 * lowest
+    central = CENTRE_CLEARANCE * where(discrete, minimum(lowest, np.pi), lowest)
+    weight, following = splat(1.0), splat(0.0)
+    for i in range(n):
+        at_centre = taxicab(poles[i] - where(discrete, 1.0, 0.0)) == 0.0
+        weight = weights[i] = where(powers[i] > 1.0, weight, 1.0) / where(at_centre, central, weights[i])
+        frequencies[i] = where(frequencies[i] < np.inf, frequencies[i], frequencies[n])
+        after[n - 1 - i] = following
+        following = where(powers[n - 1 - i] > 1.0, following + 1.0, 0.0)
+
+
+@kernel
+def _series_at(tiles: _Scratch, n: int, i: int, count: int, zero_count: int, length: int) -> None:
+    """Expand the loaded polynomial, over the factors of the other poles, about pole i."""
+    z, values, sizes = tiles.poles[i], tiles.series.values, tiles.series.sizes
+    taylor_at(tiles.coefficients, count, z, length, tiles.series)
+    for order in range(length):
+        sizes[order] = taxicab(values[order]) + ROUNDING * (n + 1) * sizes[order]
+    for j in range(zero_count):
+        gap = z - tiles.zeros[j]
+        distance = abs(gap)
+        used, carry, carried_size = tiles.zeros[j].real == tiles.zeros[j].real, splat(0j), splat(0.0)
+        for order in range(length):
+            value, size = values[order], sizes[order]
+            product = value * gap + carry, size * distance + carried_size
+            values[order], sizes[order] = where(used, product, (value, size))
+            carry, carried_size = value, size
+    square = splat(1.0)  # of the product of the inverse gaps, which the sizes leave out until the end
+    for j in range(n):
+        other = (tiles.after[i] < j - i) | (tiles.powers[i] <= i - j)
+        inverse = where(other, 1.0 / (z - tiles.poles[j]), 1.0)
+        square *= norm(inverse)
+        carry, carried_size = splat(0j), splat(0.0)
+        for order in range(length):
+            value = values[order] = (values[order] - carry) * inverse
+            size = sizes[order] = sizes[order] + carried_size
+            carry, carried_size = where(other, (value, size * taxicab(inverse)), (0j, 0.0))
+    scale = where((square < SAFE_SQUARE) & (square > 1 / SAFE_SQUARE), sqrt(square), np.nan)
+    for order in range(length):
+        sizes[order] *= scale
+
+
+@kernel
+def _expand(polynomial: tuple[Array, Array], rows: Array, n: int, time: Lanes, tiles: _Scratch, terms: Tile) -> Lanes:
+    """Write the terms of a polynomial over the poles' factors, and their slack. Returns the exponent of their unit."""
+    coefficients, zeros = polynomial
+    count, zero_count = min(coefficients.shape[1], n + 1), min(zeros.shape[1] // 2, n)
+    level, factors = load_coefficients(coefficients, rows, count, time, tiles.coefficients), splat(0.0)
+    for j in range(zero_count):
+        zero = tiles.zeros[j] = scale_by(join(gather(zeros, rows, 2 * j), gather(zeros, rows, 2 * j + 1)), -time)
+        factors += where(zero.real == zero.real, 1.0, 0.0)
+    for i in range(n):
+        z, length = tiles.poles[i], 1
+        above = z.imag > 0.0
+        while bits(~above & (tiles.after[i] >= length)):
+            length += 1
+        # A lane in the middle of a chain finds the same series again, up to the order that it needs.
+        if bits(~above & (tiles.powers[i] == 1.0)):
+            _series_at(tiles, n, i, count, zero_count, length)
+        term, slack = splat(0j), splat(np.nan)
+        for order in range(length):
+            found = tiles.series.values[order], tiles.series.sizes[order] * _PER_FACTOR * (factors + n + 2.0)
+            term, slack = where(~above & (tiles.after[i] == order), found, (term, slack))
+        back, multiplicity = 1, tiles.powers[i] + tiles.after[i]
+        while back <= i and bits(above & (multiplicity >= back)):
+            mirrored = above & (multiplicity == back) & (taxicab(z - conj(tiles.poles[i - back])) == 0.0)
+            term, slack = where(mirrored, (conj(terms[i - back]), tiles.slack[i - back]), (term, slack))
+            back += 1
+        terms[i], tiles.slack[i] = join(term.real, where(z.imag == 0.0, 0.0, term.imag)), slack
+    return level + time * (factors - n)
+
+
+@kernel
+def _peak(tiles: _Scratch, n: int, direct: Lanes, discrete: Mask) -> Lanes:
+    """The largest squared response at the probes of `tiles.frequencies`."""
+    peak = splat(0.0)
+    for i in range(n + 1):
+        if i and not bits(tiles.frequencies[i] != tiles.frequencies[i - 1]):
+            continue
+        s = tiles.frequencies[i] * (OFFSET + 1j)
+        if bits(discrete):
+            s = where(discrete, sampled_probe(tiles.frequencies[i]), s)
+        total, chain = join(direct, 0.0), splat(0j)
+        for j in range(n - 1, -1, -1):
+            chain = (chain + tiles.terms[j]) / (s - tiles.poles[j])
+            total, chain = where(tiles.powers[j] == 1.0, (total + chain, 0j), (total, chain))
+        peak = maximum(norm(total), peak)
+    return peak
+
+
+@kernel
+def _solve_tile(
+    rows: Array,
+    n: int,
+    given: tuple[Array, ...],
+    restructured: bool,
+    max_cond: float,
+    out: tuple[Array, ...],
+    work: Array,
+) -> None:
+    num, num_roots, den, den_roots, top, top_roots, poles, directs, discrete_rows = given
+    residues, powers, error = out
+    tiles, discrete = _lay_out(work, n + 1), mask_of(discrete_rows, rows)
+    time = load_roots(poles, rows, n, discrete, tiles.poles)
+    _survey(tiles, n, discrete)
+    lead = gather(den, rows, max(den.shape[1] - n - 1, 0))
+    lead_exponent = exponent_of(lead)
+    lead = scale_by(lead, -lead_exponent)
+
+    unit, pole_error = _expand((den, den_roots), rows, n, time, tiles, tiles.terms), splat(0.0)
+    for i in range(n):
+        pole_error += (taxicab(tiles.terms[i]) + tiles.slack[i]) * tiles.weights[i]
+    pole_error = scale_by(pole_error / abs(lead), unit - lead_exponent)
+
+    given_unit = _expand((num, num_roots), rows, n, time, tiles, tiles.given_terms) if restructured else unit
+    unit = _expand((top, top_roots), rows, n, time, tiles, tiles.terms)
+    direct = scale_by(gather(directs, rows, 0) * lead, lead_exponent - unit)
+    term_error, good = EPS * abs(direct), splat(True)
+    for i in range(n):
+        term = tiles.terms[i]
+        change = taxicab(scale_by(tiles.given_terms[i], given_unit - unit) - term) if restructured else splat(0.0)
+        term_error += (where(change > 0.0, 2.0, 1.0) * tiles.slack[i] + change) * tiles.weights[i]
+        exponent = unit - lead_exponent + time * tiles.powers[i]
+        good &= abs(exponent) < SAFE_EXPONENT
+        scatter(residues, rows, i, scale_by(join(term.real / lead, term.imag / lead), exponent) + 0j)
+        for lane in range(LANES):
+            powers[rows[lane], i] = tiles.powers[i, lane]
+
+    peak = _peak(tiles, n, direct, discrete)
+    good &= (term_error == 0.0) | ((peak < SAFE_SQUARE) & (peak > 1 / SAFE_SQUARE))
+    if max_cond < np.inf:
+        good &= uncrowded(tiles.poles, n, where(discrete, 1.0, 0.0), max_cond)
+    estimate = pole_error + where(term_error == 0.0, 0.0, term_error / (PEAK_SHARE * sqrt(peak)))
+    scatter(error, rows, 0, where(good, estimate, np.nan))
+
+
+@entry
+def expand_over_poles(
+    rows: Array, n: int, num: Array, num_roots: Array, den: Array, den_roots: Array, top: Array, top_roots: Array,
+    restructured: bool, poles: Array, direct: Array, discrete: Array, max_cond: float,
+    residues: Array, powers: Array, error: Array,
+) -> None:  # fmt: skip
+    """Write the residues, powers and error bound (NaN if there is none) of the given rows, all of order n.
+
+    Each polynomial is its coefficients times the factors of its roots, which NaN pads. `top` is the
+    numerator to expand; unless `restructured`, it is `num`. Roots and the sorted `poles` are float
+    views of complex numbers, and `direct` and `error` are columns.
+    """
+    tile_rows, work = np.empty(LANES, np.int64), np.empty((_SCRATCH_ROWS * (n + 1) + 1, LANES))
+    given = num, num_roots, den, den_roots, top, top_roots, poles, direct, discrete
+    for first in range(0, rows.size, LANES):
+        next_tile(rows, first, tile_rows)
+        _solve_tile(tile_rows, n, given, restructured, max_cond, (residues, powers, error), work)

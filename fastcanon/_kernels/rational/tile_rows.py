@@ -1,0 +1,58 @@
+"""Bringing chosen rows into a tile, one system a lane, in units that are powers of two."""
+
+import numpy as np
+
+from fastcanon._kernels.arithmetic import exponent_of, floor, join, maximum, scale_by, taxicab, where
+from fastcanon._simd.jit import Array, inlined, kernel
+from fastcanon._simd.lanes import LANES, Lanes, Mask
+from fastcanon._simd.tiles import Tile, from_bits, gather, splat
+
+SAFE_SQUARE = 1e280  # a square within this factor of 1 has neither overflowed nor lost digits
+SAFE_EXPONENT = 400.0  # units within this power of two cannot push a significant result out of range
+
+
+@inlined
+def mask_of(flags: Array, rows: Array) -> Mask:
+    """flags[rows], where an empty array stands for all false."""
+    word = 0
+    for lane in range(LANES if flags.size else 0):
+        word |= flags[rows[lane]] << lane
+    return from_bits(word)
+
+
+@kernel
+def next_tile(rows: Array, first: int, tile_rows: Array) -> None:
+    """Take LANES rows from `first` on; the last row fills what is left over."""
+    for lane in range(LANES):
+        tile_rows[lane] = rows[min(first + lane, rows.size - 1)]
+
+
+@kernel
+def load_roots(parts: Array, rows: Array, n: int, discrete: Mask, roots: Tile) -> Lanes:
+    """Load n roots from a float view of a complex table, over a power of two. Returns its exponent.
+
+    That is their mean exponent in continuous time, and 0 in discrete time.
+    """
+    total, count = splat(0.0), splat(0.0)
+    for i in range(n):
+        root = roots[i] = join(gather(parts, rows, 2 * i), gather(parts, rows, 2 * i + 1))
+        counted = (taxicab(root) > 0.0) & ~discrete
+        total += where(counted, exponent_of(root), 0.0)
+        count += where(counted, 1.0, 0.0)
+    time = floor(total / maximum(count, 1.0) + 0.5)
+    for i in range(n):
+        roots[i] = scale_by(roots[i], -time)
+    return time
+
+
+@kernel
+def load_coefficients(table: Array, rows: Array, count: int, time: Lanes, scaled: Tile) -> Lanes:
+    """Load the last `count` columns, with the largest near 1. Returns g of p(2^time x) = 2^g scaled(x)."""
+    level = splat(-np.inf)
+    for k in range(count):
+        value = scaled[k] = gather(table, rows, table.shape[1] - count + k)
+        level = maximum(where(value != 0.0, exponent_of(value) + time * (count - 1 - k), -np.inf), level)
+    level = where(level > -np.inf, level, 0.0)
+    for k in range(count):
+        scaled[k] = scale_by(scaled[k], time * (count - 1 - k) - level)
+    return level
