@@ -1,8 +1,12 @@
 """Deflating the infinite eigenvalues of a pencil sE - A by elimination.
 
 Each stage makes E diagonal by rook pivoting. The equations that this leaves without a derivative are constraints,
-and each is solved for one state: if possible for one that has no derivative, so that the others keep their meaning.
-This is Van Dooren's staircase with elementary steps in place of rotations, so zeros stay zeros and units do not matter.
+and each is solved for one state. This is Van Dooren's staircase with elementary steps in place of rotations, so zeros
+stay zeros and units do not matter.
+
+Ordinarily the states keep their meaning: E is cleared by combining equations, and a constraint is solved for a state
+that has no derivative, if it can be. A very fast mode may then swamp the entries that make the slow ones. A `graded`
+reduction combines states too and solves for the largest entry, which gives such a mode a state of its own.
 """
 
 import math
@@ -34,6 +38,7 @@ class Pivots(NamedTuple):
     columns: Array  # and of each column
     equations: Array  # for each column, the row of its pivot
     deflated: Array  # the deflated columns, in turn
+    graded: bool
 
 
 class Repair(NamedTuple):
@@ -106,7 +111,7 @@ def _pivot_open_rows(table: Tableau, n: int, part: int, pivots: Pivots, last_sta
             for i in range(n):
                 if i != row and pivots.rows[i] != DEFLATED:
                     clear_by_row(table, part, i, row, column)
-            for j in range(n):
+            for j in range(n if part == A_PART or pivots.graded else 0):
                 if j != column and pivots.columns[j] != DEFLATED:
                     clear_by_column(table, part, row, column, j)
             pivots.equations[column] = row
@@ -140,7 +145,11 @@ def deflate(table: Tableau, n: int, pivots: Pivots, repair: Repair) -> int:
         if not constraints:
             return deflated
         expected = deflated + constraints
-        for last_stage in (OPEN, PIVOTED):
+        for column in range(n):
+            for j in range(n if pivots.columns[column] == PIVOTED else 0):
+                if pivots.columns[j] == OPEN:
+                    clear_by_column(table, E_PART, pivots.equations[column], column, j)
+        for last_stage in range(PIVOTED if pivots.graded else OPEN, DEFLATED):
             deflated = _pivot_open_rows(table, n, A_PART, pivots, last_stage, deflated)
         if deflated < expected:
             return SINGULAR_PENCIL

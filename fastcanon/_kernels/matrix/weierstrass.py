@@ -159,7 +159,7 @@ def _unload(table: Tableau, layout: Layout, part: int, top: int, left: int, move
 
 @entry
 def find_weierstrass_form(
-    E: Array, A: Array, B: Array, C: Array, D: Array, centre: float, weights: Array,
+    E: Array, A: Array, B: Array, C: Array, D: Array, centre: float, graded: bool, weights: Array,
     new_e: Array, new_a: Array, new_b: Array, new_c: Array, direct: Array, finite: Array, integrators: Array,
 ) -> None:  # fmt: skip
     """Columns of B and rows of C beyond D's are carried along. `weights` are normal numbers, DIRECTIONS a row.
@@ -176,7 +176,8 @@ def find_weierstrass_form(
     table = Tableau(values[:cells], slopes[:cells], sizes[:cells], height, width)
     copy = Tableau(values[cells:], slopes[cells:], sizes[cells:], side, side)
     marks, gradients = np.zeros((7, height + width), np.int64), np.zeros((DIRECTIONS + 1, DIRECTIONS), A.dtype)
-    pivots, repair = Pivots(marks[0], marks[1], marks[2], marks[3]), Repair(gradients[0], gradients[1:], marks[4])
+    pivots = Pivots(marks[0], marks[1], marks[2], marks[3], graded)
+    repair = Repair(gradients[0], gradients[1:], marks[4])
     rows, columns = marks[5], marks[6]
     for k in range(height + width):
         rows[k] = columns[k] = k

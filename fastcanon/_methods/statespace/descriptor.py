@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,9 +16,10 @@ from fastcanon._methods.forms import MAX_COND
 from fastcanon._methods.matrices import identities
 from fastcanon._methods.statespace.expansion import expand_state_space
 from fastcanon._methods.statespace.modal import ordinary_modes
-from fastcanon._methods.statespace.pencil import divided_by_e, weierstrass
-from fastcanon._models.batch import Array, B, mark, merge
+from fastcanon._methods.statespace.pencil import Weierstrass, divided_by_e, weierstrass
+from fastcanon._models.batch import Array, B, has_values, mark, merge, overwrite, verdict
 from fastcanon._models.kinds import StateSpace
+from fastcanon._models.results import Plain
 from fastcanon._models.rewrite import M
 from fastcanon._models.status import Status
 
@@ -45,20 +46,22 @@ class Parts(NamedTuple):
 
     def verify(self, result: M) -> M:
         """The result, judged by its measured distance from the descriptor models."""
-        return ProbedResponse(self.source, _poles(self.finite)).verify(result)
+        return ProbedResponse(self.source, _poles(self.finite), exact_poles=True).verify(result)
 
 
 def through_parts(model: StateSpace, work: Callable[[Parts], B], transformation: bool = False) -> B:
     """`work` on the parts of a uniform descriptor part."""
-    divided, verdicts = divided_by_e(model)
-    refused = verdicts == REFUSED
-    if not refused.any():
-        return work(_regular_parts(model, divided, verdicts, transformation))
-    results = [(refused, _through_weierstrass(take(model, refused), work, transformation))]
-    if (served := ~refused).any():
-        parts = _regular_parts(take(model, served), take(divided, served), verdicts[served], transformation)
-        results.append((served, work(parts)))
-    return merge(results, len(model))
+    finite, verdicts = divided_by_e(model)
+    error = _rounding_error(model, finite, verdicts)
+    count, n, _ = finite.A.shape
+    finite = replace(finite, transformation=identities(count, n) if transformation else None)
+    parts = Parts(model, judge(finite, error), _states(finite, finite.A, slice(n, n)), finite.D[:, None])
+    if (served := error <= HARMLESS).all():
+        return work(parts)
+    results = [(~served, _through_weierstrass(take(model, ~served), work, transformation))]
+    if served.any():
+        results.append((served, work(parts.take(served))))
+    return merge(results, count)
 
 
 def standard(model: StateSpace) -> StateSpace:
@@ -66,46 +69,63 @@ def standard(model: StateSpace) -> StateSpace:
     return model if model.E is None else through_parts(model, lambda parts: parts.proper)
 
 
-def _regular_parts(source: StateSpace, finite: StateSpace, verdicts: Array, transformation: bool) -> Parts:
-    count, n, _ = finite.A.shape
-    direct, error = finite.D[:, None], np.zeros(count)
+def _rounding_error(source: StateSpace, finite: StateSpace, verdicts: Array) -> Array:
+    """What dividing by E has cost the response; infinite where it was refused."""
+    error = np.where(verdicts == REFUSED, np.inf, 0.0)
     if (rounded := verdicts == ROUNDED).any():
         # The bound of the quick modal form allows for several roundings of every entry, and these have had one.
-        error = np.where(rounded, ordinary_modes(replace(finite, K=None), True, MAX_COND, HARMLESS).error, 0.0)
+        part = replace(finite if rounded.all() else take(finite, rounded), K=None)
+        error[rounded] = ordinary_modes(part, True, MAX_COND, HARMLESS).error
     if len(rows := np.flatnonzero(np.isnan(error))):
         part = take(finite, rows)
-        error[rows] = _distance(take(source, rows), part, direct[rows], _poles(part))
-    finite = replace(finite, transformation=identities(count, n) if transformation else None)
-    return Parts(source, judge(finite, error), _states(finite, finite.A, slice(n, n)), direct)
+        error[rows] = _distance(take(source, rows), part, part.D[:, None], _poles(part))
+    return error
 
 
 def _through_weierstrass(model: StateSpace, work: Callable[[Parts], B], transformation: bool) -> B:
-    form, direct, integrators = weierstrass(model, transformation)
+    """Rows that lose digits in their own states are reduced again, graded, and the better result is kept."""
+    form = _measured_form(model, transformation, graded=False)
+    if len(rows := np.flatnonzero((form.loss > HARMLESS) & has_values(form))):
+        other = _measured_form(take(model, rows), transformation, graded=True)
+        better = has_values(other) & (other.order == form.order[rows]) & (other.loss < form.loss[rows])
+        form = overwrite(form, rows[better], take(other, better))
 
-    def split(leading: StateSpace, rows: Array) -> B:
-        whole: Any = take(form, rows)
-        source, order, n = take(model, rows), leading.A.shape[1], whole.A.shape[1]
-        finite = replace(_states(whole, whole.A, slice(0, order)), D=direct[rows, -1])
-        poles = _poles(finite)
-        finite = judge(finite, _distance(source, finite, direct[rows], poles))
-        unfaithful = at_centre(poles, is_discrete(model)).sum(axis=1) != integrators[rows]
-        finite = mark(finite, unfaithful, Status.INACCURATE)
-        return work(Parts(source, finite, _states(whole, whole.E, slice(order, n)), direct[rows]))
+    def split(leading: Weierstrass, rows: Array) -> B:
+        whole = take(form, rows)
+        infinite = _states(whole, whole.E, slice(leading.A.shape[1], whole.A.shape[1]))
+        finite = judge(_finite_part(whole, leading.A.shape[1]), whole.loss)
+        return work(Parts(take(model, rows), finite, infinite, whole.polynomial[:, ::-1]))
 
-    return in_parts(mark_overflow(form), split, np.arange(len(model)))
+    return in_parts(form, split, np.arange(len(model)))
+
+
+def _measured_form(model: StateSpace, transformation: bool, graded: bool) -> Weierstrass:
+    form = mark_overflow(weierstrass(model, transformation, graded))
+
+    def measure(leading: Weierstrass, rows: Array) -> Plain:
+        whole = take(form, rows)
+        poles = _poles(finite := _finite_part(whole, leading.A.shape[1]))
+        distance = _distance(take(model, rows), finite, whole.polynomial[:, ::-1], poles)
+        faithful = at_centre(poles, is_discrete(model)).sum(axis=1) == whole.integrators
+        return Plain(values=np.where(faithful & ~np.isnan(distance), distance, np.inf), **verdict(whole))
+
+    return replace(form, loss=in_parts(form, measure, np.arange(len(model))).values)
+
+
+def _finite_part(form: Weierstrass, order: int) -> StateSpace:
+    return replace(_states(form, form.A, slice(0, order)), D=form.polynomial[:, 0].copy())
 
 
 def _states(model: StateSpace, square: Array, states: slice) -> StateSpace:
     """The standard model of some states, whose A is their block of `square`."""
-    return replace(
-        model,
+    return StateSpace(
         A=square[:, states, states].copy(),
         B=model.B[:, states].copy(),
         C=model.C[:, :, states].copy(),
-        E=None,
+        D=model.D,
         K=None if model.K is None else model.K[:, states].copy(),
         transformation=None if model.transformation is None else model.transformation[:, states].copy(),
-        order=np.full(len(model), states.stop - states.start, np.int32),
+        **verdict(model) | {"order": np.full(len(model), states.stop - states.start, np.int32)},
     )
 
 
@@ -115,7 +135,7 @@ def _poles(finite: StateSpace) -> Array:
 
 def _distance(source: StateSpace, finite: StateSpace, direct: Array, poles: Array) -> Array:
     """The response error of a finite part and its polynomial."""
-    probed = ProbedResponse(source, poles)
+    probed = ProbedResponse(source, poles, exact_poles=True)
     points, polynomial = probed.points[:, None], np.zeros_like(probed.response)
     for k in range(direct.shape[1] - 1):
         polynomial = (polynomial + direct[:, k].reshape(*polynomial.shape[:2], 1)) * points

@@ -1,8 +1,7 @@
 """Reducing the pencils of uniform descriptor parts. Nothing here measures what rounding the result costs."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,12 +16,14 @@ from fastcanon._models.status import Status
 _WEIGHTS = 4093  # a prime, so that few entries of a pencil share their random weights
 
 
-class Weierstrass(NamedTuple):
-    """A = diag(F, I) and E = diag(I, N), with N strictly upper triangular."""
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Weierstrass(StateSpace):
+    """A = diag(F, I) and E = diag(I, N), with N strictly upper triangular. `order` counts the finite eigenvalues."""
 
-    form: StateSpace  # its `order` counts the finite eigenvalues
-    direct: Array  # the descending coefficients, (rows, k, p, m), of D + C (sN - I)^-1 B
+    E: Array
+    polynomial: Array  # the ascending coefficients, (rows, k, p, m), of D + C (sN - I)^-1 B
     integrators: Array  # how many poles the pencil has at s = 0 or z = 1, within rounding
+    loss: Array  # the response error, once it is measured
 
 
 def divided_by_e(model: StateSpace) -> tuple[StateSpace, Array]:
@@ -40,7 +41,8 @@ def _weights(directions: int) -> Array:
     return np.random.default_rng(0).standard_normal((_WEIGHTS, directions))
 
 
-def weierstrass(model: StateSpace, transformation: bool) -> Weierstrass:
+def weierstrass(model: StateSpace, transformation: bool, graded: bool) -> Weierstrass:
+    """`deflation` says what a `graded` reduction is."""
     # Imported on use, since a well-conditioned E never needs it.
     from fastcanon._kernels.matrix.deflation import SINGULAR_PENCIL
     from fastcanon._kernels.matrix.tableau import DIRECTIONS
@@ -56,7 +58,7 @@ def weierstrass(model: StateSpace, transformation: bool) -> Weierstrass:
     direct = np.zeros((count, max(n, 1), p, m), dtype)
     finite, integrators = np.zeros((2, count), np.int32)
     centre = float(is_discrete(model))
-    find_weierstrass_form(*given, centre, _weights(DIRECTIONS), E, A, B, C, direct, finite, integrators)
+    find_weierstrass_form(*given, centre, graded, _weights(DIRECTIONS), E, A, B, C, direct, finite, integrators)
 
     singular = finite == SINGULAR_PENCIL
     form = replace(model, A=A, E=E, B=B, C=C[:, :p].copy(), **verdict(model) | {"order": finite})
@@ -65,4 +67,5 @@ def weierstrass(model: StateSpace, transformation: bool) -> Weierstrass:
         usable = ~singular & np.isfinite(C).all(axis=(1, 2))
         form = replace(form, transformation=np.linalg.inv(np.where(usable[:, None, None], C[:, p:], np.eye(n))))
     degree = np.flatnonzero(direct.any(axis=(0, 2, 3))).max(initial=0)
-    return Weierstrass(form, direct[:, degree::-1] + 0, integrators)
+    polynomial = direct[:, : degree + 1] + 0
+    return Weierstrass(**vars(form), polynomial=polynomial, integrators=integrators, loss=np.zeros(count))
