@@ -48,7 +48,7 @@ def as_lists(values: np.ndarray) -> pa.Array:
 def write_sweep(path, rows: int) -> None:
     """The order-8 sweep as a Parquet file with row groups of a million."""
     schema = pa.schema({"id": pa.int64(), "num": pa.list_(pa.float64()), "den": pa.list_(pa.float64())})
-    with pq.ParquetWriter(path, schema) as writer:
+    with pq.ParquetWriter(path, schema, write_page_checksum=True) as writer:
         for start in range(0, rows, _GROUP_ROWS):
             num, den = sweep(min(_GROUP_ROWS, rows - start), 8, seed=start)
             writer.write_table(pa.table([start + np.arange(len(num)), as_lists(num), as_lists(den)], schema=schema))

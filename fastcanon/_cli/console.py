@@ -5,6 +5,7 @@ import os
 import signal
 import sys
 import threading
+import warnings
 from collections.abc import Callable, Iterator
 
 from fastcanon._simd import notice
@@ -36,22 +37,34 @@ def usage_errors() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def running(quiet: bool) -> Iterator[None]:
-    """Announce compilation, and end with one line where the work cannot be done."""
-    handles_signals = threading.current_thread() is threading.main_thread()
-    earlier = signal.signal(signal.SIGTERM, signal.default_int_handler) if handles_signals else None
+def _signals_as_interrupts() -> Iterator[None]:
+    """Let a kill or a closed terminal unwind like Ctrl-C. A signal that is ignored, as under nohup, stays so."""
+    earlier = {}
+    if threading.current_thread() is threading.main_thread():
+        for name in ("SIGTERM", "SIGHUP"):
+            if (number := getattr(signal, name, None)) and signal.getsignal(number) == signal.SIG_DFL:
+                earlier[number] = signal.signal(number, signal.default_int_handler)
     try:
-        with notice.shown(not quiet):
+        yield
+    finally:
+        for number, handler in earlier.items():
+            signal.signal(number, handler)
+
+
+@contextlib.contextmanager
+def running(quiet: bool) -> Iterator[None]:
+    """Announce compilation and warnings, and end with one line where the work cannot be done."""
+    try:
+        with _signals_as_interrupts(), notice.shown(not quiet), warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_where, **_how: None if quiet else say(message)
             yield
     except (OSError, ValueError, ImportError, MemoryError) as cause:
         say(" ".join(str(cause).splitlines()) or "out of memory: free some, or use fewer --threads")
         raise SystemExit(COULD_NOT_RUN) from None
-    except KeyboardInterrupt:
-        say("interrupted; no output was replaced. A folder job goes on with --resume")
+    except KeyboardInterrupt as cause:
+        with contextlib.suppress(OSError):  # the terminal may be gone
+            say(f"interrupted; {str(cause) or 'no output was replaced. A folder job goes on with --resume'}")
         os._exit(INTERRUPTED)  # drafts are gone by now, and a thread may be compiling for a long time yet
-    finally:
-        if handles_signals:
-            signal.signal(signal.SIGTERM, earlier)
 
 
 @contextlib.contextmanager

@@ -7,8 +7,9 @@ import numpy as np
 import pyarrow as pa
 
 from fastcanon._jobs.inputs import InputFile, find_inputs
-from fastcanon._jobs.outputs import check_target, output_format, table_file
+from fastcanon._jobs.outputs import atomic_file
 from fastcanon._jobs.paths import PathLike, Place, errors_naming
+from fastcanon._jobs.writers import output_format, table_writer
 from fastcanon._models.kinds import Model
 from fastcanon._tables.batches import collect, tabulate
 from fastcanon._tables.buffers import from_numpy
@@ -67,7 +68,7 @@ def write(model: Any, target: PathLike, *, overwrite: bool = False, columns: Any
     """Write `to_table(model, columns)` as Parquet or, by the target's suffix, as Arrow."""
     schema, batches = tabulate(model, columns)
     place = Place.of(target)
-    check_target(place, overwrite)
-    with table_file(place, output_format(place, None), schema) as add:
+    kind = output_format(place, None)
+    with atomic_file(place, overwrite) as stream, table_writer(stream, place, kind, schema) as add:
         for batch in batches:
             add(batch)

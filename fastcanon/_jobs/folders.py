@@ -6,14 +6,15 @@ import json
 import os
 import posixpath
 import re
+import stat
 import sys
-from collections.abc import Iterator, Mapping, Sequence
-from pathlib import Path
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
-from fastcanon._jobs.inputs import SUFFIXES, InputFile, format_by_content, format_by_name, is_hidden
-from fastcanon._jobs.outputs import DRAFT, UNWRITABLE, atomic_file
-from fastcanon._jobs.paths import Place, errors_naming, named
+from fastcanon._jobs.formats import SUFFIXES, TABLES, format_by_content, format_by_name, is_hidden
+from fastcanon._jobs.inputs import InputFile
+from fastcanon._jobs.outputs import DRAFT, atomic_file, discard, in_the_way, inherit_access, sync, working_place
+from fastcanon._jobs.paths import UNWRITABLE, Place, errors_naming, named
 
 _MANIFEST = "_job.json"
 # What other writers leave beside their parts, and nobody would miss.
@@ -26,21 +27,24 @@ def output_name(file: InputFile, kind: str, renamed: Mapping[str, str]) -> str:
     *folders, base = file.relative.split("/")
     for k, (key, equals, value) in enumerate(folder.partition("=") for folder in folders):
         folders[k] = renamed.get(key, key) + equals + value if equals else key
-    if (format_by_name(base) or {"stream": "arrow"}.get(file.format, file.format)) != kind:
+    named_as = format_by_name(base)
+    if named_as not in (*TABLES, "csv"):
+        named_as = "arrow" if file.format == "stream" else file.format
+    if named_as != kind:
         suffix = next((suffix for suffix in SUFFIXES if base.lower().endswith(suffix)), "")
         base = f"{base[: len(base) - len(suffix)]}.{kind}"
     return "/".join([*folders, base])
 
 
 class Staging:
-    """The working folder, with a manifest of what is being made from what."""
+    """The working folder, with a manifest of what is being made from what. Its target must be claimed."""
 
     def __init__(self, target: Place, files: Sequence[InputFile], settings: dict[str, Any]) -> None:
         self.target = target
-        self.folder = target.sibling(f".{target.base}.partial")
-        self.parts, self.replaced = (target.sibling(f"{self.folder.base}/{name}") for name in ("parts", "replaced"))
-        infos = {file.relative: file.place.info() for file in files}
-        inputs = {name: [info.size, info.mtime_ns] for name, info in infos.items()}
+        self.folder = working_place(target, "partial")
+        self.parts = target.sibling(f"{self.folder.base}/parts")
+        self.replaced = target.sibling(f"{self.folder.base}/replaced")
+        inputs = {file.relative: file.stamp for file in files}
         self.manifest = json.loads(json.dumps({"settings": settings, "inputs": inputs}))
 
     def is_started(self) -> bool:
@@ -55,7 +59,11 @@ class Staging:
             errors_naming(self.target),
             self.target.system.open_input_stream(self.folder.child(_MANIFEST).path) as stream,
         ):
-            earlier = json.loads(stream.read())
+            text = stream.read()
+        try:
+            earlier = json.loads(text)
+        except ValueError:
+            raise refusal(self.target, "the record of the interrupted job is damaged") from None
         for part, what in (("settings", "the option"), ("inputs", "the input")):
             then, now = earlier[part], self.manifest[part]
             if changed := sorted(key for key in then.keys() | now.keys() if then.get(key) != now.get(key)):
@@ -64,73 +72,82 @@ class Staging:
 
     def check_replaceable(self, overwrite: bool) -> None:
         target = self.target
-        present = [name for name in target.files() if not _MARKER.search(name)] if target.is_folder() else []
+        listed = target.files() if target.is_folder() else {}
+        present = [name for name in listed if not (_MARKER.search(name) or DRAFT.search(name))]
         if (present or (target.exists() and not target.is_folder())) and not overwrite:
-            raise named(FileExistsError(f"{target.name}: it exists already: pass --overwrite to replace it"))
+            raise in_the_way(target)
         for name in present:
-            known = format_by_name(name) in ("parquet", "arrow") or format_by_content(target.child(name))
+            known = format_by_name(name) in TABLES or format_by_content(target.child(name)) in TABLES
             if is_hidden(name) or not known:
                 cause = f"replacing it would delete {name}, which is no output"
                 raise named(FileExistsError(f"{target.name}: {cause}: move that, or name another folder"))
 
-    @contextlib.contextmanager
-    def alone(self) -> Iterator[None]:
-        """Keep other jobs on this machine away from the target. A lock dies with its process."""
-        if not (self.target.is_local and sys.platform != "win32"):
-            yield
-            return
-        import fcntl
-
-        with errors_naming(self.target, UNWRITABLE):
-            Path(self.folder.path).mkdir(exist_ok=True)
-            handle = os.open(self.folder.path, os.O_RDONLY)
-        try:
-            try:
-                fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                message = f"{self.target.name}: another job is writing it: wait for that one, or stop it"
-                raise named(OSError(message)) from None
-            except OSError:
-                pass  # a file system without locks
-            try:
-                yield
-            finally:
-                with contextlib.suppress(OSError):
-                    os.rmdir(self.folder.path)  # only if nothing was begun
-        finally:
-            os.close(handle)
-
-    def start(self, may_replace: bool) -> None:
+    def start(self, may_replace: bool, names: Collection[str]) -> None:
+        """Make every folder of the output now, so that a worker that outlives its job can make none."""
+        system = self.target.system
         with errors_naming(self.target, UNWRITABLE):
             if self.folder.exists():
-                self.target.system.delete_dir_contents(self.folder.path)
-            self.target.system.create_dir(self.parts.path)
-            with atomic_file(self.folder.child(_MANIFEST)) as stream:
+                system.delete_dir_contents(self.folder.path)
+            system.create_dir(self.parts.path)
+            self._make_folders(names)
+            with atomic_file(self.folder.child(_MANIFEST), overwrite=True) as stream:
                 stream.write(json.dumps({**self.manifest, "may_replace": may_replace}).encode())
 
-    def commit(self) -> None:
+    def resume(self, names: Collection[str]) -> None:
+        remove_all_drafts(self.parts)
+        with errors_naming(self.target, UNWRITABLE):
+            self._make_folders(names)
+
+    def _make_folders(self, names: Collection[str]) -> None:
+        for folder in _folders(names):
+            self.target.system.create_dir(self.parts.child(folder).path)
+            inherit_access(self.parts.child(folder), self.target.child(folder), also=stat.S_IRWXU)
+
+    def commit(self, names: Collection[str]) -> None:
+        """Put the parts of these names, and nothing else, in the target's place."""
         system, target = self.target.system, self.target
         with errors_naming(target, UNWRITABLE):
-            finished = self.parts.files()
-            for name in filter(DRAFT.search, list(finished)):
-                system.delete_file(finished.pop(name).path)
-            if not target.is_local:  # an object store renames no folders
-                for name, info in finished.items():
+            for name, info in self.parts.files().items():
+                if name not in names:
+                    discard(Place(system, info.path, name))
+            if target.is_local:
+                self._swap_in(names)
+                remove_all_drafts(target)  # a worker of an earlier job may have begun one just now
+            else:  # an object store renames no folders
+                for name in names:
                     system.create_dir(posixpath.dirname(target.child(name).path))
-                    system.move(info.path, target.child(name).path)
+                    system.move(self.parts.child(name).path, target.child(name).path)
                 for name, info in target.files().items():
-                    if name not in finished:
+                    if name not in names:
                         system.delete_file(info.path)
-            elif not target.exists():
+        discard(self.folder)
+
+    def _swap_in(self, names: Collection[str]) -> None:
+        target = self.target
+        for folder in _folders(names):
+            sync(self.parts.child(folder))
+        if not target.exists():
+            os.rename(self.parts.path, target.path)
+        else:
+            # The old output must never be taken for finished parts.
+            target.system.delete_file(self.folder.child(_MANIFEST).path)
+            sync(self.folder)
+            if not _exchange(self.parts.path, target.path):
+                os.rename(target.path, self.replaced.path)
                 os.rename(self.parts.path, target.path)
-            else:
-                # The old output must never be taken for finished parts.
-                system.delete_file(self.folder.child(_MANIFEST).path)
-                if not _exchange(self.parts.path, target.path):
-                    os.rename(target.path, self.replaced.path)
-                    os.rename(self.parts.path, target.path)
-        with contextlib.suppress(OSError):
-            system.delete_dir(self.folder.path)
+        sync(target.sibling(""))
+
+
+def _folders(names: Collection[str]) -> list[str]:
+    """All that lead to these relative paths, the outer ones first. The top one has the empty name."""
+    paths = [name.split("/") for name in names]
+    return sorted({"/".join(path[:depth]) for path in paths for depth in range(len(path))})
+
+
+def remove_all_drafts(folder: Place) -> None:
+    with contextlib.suppress(OSError):
+        for name in filter(DRAFT.search, folder.files()):
+            discard(folder.child(name))
 
 
 def refusal(target: Place, reason: str, finished: bool = False) -> Exception:

@@ -1,184 +1,161 @@
 """The files of a job's input, and their rows in batches of bounded size."""
 
-import posixpath
-import re
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+import warnings
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
-from urllib.parse import unquote
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 
+from fastcanon._jobs.arrow_file import ArrowFile
+from fastcanon._jobs.formats import TABLES, foreign_kind, format_by_content, format_by_name, is_hidden
+from fastcanon._jobs.lakes import lake_notices
+from fastcanon._jobs.parquet_file import ParquetFile
+from fastcanon._jobs.partitions import with_partition_dt
 from fastcanon._jobs.paths import Place, errors_naming, named
+from fastcanon._jobs.reader import Reader
 from fastcanon._tables.sources import Reading
 
-SUFFIXES = {
-    **dict.fromkeys((".parquet", ".parq", ".pq"), "parquet"),
-    **dict.fromkeys((".arrow", ".arrows", ".feather", ".ipc"), "arrow"),
-    **dict.fromkeys((".csv", ".tsv", ".csv.gz", ".tsv.gz"), "csv"),
-}
-_MAGIC = {b"PAR1": "parquet", b"ARROW1": "arrow", b"\xff\xff\xff\xff": "stream"}
 _BATCH_BYTES = 4 * 2**20
-_FIRST_ROWS = 256
+# Parquet keeps a kilobyte of notes on each column of each row group until the file is closed.
+# So a wide table needs larger batches: one more share for so many columns, up to a limit.
+_COLUMNS_A_SHARE = 160
+_MOST_SHARES = 12
+_VIEW_BYTES = 256  # taken for a row of a view, of which Arrow counts the whole parent
 _LEFTOVERS = (".tmp", ".bak", ".part", ".partial", ".old", ".orig", "~")
-_DATE_TEXT = re.compile(r"\d{4}[-/]\d\d?([-/ T].*)?")
-_DATE = re.compile(r"(19|20)\d{2}[01]\d[0-3]\d(\d\d)?")
+# A folder gives the first of these classes that it has: beside tables, other files are notes and parameters.
+_CLASSES = ((*TABLES, "csv"), ("npz", "mat"), ("text",))
 
 
-def format_by_name(name: str) -> str | None:
-    return next((kind for suffix, kind in SUFFIXES.items() if name.lower().endswith(suffix)), None)
+def _reader(place: Place, kind: str, reading: Reading, alone: bool) -> Reader:
+    if kind in TABLES:
+        return ParquetFile(place) if kind == "parquet" else ArrowFile(place, is_stream=kind == "stream")
+    if kind in ("npz", "mat"):
+        from fastcanon._jobs.arrays.file import ArrayFile
 
+        return ArrayFile(place, kind, reading, keep=alone)
+    from fastcanon._jobs.text.file import TextFile
 
-def is_hidden(relative: str) -> bool:
-    """As for Spark and Arrow: markers, checksums and drafts are not data."""
-    return (
-        any(part[0] in "._" and "=" not in part for part in relative.split("/"))
-        or posixpath.basename(relative)[0] == "."
-    )
-
-
-def format_by_content(place: Place) -> str | None:
-    with errors_naming(place), place.system.open_input_stream(place.path, compression=None) as stream:
-        head = stream.read(8)
-    return next((kind for magic, kind in _MAGIC.items() if head.startswith(magic)), None)
+    return TextFile(place, reading, keep=alone)
 
 
 class InputFile:
-    """A file whose schema has been read. It holds nothing open, so it can go to a worker."""
+    """A file whose schema has been read. `relative` is its path within a folder."""
 
     def __init__(self, place: Place, reading: Reading, relative: str = "") -> None:
-        self.place, self.relative, self.groups, self.csv = place, relative, 1, None
+        self.place = place
+        self.relative = relative
+        self.stamp = place.stamp()
         self.format = format_by_content(place) or format_by_name(place.base) or "csv"
+        self.casts: dict[str, pa.DataType] = {}  # to the types that the other files of a folder have
         with errors_naming(place):
-            self.reading = _with_partition_dt(reading, relative)
-            if self.format == "csv":
-                from fastcanon._jobs.csv_file import CsvFile
+            self.reading = with_partition_dt(reading, relative)
+            try:
+                self.reader = _reader(place, self.format, self.reading, alone=not relative)
+            except (ValueError, OSError):
+                if kind := foreign_kind(place):
+                    raise ValueError(f"it is {kind}") from None
+                raise
+        self.rows = self.reader.rows
+        self.groups = self.reader.groups
+        self.shares = min(max(1, len(self.reader.schema) // _COLUMNS_A_SHARE), _MOST_SHARES)
 
-                self.csv = CsvFile(place, self.reading.columns | ({} if self.reading.dt is None else {"dt": ()}))
-                self.schema, self.rows = self.csv.schema, self.csv.rows
-                return
-            with place.system.open_input_file(place.path) as handle:
-                if self.format == "parquet":
-                    file = _open_parquet(handle)
-                    self.schema, self.rows, self.groups = (
-                        file.schema_arrow,
-                        file.metadata.num_rows,
-                        file.num_row_groups,
-                    )
-                else:
-                    self.schema = self._open_ipc(handle).schema
-                    handle.seek(0)
-                    self.rows = sum(batch.num_rows for batch in self._ipc_batches(handle, fields=[0]))
-
-    def _open_ipc(self, handle: Any, fields: list[int] | None = None) -> Any:
-        options = pa.ipc.IpcReadOptions(included_fields=fields)
-        return (pa.ipc.open_stream if self.format == "stream" else pa.ipc.open_file)(handle, options=options)
-
-    def _ipc_batches(self, handle: Any, fields: list[int] | None = None) -> Iterator[pa.RecordBatch]:
-        reader = self._open_ipc(handle, fields)
-        return iter(reader) if self.format == "stream" else map(reader.get_batch, range(reader.num_record_batches))
+    @property
+    def schema(self) -> pa.Schema:
+        schema = self.reader.schema
+        if not self.casts:
+            return schema
+        return pa.schema([field.with_type(self.casts.get(field.name, field.type)) for field in schema], schema.metadata)
 
     def batches(
-        self, groups: Sequence[int] | None = None, columns: list[str] | None = None, whole: bool = False
+        self, groups: Sequence[int] | None = None, columns: list[str] | None = None
     ) -> Iterator[pa.RecordBatch]:
-        """All rows in order. Parquet can give some `groups` and `columns` alone, and Arrow its batches `whole`."""
+        """All rows in order. Parquet can give some `groups` and `columns` alone."""
         with errors_naming(self.place):
-            if self.csv is not None:
-                yield from self.csv.batches()
-                return
-            with self.place.system.open_input_file(self.place.path) as handle:
-                if self.format == "parquet":
-                    yield from _parquet_batches(handle, groups, columns)
-                    return
-                for batch in self._ipc_batches(handle):
-                    batch.validate(full=True)  # unlike Parquet's, these offsets are used as they come
-                    yield from [batch] if whole else sliced(batch)
+            for batch in self.reader.batches(self.shares * _BATCH_BYTES, groups, columns):
+                for part in sliced(batch, shares=self.shares):
+                    yield self._cast(part) if self.casts else part
+
+    def _cast(self, batch: pa.RecordBatch) -> pa.RecordBatch:
+        for index, field in enumerate(batch.schema):
+            if kind := self.casts.get(field.name):
+                try:
+                    batch = batch.set_column(index, field.with_type(kind), batch.column(index).cast(kind))
+                except (pa.ArrowInvalid, pa.ArrowNotImplementedError) as cause:
+                    raise ValueError(
+                        f"its column {field.name!r} does not fit the type {kind} that other files give it ({cause}): "
+                        "give it one type in all files"
+                    ) from None
+        return batch
+
+    def check_unchanged(self) -> None:
+        if self.place.stamp() != self.stamp:
+            problem = "it changed during the job, or a worker has another file at that path"
+            raise named(OSError(f"{self.place.name}: {problem}: run the job again on a file that stays as it is"))
 
 
-def sliced(batch: pa.RecordBatch) -> Iterator[pa.RecordBatch]:
-    step = max(1, _BATCH_BYTES * batch.num_rows // max(1, batch.get_total_buffer_size()))
-    return (batch.slice(start, step) for start in range(0, batch.num_rows, step))
+def _bytes_of(column: pa.Array) -> int:
+    """Of these rows alone, though they may be a slice of many more."""
+    if pa.types.is_dictionary(column.type):
+        return int(column.indices.nbytes)
+    return _VIEW_BYTES * len(column) if "_view" in str(column.type) else int(column.nbytes)
 
 
-def _open_parquet(handle: Any) -> pq.ParquetFile:
-    # Without a buffer, or with pre-buffering, Arrow holds a whole row group in memory. Spark's timestamps
-    # overflow in Arrow's default of nanoseconds.
-    return pq.ParquetFile(handle, buffer_size=2**20, pre_buffer=False, coerce_int96_timestamp_unit="us")
+def sliced(batch: pa.RecordBatch, columns: Sequence[str] | None = None, shares: int = 1) -> Iterator[pa.RecordBatch]:
+    """Slices in which these columns, or all, take at most about twice the bytes of a batch."""
+    size = sum(map(_bytes_of, batch.columns if columns is None else map(batch.column, columns)))
+    count = min(batch.num_rows, size // (shares * _BATCH_BYTES))
+    if count < 2:
+        yield from [batch] if batch.num_rows else []
+        return
+    step = -(-batch.num_rows // count)
+    for start in range(0, batch.num_rows, step):
+        yield from sliced(batch.slice(start, step), columns, shares)  # the rows may differ greatly in size
 
 
-def _parquet_batches(handle: Any, groups: Sequence[int] | None, columns: list[str] | None) -> Iterator[pa.RecordBatch]:
-    file = _open_parquet(handle)
-    has_text = any(file.schema.column(k).physical_type == "BYTE_ARRAY" for k in range(len(file.schema)))
-    runs: list[tuple[int, list[int]]] = []  # row groups whose rows are about as wide share their batches
-    for index in range(file.num_row_groups) if groups is None else groups:
-        group = file.metadata.row_group(index)
-        size = max(group.total_byte_size, 8 * sum(group.column(k).num_values for k in range(group.num_columns)), 1)
-        if has_text and group.num_rows > _FIRST_ROWS:  # repeated text is far larger than its encoding
-            first = next(file.iter_batches(_FIRST_ROWS, row_groups=[index], columns=columns, use_threads=False))
-            size = max(size, first.nbytes * group.num_rows // first.num_rows)
-        rows = max(1, _BATCH_BYTES * group.num_rows // size)
-        if not runs or not rows / 2 <= runs[-1][0] <= 2 * rows:
-            runs.append((rows, []))
-        runs[-1][1].append(index)
-    # Arrow cannot join the dictionaries of nested columns across row groups.
-    nested_dictionary = any(field.type.num_fields and "dictionary<" in str(field.type) for field in file.schema_arrow)
-    for rows, indices in runs:
-        for run in ([index] for index in indices) if nested_dictionary else [indices]:
-            yield from file.iter_batches(rows, row_groups=run, columns=columns, use_threads=False)
+def _warn(notice: str) -> None:
+    warnings.warn(notice, stacklevel=2)
 
 
-def partitions(relative: str) -> dict[str, str]:
-    return {
-        unquote(key): unquote(value)
-        for key, _, value in (part.partition("=") for part in relative.split("/")[:-1] if "=" in part)
-    }
+def find_inputs(
+    source: Place, reading: Reading, notify: Callable[[str], Any] = _warn
+) -> tuple[list[InputFile], list[str]]:
+    """The files of a source, checked, and the names of those in a folder that hold no table.
 
-
-def _with_partition_dt(reading: Reading, relative: str) -> Reading:
-    """A dataset partitioned by its sample time has that in the path alone."""
-    keys = reading.columns.get("dt", ("dt",)) if reading.dt is None else ()
-    for key, value in partitions(relative).items():
-        if key.lower() in map(str.lower, keys):
-            if _DATE.fullmatch(value):
-                raise ValueError(
-                    f"its partition {key}={value} may be a date or a sample time: give --dt, or --columns dt= for none"
-                )
-            try:
-                dt = 0.0 if value == "__HIVE_DEFAULT_PARTITION__" else float(value)
-            except ValueError:
-                if _DATE_TEXT.fullmatch(value):
-                    break
-                dt = -1.0
-            if not 0 <= dt < float("inf"):
-                raise ValueError(f"its partition {key}={value} is no sample time: give --dt, or --columns dt= for none")
-            return replace(reading, dt=dt, dt_in_path=True)
-    return reading
-
-
-def find_inputs(source: Place, reading: Reading) -> tuple[list[InputFile], list[str]]:
-    """The files of a source, checked, and the names of those in a folder that hold no table."""
+    `notify` is told of whatever may make the rows other than the user expects.
+    """
     if not source.exists():
         raise named(FileNotFoundError(f"{source.name}: there is no such file or folder: check the path"))
-    if not source.is_folder():
-        return [InputFile(source, reading)], []
-    files, others = [], []
-    for relative in (name for name in source.files() if not is_hidden(name)):
-        if format_by_name(relative) or (
-            not relative.endswith(_LEFTOVERS) and format_by_content(source.child(relative))
-        ):
-            files.append(InputFile(source.child(relative), reading, relative))
-        else:
-            others.append(relative)
-    if not files:
-        raise named(FileNotFoundError(f"{source.name}: the folder holds no Parquet, Arrow or CSV file: check the path"))
-    if spreadsheets := [file.csv for file in files if file.csv]:
-        from fastcanon._jobs.csv_file import agree_on_types
-
-        agree_on_types(spreadsheets)
-        for file in files:
-            file.schema = file.csv.schema if file.csv else file.schema
+    files, others = _in_folder(source, reading, notify) if source.is_folder() else ([InputFile(source, reading)], [])
+    if reading.name is not None and all(file.format != "mat" for file in files):
+        raise named(ValueError(f"{source.name}: it is no MATLAB file, so it has no variable to name: leave out --name"))
+    for file in files:
+        for notice in file.reader.notices:
+            notify(f"{file.place.name}: {notice}")
     return files, others
+
+
+def _format_in_folder(place: Place) -> str | None:
+    by_name = format_by_name(place.base)
+    if by_name in _CLASSES[0] or place.base.endswith(_LEFTOVERS):
+        return by_name
+    return format_by_content(place) or by_name
+
+
+def _in_folder(folder: Place, reading: Reading, notify: Callable[[str], Any]) -> tuple[list[InputFile], list[str]]:
+    listed = list(folder.files())
+    for notice in lake_notices(folder, listed):
+        notify(notice)
+    kinds = {name: _format_in_folder(folder.child(name)) for name in listed if not is_hidden(name)}
+    wanted = next((formats for formats in _CLASSES if set(formats) & set(kinds.values())), None)
+    if wanted is None:
+        problem = "the folder holds no Parquet, Arrow, CSV, .npz or .mat file"
+        raise named(FileNotFoundError(f"{folder.name}: {problem}: check the path"))
+    files = [InputFile(folder.child(name), reading, name) for name, kind in kinds.items() if kind in wanted]
+    if texts := [file.reader for file in files if file.format in ("csv", "text")]:
+        from fastcanon._jobs.text.file import agree_on_types
+
+        agree_on_types(texts)
+    return files, [name for name, kind in kinds.items() if kind not in wanted]
 
 
 def dictionaries_of(file: InputFile) -> dict[str, pa.Array]:

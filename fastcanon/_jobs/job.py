@@ -1,6 +1,5 @@
 """The one path from table to table."""
 
-import dataclasses
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
@@ -97,11 +96,13 @@ class Job:
         )
 
     def _table(self, schema: pa.Schema, batches: Any) -> pa.Table:
-        plan, summary, results = self._plan(schema, self._reading), Summary(), []
-        for piece in (piece for batch in batches for part in sliced(batch) for piece in plan.pieces(part)):
-            result, status = plan.apply(*piece, thread_count(self._threads))
+        plan = self._plan(schema, self._reading)
+        summary, results = Summary(), []
+        model = [name for names in plan.source.names.values() for name in names]  # other columns are never copied
+        for piece in (piece for batch in batches for part in sliced(batch, model) for piece in plan.pieces(part)):
+            result, status, fault = plan.apply(*piece, thread_count(self._threads))
             results.append(result)
-            extend(summary, summarise(status))
+            extend(summary, summarise(status, fault))
         self._report(summary)
         return pa.Table.from_batches(results, plan.schema)
 
@@ -122,7 +123,7 @@ class Job:
         ----------
         source, target : paths, or URIs that pyarrow knows
         overwrite : replace an existing output, once the new one is whole
-        resume : finish a folder job that was interrupted, without redoing its finished files
+        resume : finish a folder job that was interrupted, without redoing the files that are finished and sound
         format : "parquet" or "arrow"; by default the target's suffix, or in a folder each input's format
         client : a `distributed.Client` whose workers do the work; they must see both paths
         progress : called with the rows done and the rows in all
@@ -134,7 +135,9 @@ class Job:
         if format is not None:
             choice("format", format, ("parquet", "arrow"))
         settings = {"operation": self._operation, **step_for(self._operation, self._options).options}
-        settings |= {f"input {name}": value for name, value in dataclasses.asdict(self._reading).items()}
+        reading = self._reading
+        given = {"columns": reading.columns, "dt": reading.dt, "variable": reading.variable, **reading.of_files()}
+        settings |= {f"input {name}": value for name, value in given.items()}
         settings |= {"keep_input": self._keep_input, "version": __version__}
         run = Run(self._plan, self._reading, settings, self._threads, overwrite, resume, format, client, progress)
         summary = run(Place.of(source), Place.of(target))

@@ -1,30 +1,46 @@
-"""Writing a file so that it appears whole or not at all."""
+"""Writing a file so that it appears whole or not at all.
+
+Whoever does the work writes a draft, under a hidden name that is never used again. Only the process
+that has claimed the target gives a draft the target's name.
+"""
 
 import contextlib
+import hashlib
 import os
 import re
 import secrets
-from collections.abc import Callable, Iterator, Mapping
+import stat
+import time
+from collections.abc import Iterator
 from typing import Any
 
-import pyarrow as pa
-import pyarrow.parquet as pq
 from pyarrow import fs
 
-from fastcanon._jobs.inputs import format_by_name
-from fastcanon._jobs.paths import Place, errors_naming, named
+from fastcanon._jobs.locks import locked
+from fastcanon._jobs.paths import UNWRITABLE, Place, errors_naming, named
 
-UNWRITABLE = "cannot be written"
 DRAFT = re.compile(r"(?:^|/)\.([^/]*)\.[0-9a-f]{12}\.draft$")
-_OTHER_FORMATS = (".json", ".jsonl", ".txt", ".xls", ".xlsx", ".orc", ".avro", ".npy", ".npz", ".mat", ".h5", ".png")
-_STEM = 150  # characters of the target's name that a draft's keeps, within any file system's limit
+_STEM_BYTES = 200  # of the target's name in that of a working file, within the usual limit of 255
+_ABANDONED_SECONDS = 24 * 3600  # without a lock, only age tells a dead job's draft from a living one's
 
 
-def output_format(target: Place, chosen: str | None) -> str:
-    kind = chosen or format_by_name(target.base) or "parquet"
-    if kind == "csv" or target.base.lower().endswith(_OTHER_FORMATS):
-        raise named(ValueError(f"{target.name}: results are written as Parquet or Arrow: name it .parquet or .arrow"))
-    return kind
+def _stem(target: Place) -> str:
+    name = os.fsencode(target.base)
+    if len(name) <= _STEM_BYTES:
+        return target.base
+    return name[:_STEM_BYTES].decode(errors="ignore") + hashlib.sha256(name).hexdigest()[:12]
+
+
+def working_place(target: Place, suffix: str) -> Place:
+    return target.sibling(f".{_stem(target)}.{suffix}")
+
+
+def draft_for(target: Place) -> Place:
+    return working_place(target, f"{secrets.token_hex(6)}.draft")
+
+
+def in_the_way(target: Place) -> Exception:
+    return named(FileExistsError(f"{target.name}: it exists already: pass --overwrite to replace it"))
 
 
 def check_target(target: Place, overwrite: bool) -> None:
@@ -34,16 +50,15 @@ def check_target(target: Place, overwrite: bool) -> None:
     if target.is_local and os.path.exists(target.path) and not os.path.isfile(target.path):
         raise named(OSError(f"{target.name}: it is not a regular file, so it cannot be replaced whole: name a file"))
     if target.exists() and not overwrite:
-        raise named(FileExistsError(f"{target.name}: it exists already: pass --overwrite to replace it"))
-
-
-def draft_for(target: Place) -> Place:
-    return target.sibling(f".{target.base[:_STEM]}.{secrets.token_hex(6)}.draft")
+        raise in_the_way(target)
 
 
 def sync(place: Place) -> None:
-    """Without this, a power cut could leave the new name on an empty file."""
-    if place.is_local and os.name == "posix":
+    """Put a file, or a folder's names, on the disk. A power cut could otherwise undo or empty an output."""
+    if not (place.is_local and os.name == "posix"):
+        return
+    # Some file systems cannot sync a folder, and some folders may be written but not opened.
+    with contextlib.suppress(OSError) if os.path.isdir(place.path) else contextlib.nullcontext():
         handle = os.open(place.path, os.O_RDONLY)
         try:
             os.fsync(handle)
@@ -51,100 +66,106 @@ def sync(place: Place) -> None:
             os.close(handle)
 
 
+def inherit_access(new: Place, old: Place, also: int = 0) -> None:
+    """Give a file or folder the owner, group and mode of the one that it will replace, with the bits `also`."""
+    if not (new.is_local and os.name == "posix" and os.path.exists(old.path)):
+        return
+    earlier = os.stat(old.path)
+    if stat.S_ISDIR(earlier.st_mode) != os.path.isdir(new.path):
+        return
+    for owner in (-1, earlier.st_uid):  # only the superuser may give a file away
+        with contextlib.suppress(OSError):
+            os.chown(new.path, owner, earlier.st_gid)
+    with contextlib.suppress(OSError):  # not every file system has modes
+        os.chmod(new.path, stat.S_IMODE(earlier.st_mode) | also)
+
+
+def discard(draft: Place) -> None:
+    with contextlib.suppress(OSError):
+        (draft.system.delete_dir if draft.is_folder() else draft.system.delete_file)(draft.path)
+
+
+def remove_drafts(target: Place, older_than: float | None = None) -> None:
+    with contextlib.suppress(OSError):
+        for info in target.system.get_file_info(fs.FileSelector(target.sibling("").path)):
+            is_draft = (match := DRAFT.search(info.base_name)) and match[1] == _stem(target)
+            if is_draft and (older_than is None or (info.mtime_ns or 0) / 1e9 < time.time() - older_than):
+                discard(target.sibling(info.base_name))
+
+
 @contextlib.contextmanager
-def atomic_file(target: Place) -> Iterator[Any]:
-    """A stream to a hidden draft, which takes the target's name only if all goes well."""
-    draft, stream = draft_for(target), None
+def claimed(target: Place) -> Iterator[None]:
+    """Keep other jobs away from a target. Drafts go before the work, as they may fill the disk, and after it."""
+    with locked(working_place(target, "lock")) as is_held:
+        age = None if is_held else _ABANDONED_SECONDS
+        before = _identity(target)
+        try:
+            remove_drafts(target, age)
+            yield
+        except KeyboardInterrupt:
+            if _identity(target) != before:
+                raise KeyboardInterrupt(f"{target.name} had been written or changed by then") from None
+            raise
+        finally:
+            remove_drafts(target, age)
+
+
+def _identity(target: Place) -> tuple[Any, ...]:
+    return *target.stamp(), target.is_local and os.path.exists(target.path) and os.stat(target.path).st_ino
+
+
+@contextlib.contextmanager
+def drafting(draft: Place, replacing: Place) -> Iterator[Any]:
+    """A stream to a draft, which is on the disk afterwards, or gone if anything fails."""
+    stream = None
     try:  # from before the draft exists: an interrupt may come while it is opened
-        with errors_naming(target, UNWRITABLE):
-            stream = target.system.open_output_stream(draft.path, compression=None)
+        with errors_naming(draft, UNWRITABLE):
+            stream = draft.system.open_output_stream(draft.path, compression=None)
+            inherit_access(draft, replacing, also=stat.S_IRUSR)  # private data stays so while it is written
         yield stream
-        with errors_naming(target, UNWRITABLE):
+        with errors_naming(draft, UNWRITABLE):
             stream.close()
             sync(draft)
-            target.system.move(draft.path, target.path)
     except BaseException:
         with contextlib.suppress(OSError):
             if stream is not None:
                 stream.close()
-        with contextlib.suppress(OSError):
-            target.system.delete_file(draft.path)
+        discard(draft)
         raise
 
 
-def remove_drafts(target: Place) -> None:
-    """Clear away what killed jobs left of this target."""
-    with contextlib.suppress(OSError):
-        for info in target.system.get_file_info(fs.FileSelector(target.sibling("").path)):
-            if (match := DRAFT.search(info.base_name)) and match[1] == target.base[:_STEM]:
-                (target.system.delete_file if info.is_file else target.system.delete_dir)(info.path)
+def commit(draft: Place, target: Place, overwrite: bool) -> None:
+    """Give a draft the target's name. Without `overwrite`, a file that has appeared there meanwhile stays."""
+    try:
+        check_target(target, overwrite)
+        with errors_naming(target, UNWRITABLE):
+            inherit_access(draft, target)
+            if overwrite or not _link(draft, target):
+                target.system.move(draft.path, target.path)
+    finally:
+        discard(draft)
+    sync(target.sibling(""))
 
 
-def _leaves(path: str, kind: pa.DataType) -> Iterator[tuple[str, pa.DataType]]:
-    if pa.types.is_struct(kind):
-        for field in kind:
-            yield from _leaves(f"{path}.{field.name}", field.type)
-    elif isinstance(kind, pa.ListType | pa.LargeListType | pa.FixedSizeListType):
-        yield from _leaves(f"{path}.list.element", kind.value_type)
-    else:
-        yield path, kind
-
-
-def _parquet_writer(stream: Any, schema: pa.Schema) -> Any:
-    # On lists of floats, dictionaries and statistics double the time and gain nothing, though a grid repeats.
-    # Compression pays only for matrices, with their zeros.
-    leaves = [(field.name, *leaf) for field in schema for leaf in _leaves(field.name, field.type)]
-    floats = {path for name, path, kind in leaves if pa.types.is_floating(kind) and name not in ("t", "w", "dt")}
-    return pq.ParquetWriter(
-        stream,
-        schema,
-        use_dictionary=[path for _, path, _ in leaves if path not in floats],
-        write_statistics=[path for name, path, _ in leaves if path == name],
-        compression={
-            path: "none" if path in floats and path.count(".list.") == 1 else "snappy" for _, path, _ in leaves
-        },
-    )
-
-
-class _IpcWriter:
-    """An Arrow file has one dictionary a column, so each batch is encoded again with the whole one."""
-
-    def __init__(self, stream: Any, schema: pa.Schema, dictionaries: Mapping[str, pa.Array]) -> None:
-        self.writer, self.dictionaries = pa.ipc.new_file(stream, schema), dictionaries
-
-    def write_batch(self, batch: pa.RecordBatch) -> None:
-        columns = batch.columns
-        for k, name in enumerate(batch.schema.names):
-            if name in self.dictionaries:
-                columns[k] = pa.chunked_array([self.dictionaries[name], columns[k]]).unify_dictionaries().chunk(1)
-        self.writer.write_batch(pa.RecordBatch.from_arrays(columns, schema=batch.schema))
-
-    def close(self) -> None:
-        self.writer.close()
+def _link(draft: Place, target: Place) -> bool:
+    """Unlike a rename, a link never replaces. False where the file system has no links."""
+    if not target.is_local:
+        return False
+    try:
+        os.link(draft.path, target.path)
+    except FileExistsError:
+        raise in_the_way(target) from None
+    except OSError:
+        return False
+    return True
 
 
 @contextlib.contextmanager
-def table_file(
-    target: Place, kind: str, schema: pa.Schema, dictionaries: Mapping[str, pa.Array] | None = None
-) -> Iterator[Callable[[pa.RecordBatch], None]]:
-    """A function that adds record batches to a "parquet", "arrow" or "stream" file."""
-    writers = {"parquet": _parquet_writer, "stream": pa.ipc.new_stream}
-    with atomic_file(target) as stream:
-        with errors_naming(target, UNWRITABLE):
-            writer: Any = (
-                writers[kind](stream, schema) if kind in writers else _IpcWriter(stream, schema, dictionaries or {})
-            )
-
-        def write(batch: pa.RecordBatch) -> None:
-            with errors_naming(target, UNWRITABLE):
-                writer.write_batch(batch)
-
-        try:
-            yield write
-            with errors_naming(target, UNWRITABLE):
-                writer.close()
-        except BaseException:
-            with contextlib.suppress(OSError, pa.ArrowException):
-                writer.close()
-            writer.is_open = False  # or a Parquet writer tries once more when it is collected
-            raise
+def atomic_file(target: Place, overwrite: bool) -> Iterator[Any]:
+    """A stream whose bytes take the target's name only if all goes well."""
+    check_target(target, overwrite)
+    with claimed(target):
+        draft = draft_for(target)
+        with drafting(draft, target) as stream:
+            yield stream
+        commit(draft, target, overwrite)

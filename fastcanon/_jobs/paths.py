@@ -4,6 +4,7 @@ import contextlib
 import errno
 import os
 import posixpath
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
@@ -11,8 +12,12 @@ from typing import Self
 import pyarrow as pa
 from pyarrow import fs
 
-PathLike = str | os.PathLike[str]
+from fastcanon._batching.memory import OutputTooLargeError
 
+PathLike = str | os.PathLike[str]
+UNWRITABLE = "cannot be written"
+
+_NO_MEMORY = re.compile(r"Out of memory|bad_alloc|alloc of size \d+ failed|not enough memory|Failed to launch worker")
 _REMEDIES = {
     errno.ENOSPC: "free some space, or write elsewhere",
     errno.EDQUOT: "free some space, or write elsewhere",
@@ -69,6 +74,11 @@ class Place:
         with errors_naming(self, "cannot be reached"):
             return self.system.get_file_info(self.path)
 
+    def stamp(self) -> list[int | None]:
+        """The size and the time of a file, one of which changes when it is written."""
+        info = self.info()
+        return [info.size, info.mtime_ns]
+
     def exists(self) -> bool:
         return bool(self.info().type != fs.FileType.NotFound)
 
@@ -96,17 +106,29 @@ class Place:
         )
 
 
+def _is_out_of_memory(cause: Exception) -> bool:
+    """Parquet's code passes a failed allocation on as an error of input or output, with only its text."""
+    if isinstance(cause, MemoryError) or getattr(cause, "errno", None) == errno.ENOMEM:
+        return True
+    return isinstance(cause, OSError | pa.ArrowException) and bool(_NO_MEMORY.search(str(cause)))
+
+
 @contextlib.contextmanager
 def errors_naming(place: Place, failure: str = "cannot be read") -> Iterator[None]:
     """Turn what goes wrong into one line that names the file, the cause and the remedy."""
     try:
         yield
-    except (OSError, ValueError, pa.ArrowException) as cause:
+    except (OSError, ValueError, MemoryError, pa.ArrowException) as cause:
         if getattr(cause, "names_its_file", False):
             raise
-        number, text = getattr(cause, "errno", None), " ".join(str(cause).split()).rstrip(".")
+        number = getattr(cause, "errno", None)
+        text = " ".join(str(cause).split()).rstrip(".")
         error: Exception
-        if number:
+        if isinstance(cause, OutputTooLargeError):
+            error = OutputTooLargeError(f"{place.name}: {text}")
+        elif _is_out_of_memory(cause):
+            error = MemoryError(f"{place.name}: out of memory: free some, or use fewer --threads")
+        elif number:
             kind = type(OSError(number, ""))
             error = kind(
                 f"{place.name}: {failure} ({os.strerror(number)}): {_REMEDIES.get(number, 'check the file system')}"

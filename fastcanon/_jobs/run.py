@@ -3,20 +3,24 @@
 import os
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
 from dataclasses import dataclass
 from typing import Any
 
 from fastcanon._batching.threads import available_threads
-from fastcanon._jobs.folders import Staging, output_name, refusal
-from fastcanon._jobs.inputs import InputFile, find_inputs, is_hidden, partitions
-from fastcanon._jobs.outputs import check_target, output_format, remove_drafts
+from fastcanon._jobs.folders import Staging, output_name, refusal, remove_all_drafts
+from fastcanon._jobs.formats import is_hidden
+from fastcanon._jobs.inputs import InputFile, find_inputs
+from fastcanon._jobs.outputs import check_target, claimed, commit, discard
+from fastcanon._jobs.partitions import partitions
 from fastcanon._jobs.paths import Place, errors_naming, named
-from fastcanon._jobs.stream import Planner, Task
-from fastcanon._jobs.summary import Summary, extend
+from fastcanon._jobs.schemas import reconcile
+from fastcanon._jobs.stream import Advance, Done, Planner, Task, most_abreast
+from fastcanon._jobs.summary import Summary, extend, first_fault
+from fastcanon._jobs.writers import output_format
 from fastcanon._tables.metadata import recorded
 from fastcanon._tables.plan import Plan, free_name
-from fastcanon._tables.sources import Reading
+from fastcanon._tables.sources import Reading, listing
 
 
 @dataclass
@@ -38,94 +42,155 @@ class Run:
         if not in_folder and source.exists():
             check_target(target, self.overwrite)
             kind = output_format(target, self.format)
-        files, others = find_inputs(source, self.reading)
+        summary = Summary()
+        files, others = find_inputs(source, self.reading, summary.notices.append)
+        summary.notices += [f"{name} is not named as a table, and was passed over" for name in others]
         plans = []
         for file in files:
+            if names := file.reader.passed_over:
+                left_out = f"left out, for lack of a plain value for each system: {listing(names)}"
+                summary.notices.append(f"{file.place.name}: {left_out}")
             if file.place.is_local:  # a link may lead anywhere
                 _keep_apart(Place.of(file.place.path), target)
             with errors_naming(file.place):
                 plans.append(self.planner(file.schema, file.reading))
-        summary = Summary(notices=[f"{name} is not named as a table, and was passed over" for name in others])
-        renamed = [{**plan.kept, **_clashing_partitions(file, plan)} for file, plan in zip(files, plans, strict=True)]
-        for old, new in dict.fromkeys(pair for names in renamed for pair in names.items() if pair[0] != pair[1]):
-            summary.notices.append(f"the result needs the name {old!r}, so the input's column is now {new!r}")
+        summary.notices += _renamings(files, plans) + reconcile(files, plans)
 
-        if in_folder:
-            parts = self._folder(files, plans, target)
-        else:
-            parts = self._perform([Task(self.planner, files[0], target, kind)])
-            remove_drafts(target)
+        with claimed(target):
+            if in_folder:
+                parts = self._folder(files, plans, target)
+            else:
+                check_target(target, self.overwrite)  # another job may have finished while the input was read
+                task = Task(self.planner, files[0], target, kind, replacing=target)
+                parts = self._perform([task], target, self.overwrite)
         for part in parts:
             extend(summary, part)
+        summary.notices += filter(None, [first_fault(summary)])
         return summary
 
-    def _folder(self, files: list[InputFile], plans: list[Plan], target: Place) -> list[Summary]:
+    def _outputs(self, files: list[InputFile], plans: list[Plan]) -> dict[str, tuple[InputFile, str]]:
+        """The input and the format of each file of the output folder."""
         outputs: dict[str, tuple[InputFile, str]] = {}
         for file, plan in zip(files, plans, strict=True):
             kind = self.format or ("arrow" if file.format in ("arrow", "stream") else "parquet")
             name = output_name(file, kind, _clashing_partitions(file, plan))
             if name in outputs:
-                raise named(
-                    ValueError(
-                        f"{file.place.name}: its output would be that of {outputs[name][0].relative} too: rename one"
-                    )
-                )
+                problem = f"its output would be that of {outputs[name][0].relative} too"
+                raise named(ValueError(f"{file.place.name}: {problem}: rename one"))
             outputs[name] = file, kind
+        return outputs
 
-        def tasks(folder: Place) -> list[Task]:
+    def _folder(self, files: list[InputFile], plans: list[Plan], target: Place) -> list[Summary]:
+        outputs = self._outputs(files, plans)
+
+        def tasks(folder: Place, resuming: bool) -> list[Task]:
             return [
-                Task(self.planner, file, folder.child(name), kind, in_folder=True)
+                Task(self.planner, file, folder.child(name), kind, target.child(name), resuming)
                 for name, (file, kind) in outputs.items()
             ]
 
+        def perform(folder: Place, resuming: bool) -> list[Summary]:
+            try:
+                return self._perform(tasks(folder, resuming), target, overwrite=True)
+            finally:
+                remove_all_drafts(folder)
+
         staging = Staging(target, files, {**self.settings, "format": self.format})
-        with staging.alone():
-            resuming = staging.is_started() and self.resume
-            if self.resume and not resuming and not self.overwrite and target.is_folder() and target.files():
-                _check_finished(tasks(target), plans, target)
-                return self._perform(tasks(target))
-            may_replace = (resuming and staging.check_unchanged()) or self.overwrite
-            staging.check_replaceable(may_replace)
-            if not resuming:
-                # An object store shows the first parts before the last, so there a resumed job meets its own.
-                staging.start(may_replace or not target.is_local)
-            summaries = self._perform(tasks(staging.parts))
-            staging.check_replaceable(may_replace)  # the target may have changed meanwhile
-            staging.commit()
+        resuming = staging.is_started() and self.resume
+        if self.resume and not resuming and not self.overwrite and target.is_folder() and target.files():
+            _check_finished(tasks(target, True), plans, target)
+            return perform(target, True)
+        may_replace = (resuming and staging.check_unchanged()) or self.overwrite
+        staging.check_replaceable(may_replace)
+        if resuming:
+            staging.resume(outputs)
+        else:  # an object store shows the first parts before the last, so there a resumed job meets its own
+            staging.start(may_replace or not target.is_local, outputs)
+        summaries = perform(staging.parts, resuming)
+        for name, (file, _) in outputs.items():
+            _check_rows(staging.parts.child(name), file)
+        staging.check_replaceable(may_replace)  # the target may have changed meanwhile
+        staging.commit(outputs)
         return summaries
 
-    def _perform(self, tasks: Sequence[Task]) -> list[Summary]:
-        total, done, lock, stopped = (sum(task.file.rows for task in tasks), 0, threading.Lock(), threading.Event())
+    def _perform(self, tasks: Sequence[Task], target: Place, overwrite: bool) -> list[Summary]:
+        """Have the tasks' drafts written, here or on the cluster. This thread alone checks and commits them."""
+        total = sum(task.file.rows for task in tasks)
+        rows_done = 0
+        lock = threading.Lock()
+        summaries = {}
 
         def advance(rows: int) -> None:
-            nonlocal done
-            if stopped.is_set():
-                raise CancelledError
+            nonlocal rows_done
             with lock:
-                done += rows
+                rows_done += rows
                 if self.progress:
-                    self.progress(done, total)
+                    self.progress(rows_done, total)
+
+        def finish(task: Task, done: Done) -> None:
+            if done.draft:
+                try:
+                    _check_rows(done.draft, task.file)
+                    commit(done.draft, task.target, overwrite)
+                finally:
+                    discard(done.draft)
+            summaries[task.target.path] = done.summary
 
         advance(0)
-        if self.client is not None:
-            from fastcanon._jobs import cluster
+        if self.client is None:
+            _on_threads(tasks, self.threads or available_threads(), advance, finish)
+        else:
+            from fastcanon._jobs.cluster import Cluster
 
-            if tasks[0].in_folder:
-                return cluster.run_on(self.client, tasks, self.threads or 1, advance)
-            return cluster.run_one_file(self.client, tasks[0], self.threads or 1, advance)
-        threads = self.threads or available_threads()
-        if (abreast := min(threads, len(tasks))) == 1:
-            return [task(threads, advance) for task in tasks]
-        pool = ThreadPoolExecutor(abreast)
-        try:
-            return list(pool.map(lambda task: task(threads // abreast, advance), tasks))
-        except Exception:
-            stopped.set()
-            pool.shutdown(cancel_futures=True)  # nothing may still be writing when the caller tries again
-            raise
-        finally:
-            stopped.set()
-            pool.shutdown(wait=False, cancel_futures=True)
+            cluster = Cluster(self.client, target, self.threads or 1)
+            if tasks[0].target == target:
+                cluster.run_by_groups(tasks[0], advance, finish)
+            else:
+                cluster.run(tasks, advance, finish)
+        return [summaries[task.target.path] for task in tasks]
+
+
+def _on_threads(tasks: Sequence[Task], threads: int, advance: Advance, finish: Callable[[Task, Done], None]) -> None:
+    room = min(most_abreast(task.file) for task in tasks)
+    abreast = min(threads, len(tasks), room)
+    if abreast == 1:
+        for task in tasks:
+            finish(task, task(threads, advance))
+        return
+    stopped = threading.Event()
+
+    def advance_unless_stopped(rows: int) -> None:
+        if stopped.is_set():
+            raise CancelledError
+        advance(rows)
+
+    pool = ThreadPoolExecutor(abreast)
+    try:
+        futures = {
+            pool.submit(task, threads // abreast, advance_unless_stopped, room // abreast): task for task in tasks
+        }
+        for future in as_completed(futures):
+            finish(futures[future], future.result())
+    except Exception:
+        stopped.set()
+        pool.shutdown(cancel_futures=True)  # nothing may still be writing when the caller tries again
+        raise
+    finally:
+        stopped.set()
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _check_rows(output: Place, file: InputFile) -> None:
+    rows = InputFile(output, Reading({})).rows if output.exists() else 0
+    if rows != file.rows or not output.exists():
+        problem = f"what was written holds {rows:,} of the {file.rows:,} rows of {file.place.name}"
+        raise named(OSError(f"{output.name}: {problem}: check the disk, and run the job again"))
+
+
+def _renamings(files: list[InputFile], plans: list[Plan]) -> list[str]:
+    renamed = [{**plan.kept, **_clashing_partitions(file, plan)} for file, plan in zip(files, plans, strict=True)]
+    pairs = dict.fromkeys((old, new) for names in renamed for old, new in names.items() if old != new)
+    return [f"the result needs the name {old!r}, so the input's column is now {new!r}" for old, new in pairs]
 
 
 def _keep_apart(source: Place, target: Place) -> None:
@@ -150,9 +215,17 @@ def _check_finished(tasks: list[Task], plans: list[Plan], target: Place) -> None
     present = {info.path for name, info in target.files().items() if not is_hidden(name)}
     if present != {task.target.path for task in tasks}:
         raise refusal(target, "its files are not those of the input", finished=True)
+    recognised = False
     for task, plan in zip(tasks, plans, strict=True):
-        output = InputFile(task.target, Reading({}))
+        changed = _changed_at(task.file.place) > task.target.info().mtime_ns
+        try:
+            output = InputFile(task.target, Reading({}))
+        except (OSError, ValueError):
+            continue  # damaged, and made again if the other files show whose folder this is
         if recorded(output.schema) != recorded(plan.schema) or output.schema.names != plan.schema.names:
             raise refusal(target, "it was made with other options", finished=True)
-        if output.rows != task.file.rows or _changed_at(task.file.place) > task.target.info().mtime_ns:
+        if changed or output.rows != task.file.rows:
             raise refusal(target, f"the input {task.file.relative} has changed since", finished=True)
+        recognised = True
+    if not recognised:
+        raise refusal(target, "none of its files can be read", finished=True)

@@ -1,28 +1,35 @@
 """One file through one plan, with reading, computing and writing overlapped."""
 
 import contextlib
-import posixpath
 import queue
 import threading
-from collections.abc import Callable, Generator, Iterable, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import pyarrow as pa
 
 from fastcanon._jobs.inputs import InputFile, dictionaries_of
-from fastcanon._jobs.outputs import UNWRITABLE, table_file
-from fastcanon._jobs.paths import Place, errors_naming
+from fastcanon._jobs.outputs import draft_for, drafting
+from fastcanon._jobs.paths import Place
 from fastcanon._jobs.summary import Summary, extend, summarise
+from fastcanon._jobs.writers import table_writer
 from fastcanon._tables.decode import status_codes
 from fastcanon._tables.plan import Plan
 from fastcanon._tables.sources import Reading
 
 _FEW_ROWS = 100_000
+# Of ordinary batches, or of files, in the works at once. Further threads work within them, and so cost no memory.
+_MOST_ABREAST = 4
 
 T = TypeVar("T")
 Planner = Callable[[pa.Schema, Reading], Plan]
+Advance = Callable[[int], None]  # told of rows that are done; it stops the work by raising
+
+
+def most_abreast(file: InputFile) -> int:
+    return max(1, _MOST_ABREAST // file.shares)
 
 
 def in_order(work: Callable[..., T], items: Iterable[Sequence[Any]], threads: int) -> Generator[T, None, None]:
@@ -55,45 +62,67 @@ def in_order(work: Callable[..., T], items: Iterable[Sequence[Any]], threads: in
                 pending.get_nowait()
 
 
+class Done(NamedTuple):
+    summary: Summary
+    draft: Place | None  # None where the finished file of an earlier run is sound
+
+
 @dataclass(frozen=True)
 class Task:
-    """The making of one output file. It can be pickled, and run again after a failure."""
+    """The making of a draft for one output file. It can be pickled, and run again or twice at once."""
 
     planner: Planner
     file: InputFile
     target: Place
     format: str
-    in_folder: bool = False  # whose finished files are kept
+    replacing: Place  # the file that the output will take the place of in the end, if there is one
+    resuming: bool = False
     groups: Sequence[int] | None = None
 
-    def output(self, plan: Plan) -> contextlib.AbstractContextManager[Callable[[pa.RecordBatch], None]]:
+    def plan(self) -> Plan:
+        return self.planner(self.file.schema, self.file.reading)
+
+    @contextlib.contextmanager
+    def writer(self, draft: Place, plan: Plan) -> Iterator[Callable[[pa.RecordBatch], None]]:
         found = dictionaries_of(self.file) if self.format == "arrow" else {}
         whole = {plan.kept[name]: row for name, row in found.items() if name in plan.kept}
-        return table_file(self.target, self.format, plan.schema, whole)
+        with (
+            drafting(draft, self.replacing) as stream,
+            table_writer(stream, draft, self.format, plan.schema, whole) as write,
+        ):
+            yield write
 
-    def __call__(self, threads: int, advance: Callable[[int], None] = lambda rows: None) -> Summary:
-        if self.in_folder:
-            if self.target.exists():
-                return recount(self.target, advance)
-            with errors_naming(self.target, UNWRITABLE):
-                self.target.system.create_dir(posixpath.dirname(self.target.path))
-        plan, summary = self.planner(self.file.schema, self.file.reading), Summary()
+    def __call__(self, threads: int, advance: Advance, room: int = _MOST_ABREAST) -> Done:
+        """`room` is the most batches to work on at once."""
+        plan = self.plan()
+        if self.resuming and (summary := self._recount(plan)):
+            advance(summary.rows)
+            return Done(summary, None)
         # A small file has too few pieces to share out, so there each piece uses the threads.
-        abreast, within = (threads, 1) if self.file.rows > _FEW_ROWS else (1, threads)
+        abreast = min(threads, room, most_abreast(self.file)) if self.file.rows > _FEW_ROWS else 1
+        within = -(-threads // abreast)
         pieces = ((*piece, within) for batch in self.file.batches(self.groups) for piece in plan.pieces(batch))
         results = in_order(plan.apply, pieces, abreast)
-        with self.output(plan) as write, contextlib.closing(results):
-            for batch, status in results:
+        summary, draft = Summary(), draft_for(self.target)
+        with self.writer(draft, plan) as write, contextlib.closing(results):
+            for batch, status, fault in results:
                 write(batch)
-                extend(summary, summarise(status))
+                extend(summary, summarise(status, fault))
                 advance(batch.num_rows)
-        return summary
+            self.file.check_unchanged()
+        return Done(summary, draft)
 
-
-def recount(output: Place, advance: Callable[[int], None]) -> Summary:
-    """The summary of a file that is finished."""
-    summary = Summary(resumed=1)
-    for batch in InputFile(output, Reading({})).batches(columns=["status"]):
-        extend(summary, summarise(status_codes(batch.column("status"))))
-        advance(batch.num_rows)
-    return summary
+    def _recount(self, plan: Plan) -> Summary | None:
+        """The summary of the target, if it is there and every page of it can be read."""
+        if not self.target.exists():
+            return None
+        summary = Summary(resumed=1)
+        try:
+            output = InputFile(self.target, Reading({}))
+            if output.schema.names != plan.schema.names:
+                return None
+            for batch in output.batches():
+                extend(summary, summarise(status_codes(batch.column("status"))))
+        except (OSError, ValueError):
+            return None
+        return summary if summary.rows == self.file.rows else None

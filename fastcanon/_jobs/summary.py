@@ -16,7 +16,7 @@ class Summary:
     ----------
     rows : how many rows the output has
     counts : the number of rows of each status that occurs, by its lower-case name
-    notices : renamed columns, and files that were passed over
+    notices : renamed columns, files that were passed over, doubts about the input, and its first malformed cell
     resumed : how many files were found finished
     """
 
@@ -25,10 +25,11 @@ class Summary:
     notices: list[str] = field(default_factory=list)
     resumed: int = 0
     _first: dict[str, list[int]] = field(default_factory=dict, repr=False)
+    _fault: str = field(default="", repr=False)  # what is wrong with the first malformed row, where that is known
 
 
-def summarise(status: Array) -> Summary:
-    summary = Summary(len(status))
+def summarise(status: Array, fault: str = "") -> Summary:
+    summary = Summary(len(status), _fault=fault)
     for code in np.flatnonzero(counts := np.bincount(status)).tolist():
         name = Status(code).name.lower()
         summary.counts[name] = int(counts[code])
@@ -38,6 +39,8 @@ def summarise(status: Array) -> Summary:
 
 def extend(summary: Summary, following: Summary) -> None:
     """Count in the rows that follow."""
+    if "malformed" not in summary.counts:
+        summary._fault = following._fault
     for name, count in following.counts.items():
         summary.counts[name] = summary.counts.get(name, 0) + count
         first = summary._first.get(name, []) + [summary.rows + row for row in following._first[name]]
@@ -46,7 +49,16 @@ def extend(summary: Summary, following: Summary) -> None:
     summary.resumed += following.resumed
 
 
+def first_fault(summary: Summary) -> str:
+    """A sentence on the first malformed row; empty if there is nothing to say."""
+    return summary._fault and f"In row {summary._first['malformed'][0]:,}, the first malformed one, {summary._fault}."
+
+
 def complaints(summary: Summary) -> list[str]:
     """One message for each status but OK."""
-    names = [status for status in Status if status and status.name.lower() in summary.counts]
-    return [explain(s, summary.counts[s.name.lower()], summary.rows, summary._first[s.name.lower()]) for s in names]
+    messages = []
+    for status in filter(None, Status):
+        if count := summary.counts.get(name := status.name.lower()):
+            detail = first_fault(summary) if status == Status.MALFORMED else ""
+            messages.append(f"{explain(status, count, summary.rows, summary._first[name])} {detail}".rstrip())
+    return messages

@@ -4,8 +4,8 @@ import io
 import posixpath
 
 from fastcanon._jobs.batch_files import read_sample
-from fastcanon._jobs.outputs import UNWRITABLE, atomic_file, check_target
-from fastcanon._jobs.paths import Place, errors_naming
+from fastcanon._jobs.outputs import atomic_file, check_target
+from fastcanon._jobs.paths import UNWRITABLE, Place, errors_naming
 from fastcanon._models.batch import Array
 from fastcanon._plots import envelopes, pole_map
 from fastcanon._plots.sample import draw_sample, new_axes
@@ -32,7 +32,7 @@ def plot_file(
         raise ValueError(f"{place.name}: its suffix names no picture format: end it in .png, .svg or .pdf")
     check_target(place, overwrite)
     most = pole_map.MOST_SYSTEMS if kind == "poles" else envelopes.MOST_SYSTEMS
-    with atomic_file(place) as stream:
+    with atomic_file(place, overwrite) as stream:
         model, total = read_sample(source, reading, most)
         sample, picture = draw_sample(model, most, threads, total), io.BytesIO()
         with errors_naming(Place.of(source)):

@@ -1,14 +1,12 @@
 """An Arrow column of numbers or nested lists, whatever its layout, as flat NumPy arrays."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from fastcanon._models.batch import Array
 from fastcanon._tables.buffers import is_null, offsets_of, to_numpy
-from fastcanon._tables.text import MISSING, parse_rows
 
 _PART_NAMES = (("re", "im"), ("real", "imag"))
 
@@ -159,36 +157,6 @@ def unpack(array: pa.Array, elements_missing: bool = False) -> Cells:
         elif elements_missing:
             note_nulls(array, starts[bounds])
     return Cells(_numbers(array), starts, bounds, np.array(outer, int).reshape(len(outer), count).T, missing, malformed)
-
-
-def unpack_text(array: pa.Array, matrix: bool, complex_allowed: bool) -> Cells:
-    """A column of text. A cell that cannot be read is malformed. Unless `matrix`, a cell is one line."""
-    values: list[Any] = []
-    lengths, heights, missing, malformed = [], [], [], []
-    for cell in array.to_pylist():
-        missing.append(cell is None or cell.strip().lower() in MISSING)
-        try:
-            rows = [[]] if missing[-1] else parse_rows(cell)
-            if not matrix and len(rows) > 1:
-                rows = [[number for (number,) in rows]]  # a column, as "[1; 7; 2]" is
-            if not complex_allowed and any(isinstance(number, complex) for row in rows for number in row):
-                raise ValueError(cell)
-            malformed.append(False)
-        except ValueError:
-            rows = [[]]
-            malformed.append(True)
-        heights.append(len(rows))
-        for row in rows:
-            values += row
-            lengths.append(len(row))
-    return Cells(
-        np.array(values, complex if complex_allowed else float),
-        offsets_of(np.array(lengths, int)),
-        offsets_of(np.array(heights, int)),
-        np.array(heights, int).reshape(-1, 1)[:, : int(matrix)],
-        np.array(missing, bool),
-        np.array(malformed, bool),
-    )
 
 
 def side_by_side(columns: list[Cells]) -> Cells:

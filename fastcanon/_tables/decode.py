@@ -14,10 +14,11 @@ from fastcanon._models.kinds import Model
 from fastcanon._models.polynomials import DELAY
 from fastcanon._models.status import Status
 from fastcanon._tables.buffers import to_numpy
-from fastcanon._tables.cells import Cells, is_text, side_by_side, unpack, unpack_text
+from fastcanon._tables.cells import Cells, is_text, side_by_side, unpack
 from fastcanon._tables.sources import Source
+from fastcanon._tables.text_cells import unpack_text
 
-_MATRICES = ("A", "B", "C", "D", "E", "K", "T")
+MATRICES = ("A", "B", "C", "D", "E", "K", "T")
 
 
 def status_codes(column: pa.Array) -> Array:
@@ -51,7 +52,9 @@ class Rows:
     def __init__(self, batch: pa.RecordBatch, source: Source) -> None:
         self.source, count = source, batch.num_rows
         self.cells = {
-            role: _cells(batch, role, names) for role, names in source.names.items() if role not in ("status", "error")
+            role: cells_of(batch, role, names)
+            for role, names in source.names.items()
+            if role not in ("status", "error")
         }
         self.earlier = status_codes(batch.column("status")) if "status" in source.names else np.zeros(count, np.uint8)
         self.error = unpack(batch.column("error")).values if "error" in source.names else None
@@ -63,7 +66,7 @@ class Rows:
         self.widths = {}
         for role, cells in self.cells.items():
             least, self.widths[role] = cells.widths()
-            regular = role in _MATRICES or role == "gain" or source.content.kind == "fractions"
+            regular = role in MATRICES or role == "gain" or source.content.kind == "fractions"
             faults[Status.MALFORMED] |= cells.malformed | ((least != self.widths[role]) & regular)
             faults[Status.NON_FINITE] |= cells.missing
         self.status = np.zeros(count, np.uint8)
@@ -134,14 +137,14 @@ class Rows:
         return _state_space({role: part(role) for role in self.cells}, dt)
 
 
-def _cells(batch: pa.RecordBatch, role: str, names: tuple[str, ...]) -> Cells:
+def cells_of(batch: pa.RecordBatch, role: str, names: tuple[str, ...]) -> Cells:
     def one(column: pa.Array, matrix: bool) -> Cells:
         if is_text(column.type):
             return unpack_text(column, matrix, role in ("zeros", "poles", "residues"))
         return unpack(column, elements_missing=role in ("zeros", "poles"))
 
     if len(names) == 1:
-        return one(batch.column(names[0]), role in _MATRICES)
+        return one(batch.column(names[0]), role in MATRICES)
     return side_by_side([one(batch.column(name), False) for name in names])
 
 

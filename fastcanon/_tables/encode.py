@@ -35,9 +35,9 @@ def _kept(letter: str, array: Array, axis: int, result: Batch) -> Array | None:
         return None if (result.order == width).all() else np.arange(width) < result.order.reshape(-1, *[1] * axis)
     inner = tuple(range(axis + 1, array.ndim))
     if letter in "rb":  # padding comes last: a gap before the last entry keeps its place
-        used = (~np.isnan(array) if letter == "r" else array > 0).any(axis=inner)
+        used = np.asarray((~np.isnan(array) if letter == "r" else array > 0).any(axis=inner))
         return None if used.all() else np.logical_or.accumulate(used[..., ::-1], axis=-1)[..., ::-1]
-    used = (array != 0).any(axis=inner)
+    used = np.asarray((array != 0).any(axis=inner))
     ends = slice(None, None, -1 if getattr(result, "variable", None) == DELAY else 1)
     if letter == "k":  # a zero polynomial keeps one coefficient
         used[..., ends][..., -1] = True

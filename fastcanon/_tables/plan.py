@@ -1,6 +1,7 @@
 """One operation bound to one input schema: the output's schema, and record batches from record batches."""
 
 from collections.abc import Collection, Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -9,14 +10,22 @@ from fastcanon._api.declaration import Step
 from fastcanon._batching.parts import take
 from fastcanon._models.batch import Array, Batch, has_values
 from fastcanon._models.polynomials import DELAY
+from fastcanon._models.status import Status
 from fastcanon._tables.buffers import from_numpy
 from fastcanon._tables.decode import Rows, groups_of, size_class
 from fastcanon._tables.encode import encode, result_fields
+from fastcanon._tables.faults import fault_in
 from fastcanon._tables.fields import ROLES, clashes, columns_of
 from fastcanon._tables.metadata import Noted, stamped
 from fastcanon._tables.sources import Reading, find_source
 
 CHUNK_BYTES = 12 * 2**20  # of output: a decent row group, and a few in flight stay small
+
+
+class Outcome(NamedTuple):
+    batch: pa.RecordBatch
+    status: Array
+    fault: str  # of the first malformed row
 
 
 def free_name(name: str, taken: Collection[str]) -> str:
@@ -108,8 +117,8 @@ class Plan:
         for start, stop in zip(bounds[:-1].tolist(), bounds[1:].tolist(), strict=True):
             yield batch, rows, slice(start, stop)
 
-    def apply(self, batch: pa.RecordBatch, rows: Rows, window: slice, threads: int) -> tuple[pa.RecordBatch, Array]:
-        """The output for a window of rows, and their status codes."""
+    def apply(self, batch: pa.RecordBatch, rows: Rows, window: slice, threads: int) -> Outcome:
+        """The output for a window of rows."""
         parts: list[tuple[Array, Batch]] = []
         for places, model in rows.models(window):
             usable = has_values(model)
@@ -125,4 +134,6 @@ class Plan:
                 from_numpy(np.full(len(status), given if self.step.new_dt is None else self.step.new_dt, float))
             )
         passing = [batch.column(index)[window] for index in self.passing]
-        return pa.RecordBatch.from_arrays([*passing, *arrays], schema=self.schema), status
+        malformed = np.flatnonzero(status == Status.MALFORMED)
+        fault = fault_in(batch.slice(window.start + malformed[0], 1), self.source) if len(malformed) else ""
+        return Outcome(pa.RecordBatch.from_arrays([*passing, *arrays], schema=self.schema), status, fault)

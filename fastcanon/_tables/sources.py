@@ -47,6 +47,11 @@ class Reading:
     header: bool = True
     encoding: str | None = None
 
+    @property
+    def chosen(self) -> Names:
+        """The columns, of which none is the sample time if that is given."""
+        return self.columns | ({} if self.dt is None else {"dt": ()})
+
     def of_files(self) -> dict[str, Any]:
         """The options that only some kinds of file have, where they were given."""
         given = {"name": self.name, "header": None if self.header else False, "encoding": self.encoding}
@@ -114,7 +119,7 @@ def _match(wanted: str, names: Sequence[str], exact: bool = False) -> str | None
     return found[0] if found else None
 
 
-def _listing(names: Sequence[str]) -> str:
+def listing(names: Sequence[str]) -> str:
     shown = ", ".join(repr(name[:40]) for name in names[:_NAMES_SHOWN]) or "no columns"
     return shown + (f" and {len(names) - _NAMES_SHOWN} more" if len(names) > _NAMES_SHOWN else "")
 
@@ -149,7 +154,7 @@ def find_names(
         matched = [_match(column, names) for column in columns]
         if None in matched:
             absent = columns[matched.index(None)]
-            raise ValueError(f"it has no column {absent!r} for {role}, only {_listing(names)}: correct --columns")
+            raise ValueError(f"it has no column {absent!r} for {role}, only {listing(names)}: correct --columns")
         given[role] = tuple(filter(None, matched))
     if noted := _noted_for(given, names, models):
         given = {role: columns for role, columns in noted.columns.items() if set(columns) <= set(names)} | given
@@ -199,7 +204,7 @@ def _absence(names: Sequence[str], candidates: dict[str, Names], besides: bool) 
     if any(numbered[role] for role in lacking):
         pattern += _ORDER_OF_NUMBERS.get(kind, "")
     what += " apart from those chosen" * besides
-    return f"it has no {what}, only {_listing(names)}: name the columns with --columns {pattern}"
+    return f"it has no {what}, only {listing(names)}: name the columns with --columns {pattern}"
 
 
 def _check_type(role: str, field: pa.Field, one_of_several: bool) -> tuple[bool, bool]:

@@ -1,8 +1,13 @@
-"""Numbers and lists written as text: `2.5`, `[1, 7, 2]`, `[1 7 2]`, `[[0 1] [2 3]]`, `[0 1; 2 3]`, `[-1+2j]`."""
+"""Numbers and lists written as text: `2.5`, `[1, 7, 2]`, `[1 7 2]`, `[[0 1] [2 3]]`, `[0 1; 2 3]`, `[-1+2j]`.
+
+R's `c(1, 7, 2)`, `1:3` and `numeric(0)` are lists too.
+"""
 
 import re
 
-_WRAPPERS = re.compile(r"(?:np\.|numpy\.)?(?:float|int|complex|array)\d*(?=\()")  # as in a NumPy repr
+_WRAPPERS = re.compile(r"(?:np\.|numpy\.)?(?:float|int|complex|array)\d*(?=\()|^\s*c(?=\()")  # NumPy's and R's
+_EMPTY_IN_R = ("numeric(0)", "integer(0)", "complex(0)")
+_RANGE = re.compile(r"(-?(?:0|[1-9]\d{0,2})):(-?(?:0|[1-9]\d{0,2}))")  # without the zeros of a time of day
 _ACCOUNTING = re.compile(r"(?<!\w)\(\s*[\d.]+(?:[eE][+-]?\d+)?\s*\)")  # (3.5) is -3.5 to a spreadsheet
 _SPACED_COMPLEX = re.compile(r"(?<=[\d.])\s*([+-])\s*(?=[\d.]+(?:e[+-]?\d+)?[ij]\b)", re.IGNORECASE)
 _SIGN_AFTER_SPACE = re.compile(r"[\d.]\s+[+-][\d.]+(?:e[+-]?\d+)?[ij]", re.IGNORECASE)
@@ -33,6 +38,12 @@ def _row(text: str) -> list[complex | float]:
 
 def parse_rows(cell: str) -> list[list[complex | float]]:
     """The rows of numbers in a cell; one row for a number or a list. Raises ValueError for anything else."""
+    if cell.strip() in _EMPTY_IN_R:
+        return [[]]
+    if ends := _RANGE.fullmatch(cell.strip()):
+        first, last = map(int, ends.groups())
+        step = 1 if first <= last else -1
+        return [[float(number) for number in range(first, last + step, step)]]
     if "(" in cell and _ACCOUNTING.search(cell):
         raise ValueError(cell)
     text = (_WRAPPERS.sub("", cell) if "(" in cell else cell).translate(_PLAIN).strip()

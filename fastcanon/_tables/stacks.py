@@ -1,0 +1,97 @@
+"""Named arrays of whole batches, as NumPy saves them, as the columns of a table."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from fastcanon._models.batch import Array
+from fastcanon._tables.decode import MATRICES
+from fastcanon._tables.sources import Names, find_names
+
+SCALARS = ("gain", "dt")
+DENOMINATORS = ("den", "poles", "powers")
+
+
+class Stacks(NamedTuple):
+    """Arrays with one entry a row along their first axis, and the names of those that have none."""
+
+    columns: dict[str, Array]
+    passed_over: list[str]
+
+
+def roles_by_name(roles: Names) -> dict[str, str]:
+    """Each of several columns for one role holds one number a row, like a gain."""
+    return {name: role if len(names) == 1 else "gain" for role, names in roles.items() for name in names}
+
+
+def count_rows(batched: Mapping[str, Array], axis: str) -> int:
+    if len(counts := {len(array) for array in batched.values()}) > 1:
+        listed = ", ".join(f"{name} {len(array):,}" for name, array in batched.items())
+        raise ValueError(f"its arrays differ in their number of systems ({listed}): the batch must be the {axis} axis")
+    return counts.pop() if counts else 1
+
+
+def shared(array: Array, count: int) -> Array:
+    return np.broadcast_to(array, (count, *array.shape))
+
+
+def _has_batch_axis(name: str, role: str, array: Array) -> bool:
+    """Whether its number of axes alone shows that."""
+    if array.dtype.kind not in "biufcU":
+        raise ValueError(f"its array {name!r} holds {array.dtype}, but {role} needs numbers: convert it")
+    if array.dtype.kind == "U":  # each is a whole cell
+        return array.ndim > 0
+    own = (2,) if role in MATRICES else (0, 2) if role in SCALARS else (1, 3)
+    if array.ndim > own[0] and array.ndim - 1 not in own:
+        raise ValueError(
+            f"its array {name!r} has the shape {array.shape}: give it one batch axis, first, "
+            "and for several inputs or outputs the axes (batch, outputs, inputs, ...)"
+        )
+    return array.ndim > own[0] or (role == "A" and array.ndim == 2 and array.shape[0] != array.shape[1])
+
+
+def _is_by_rows(name: str, role: str, array: Array, count: int, model: Mapping[str, Array]) -> bool:
+    """Whether an array with too few axes has a flat entry for each row. If not, all rows share it."""
+    if count < 2 or array.shape[:1] != (count,) or role in (*DENOMINATORS, "A"):
+        return False
+    if role in MATRICES:
+        A, B = model["A"], model["B"]
+        is_flat = A.ndim == 2 and A.shape[0] != A.shape[1]
+        order = int(np.sqrt(A.shape[1])) if is_flat else np.atleast_1d(A).shape[-1]
+        if is_flat or (B.ndim == 2 and len(B) != order):
+            return True
+        if role == "D" and array.ndim == 2:
+            return model["C"].shape[-2:-1] != (count,)
+        if role != "D" and array[0].size % max(1, order ** (2 if role == "E" else 1)):
+            return False
+    else:
+        order = np.atleast_1d(model["den"] if "den" in model else model.get("poles", array)).shape[-1]
+    if count <= order:
+        raise ValueError(
+            f"its array {name!r}, shaped {array.shape}, may hold an entry for each of the {count} systems or one "
+            "for all: give it a batch axis and all the axes of one system"
+        )
+    return True
+
+
+def batch_first(arrays: Mapping[str, Array], chosen: Names) -> Stacks:
+    """The model's arrays have one axis more than those of one system, or else all rows share them."""
+    roles = find_names(list(arrays), chosen, depth_of=lambda name: arrays[name].ndim > 1)[1]
+    role_of = roles_by_name(roles)
+    given = {name: arrays[name] for name in role_of}
+    given |= {name: a[:, 0] for name, a in given.items() if role_of[name] in SCALARS and a.shape[1:] == (1,)}
+    batched = {name: array for name, array in given.items() if _has_batch_axis(name, role_of[name], array)}
+    count = count_rows(batched, "first")
+    model = {role: given[names[0]] for role, names in roles.items()}
+
+    stacks = Stacks({}, [])
+    for name, array in {**arrays, **given}.items():
+        if name in given:
+            by_rows = name in batched or _is_by_rows(name, role_of[name], array, count, model)
+            stacks.columns[name] = array if by_rows else shared(array, count)
+        elif array.dtype.kind not in "VO" and array.shape[:1] in ((), (count,)):
+            stacks.columns[name] = array if array.ndim else shared(array, count)
+        else:
+            stacks.passed_over.append(name)
+    return stacks
