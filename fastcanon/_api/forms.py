@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from fastcanon._api.declaration import Flag, Step, open_call, operation
 from fastcanon._batching.options import choice, number
-from fastcanon._methods.forms import FORMS, LAYOUTS, MAX_COND, Request
+from fastcanon._methods.forms import FORMS, LAYOUTS, LUENBERGER, MAX_COND, Request
 
 if TYPE_CHECKING:
     from fastcanon._batching.call import Errors, System
@@ -36,7 +36,7 @@ def realize(
     Parameters
     ----------
     form : "modal", "jordan", "controllable", "observable", "controller", "observer",
-        "controllable-companion" or "observable-companion"
+        "controllable-companion", "observable-companion", "luenberger-controllable" or "luenberger-observable"
     residues : "C" or "B", the matrix of "modal" and "jordan" that holds the residues
     max_cond : "modal" keeps close poles in one block rather than part them by a worse transformation
     transformation : also give the T of `x_new = T x`. For a transfer function, x is the state of
@@ -89,6 +89,7 @@ def _realize(form: str, residues: str = "C", max_cond: float = MAX_COND, transfo
         if request.form == "modal" and given.complex:
             raise ValueError(_REFUSE_COMPLEX)
         extras = given.extras & {"K"} if request.form in LAYOUTS else given.extras & {"K", "E"} | {"blocks"}
+        extras |= {"blocks"} if request.form in LUENBERGER else set()
         extras |= {"transformation"} if transformation else set()
         return Content(StateSpace, True, given.complex or request.form == "jordan", None, extras)
 

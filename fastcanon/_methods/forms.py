@@ -32,5 +32,8 @@ LAYOUTS = {
     "observer": Layout(CONTROLLER, True),
     "controllable-companion": Layout(COMPANION, False),
     "observable-companion": Layout(COMPANION, True),
+    "luenberger-controllable": Layout(COMPANION, False),
+    "luenberger-observable": Layout(COMPANION, True),
 }
+LUENBERGER = ("luenberger-controllable", "luenberger-observable")  # a companion block for each input or output
 FORMS = (*LAYOUTS, "modal", "jordan")

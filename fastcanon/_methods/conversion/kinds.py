@@ -18,14 +18,7 @@ from fastcanon._methods.statespace.transfer import transfer_function_of, zeros_p
 from fastcanon._methods.statespace.zeros import invariant_zeros
 from fastcanon._models.batch import Array, verdict
 from fastcanon._models.conjugates import is_complex
-from fastcanon._models.kinds import (
-    Model,
-    PartialFractions,
-    StateSpace,
-    TransferFunction,
-    ZerosPolesGain,
-    without_nan_columns,
-)
+from fastcanon._models.kinds import Model, PartialFractions, StateSpace, TransferFunction, ZerosPolesGain
 from fastcanon._models.polynomials import DELAY
 from fastcanon._models.results import Roots
 from fastcanon._models.rewrite import multiplied_out, with_delays
@@ -69,14 +62,12 @@ def _factor_fractions(model: PartialFractions) -> ZerosPolesGain:
 
 
 def zeros_of(model: Model, threads: int = 1) -> Roots:
+    if isinstance(model, StateSpace) and model.E is None:
+        return in_parts(model, invariant_zeros, threads=threads, row_cost=4e3)
     if model._channels in ((), (1, 1)):
         found = factors_of(model, threads)
         return Roots(values=stacked(found.zeros), **verdict(found))
-    return in_parts(model, lambda part: in_parts(standard_of(part), _invariant_zeros), threads=threads, row_cost=5e4)
-
-
-def _invariant_zeros(model: StateSpace) -> Roots:
-    return Roots(values=without_nan_columns(invariant_zeros(model)), **verdict(model))
+    return in_parts(model, lambda part: in_parts(standard_of(part), invariant_zeros), threads=threads, row_cost=1e4)
 
 
 def standard_of(model: Model) -> StateSpace:

@@ -8,7 +8,7 @@ from fastcanon._batching.parts import in_parts, take
 from fastcanon._methods.conversion.fractions import fractions_of
 from fastcanon._methods.conversion.kinds import factors_of, polynomials_of
 from fastcanon._methods.conversion.transfer_matrix import realize_transfer_matrix
-from fastcanon._methods.forms import LAYOUTS, Request
+from fastcanon._methods.forms import LAYOUTS, LUENBERGER, Request
 from fastcanon._methods.matrices import solvable
 from fastcanon._methods.rational.block_forms import block_form
 from fastcanon._methods.rational.cancellation import cancel
@@ -30,6 +30,9 @@ def realization(model: Model, request: Request, threads: int = 1) -> StateSpace:
         source = reference_states(model, threads) if request.transformation else model
         return in_parts(source, lambda part: _realize_part(part, request), threads=threads, row_cost=3e3)
     result = _single_channel(model, request, threads)
+    if request.form in LUENBERGER:  # one channel makes one block
+        blocks = result.order[:, None] * (np.arange(result.A.shape[1]) == 0)
+        result = replace(result, blocks=blocks.astype(np.int32))
     observed = LAYOUTS[request.form].dual if request.form in LAYOUTS else not request.in_c
     return _mark_hidden(result, model) if request.transformation and observed else result
 

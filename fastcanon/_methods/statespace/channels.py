@@ -1,88 +1,120 @@
-"""The transfer functions of standard state-space models, channel by channel.
+"""The zeros and the polynomials of standard state-space models, from their zero dynamics."""
 
-In controller-Hessenberg form the relative degree is the place of the first entry of C that is not
-zero. Entries before it that are only rounding are cleared, so that they add no far zero.
-"""
-
-from collections.abc import Iterator
-from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from fastcanon._batching.parts import in_parts
-from fastcanon._methods.matrices import largest
-from fastcanon._methods.statespace.companion import gains, hessenberg, polynomials
-from fastcanon._methods.statespace.jordan import partial_fractions
-from fastcanon._models.batch import COMPLEX_NAN, Array, has_values, mark, verdict
-from fastcanon._models.kinds import StateSpace, TransferFunction, ZerosPolesGain, without_nan_columns
-from fastcanon._models.polynomials import strip_front
-from fastcanon._models.status import Status
+from fastcanon._batching.parts import is_discrete
+from fastcanon._kernels.codes import EPS
+from fastcanon._kernels.matrix.characteristic import characteristic_polynomials
+from fastcanon._kernels.matrix.hessenberg_roots import merge_repeated_roots, polish_roots
+from fastcanon._kernels.matrix.root_estimates import estimate_roots
+from fastcanon._kernels.matrix.tracked import HIGH
+from fastcanon._kernels.rational.ordering import sort_rows
+from fastcanon._methods.checks.stability import at_centre
+from fastcanon._methods.statespace.elimination import ZeroDynamics, about_centre, centre_of, zero_dynamics
+from fastcanon._models.batch import COMPLEX_NAN, Array
+from fastcanon._models.kinds import StateSpace
 
-NOISE_LEVELS = (1e-9, 1e-13, 0.0)  # tried in turn, until the response shows that only noise went
-
-
-def _inputs(model: StateSpace, noise: float) -> Iterator[StateSpace]:
-    """For each input, its Hessenberg form with C cleared of leading noise."""
-    for source in range(model.D.shape[2]):
-        form, terms, _ = hessenberg(replace(model, K=None), source, noise * 1e-4)
-        floor = 1e-15 * largest(terms, -1) * (noise == NOISE_LEVELS[0]) * (np.abs(form.C) != terms)
-        leading = np.logical_and.accumulate(np.abs(form.C) <= noise * terms + floor, axis=2)
-        yield replace(form, C=np.where(leading, 0, form.C))
+ACCURACY = 1e-7  # of a zero's size, with a margin on the 1e-6 that users are promised
+_LARGEST_TILED_ORDER = 48  # beyond it LAPACK is faster, for all but large batches
+_WIDEST_SPREAD = 1e23  # of the largest zero to the smallest: beyond it, twice the precision may not be enough
+_CLEAR_VIEW = 30.0  # the zeros that sampling makes lie up to this factor apart
+_GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 
 
-def transfer_function(model: StateSpace, noise: float) -> TransferFunction:
-    """Each channel of a uniform part over the characteristic polynomial, not yet verified."""
-    nums, dens = [], []
-    for form in _inputs(model, noise):
-        den, X = polynomials(form)
-        num = form.D * den[:, None]
-        num[:, :, 1:] += form.C @ X
-        nums.append(num + 0)
-        dens.append(np.broadcast_to(den[:, None] + 0, num.shape))
-    num, den = (np.stack(c, axis=2).reshape(len(model), *model._channels, c[0].shape[-1]) for c in (nums, dens))
-    return TransferFunction(num=strip_front(num), den=den, **verdict(model))
+class Zeros(NamedTuple):
+    values: Array  # sorted, and padded with NaN
+    confirmed: Array  # for each row
 
 
-def spectrum(A: Array, order: Array, like: StateSpace) -> tuple[Array, Array]:
-    """The sorted eigenvalues of the leading `order` rows and columns, and where they were found."""
-    count, n, _ = A.shape
-    silent = {name: np.zeros((count, *shape), A.dtype) for name, shape in (("B", (n, 1)), ("C", (1, n)), ("D", (1, 1)))}
-    model = StateSpace(A=A, **silent, **verdict(like) | {"order": order.astype(np.int32)})
-    found = in_parts(mark(model, ~np.isfinite(A).all(axis=(1, 2)), Status.NON_FINITE), partial_fractions)
-    values = np.full((count, n), COMPLEX_NAN)
-    values[:, : found.poles.shape[1]] = found.poles
-    return values, has_values(found)
+def _estimates(dynamics: ZeroDynamics) -> Array:
+    """The eigenvalues in working precision, padded with NaN. They need only be near enough to converge."""
+    H, order = dynamics.H, dynamics.order
+    count, n = H.shape[:2]
+    values, used = np.full((count, n), COMPLEX_NAN), np.arange(n) < order[:, None]
+    if 0 < n <= _LARGEST_TILED_ORDER and H.dtype == float:
+        estimate_roots(H.reshape(count, 2 * n * n), values)
+    stalled = (used & ~np.isfinite(values)).any(axis=1)
+    for size in np.unique(order[stalled]):
+        rows = np.flatnonzero(stalled & (order == size))
+        try:
+            values[rows, :size] = np.linalg.eigvals(np.nan_to_num(H[rows, :size, :size, HIGH], posinf=0, neginf=0))
+        except np.linalg.LinAlgError:
+            values[rows, :size] = np.exp(1j * _GOLDEN_ANGLE * np.arange(size))
+    values[~used] = COMPLEX_NAN
+    return values
 
 
-def _zeros_and_gain(form: StateSpace, output: int) -> tuple[Array, Array, Array]:
-    """The zeros are the poles of the states that are left when the output is held at zero."""
-    count, n, _ = form.A.shape
-    rows = np.arange(count)[:, None]
-    c = np.concatenate([form.D[:, output], form.C[:, output]], axis=1)
-    degree = np.where(c.any(axis=1), (c != 0).argmax(axis=1), n)[:, None]
-    lead = c[rows, degree]
-    gain = lead * np.concatenate([np.ones((count, 1)), gains(form)], axis=1)[rows, degree]
-    states = np.minimum(degree + np.arange(n), n - 1)
-    A = form.A[rows[..., None], states[:, :, None], states[:, None, :]]
-    drive = np.concatenate([form.B[:, :1, 0], np.diagonal(form.A, -1, 1, 2)], axis=1)[rows, states[:, :1]]
-    order = np.where(gain == 0, 0, n - degree)[:, 0]
-    A[:, :1] -= np.where(gain == 0, 0, drive / lead * form.C[rows, output, states])[:, None]
-    return *spectrum(A, order, form), gain[:, 0]
+def _settle_repeated(estimates: Array, values: Array, steps: Array, centre: float) -> None:
+    """Give the values that wander about an exactly repeated root the mean of their estimates, in place."""
+    means = estimates.copy()
+    merge_repeated_roots(means, centre)
+    scatter = np.abs(estimates - means)
+    repeated = (scatter > 0) | ((means[:, :, None] == means[:, None]).sum(axis=2) > 1)
+    near = np.abs(values - means) <= 2 * scatter + ACCURACY * np.abs(means)
+    unsettled = ((means[:, :, None] == means[:, None]) & (steps[:, None] > 0)).any(axis=2)
+    chosen = repeated & near & unsettled
+    values[chosen], steps[chosen] = means[chosen], 0
 
 
-def zeros_poles_gain(model: StateSpace, poles: Array, noise: float) -> ZerosPolesGain:
-    """Each channel of a uniform part that has these poles, not yet verified."""
-    p, m = model.D.shape[1:]
-    channels = [_zeros_and_gain(form, output) for form in _inputs(model, noise) for output in range(p)]
-    zeros, found, gain = (
-        np.stack(part, axis=1).reshape(len(model), m, p, *part[0].shape[1:]).swapaxes(1, 2)
-        for part in zip(*channels, strict=True)
-    )
-    shape = (len(model), *model._channels)
-    result = ZerosPolesGain(
-        zeros=np.ascontiguousarray(without_nan_columns(zeros.reshape(*shape, zeros.shape[-1]))),
-        poles=poles[:, None].repeat(p * m, axis=1).reshape(*shape, poles.shape[1]),
-        gain=gain.reshape(shape) + 0,
-        **verdict(model),
-    )
-    return mark(result, ~found.all(axis=(1, 2)), Status.NO_CONVERGENCE)
+def zeros_from(dynamics: ZeroDynamics, model: StateSpace, merge: bool = True) -> Zeros:
+    """Polished and confirmed. `merge` makes one repeated zero of those that only rounding parts."""
+    centre, estimates = centre_of(model), _estimates(dynamics)
+    values, steps = estimates.copy(), np.zeros(estimates.shape)
+    polish_roots(dynamics.H, dynamics.order, values, steps)
+    confirmed = ~np.isnan(dynamics.share + dynamics.input_share)
+    if len(rows := np.flatnonzero(steps.any(axis=1))):
+        own, left = values[rows], steps[rows]
+        _settle_repeated(estimates[rows], own, left, centre)
+        values[rows] = own
+        confirmed[rows] &= ((left == 0) | (left <= ACCURACY * np.abs(own))).all(axis=1)
+    if merge:
+        merge_repeated_roots(values, centre)
+    sizes = np.abs(values)
+    farthest = np.fmax.reduce(sizes, axis=1, initial=0.0)
+    confirmed &= ~(np.maximum(sizes, centre) * _WIDEST_SPREAD < farthest[:, None]).any(axis=1)
+    values.real[np.abs(values.real) <= EPS * sizes] = 0
+    if dynamics.at_origin.any() or dynamics.at_one.any():
+        places = np.arange(values.shape[1]) - dynamics.order[:, None]
+        exact = (places >= 0) & (places < (dynamics.at_origin + dynamics.at_one)[:, None])
+        values = np.where(exact, places < dynamics.at_one[:, None], values)
+    sort_rows(values, dynamics.H.dtype == float)
+    return Zeros(values, confirmed)
+
+
+def degree_is_clear(dynamics: ZeroDynamics, model: StateSpace, zeros: Array | None = None) -> Array:
+    """Whether a single channel's horizon lies well beyond its poles and its zeros.
+
+    If not, a leading coefficient that was discarded as noise is no smaller than the next ones lead one to
+    expect of it. The modal form of a slow process that is sampled fast loses its sampling zeros like this.
+    """
+    clear = ~(dynamics.horizon < np.inf) | (dynamics.rank == 0)
+    if len(rows := np.flatnonzero(~clear)):
+        poles = np.abs(about_centre(model)[rows]).max(axis=(1, 2), initial=0.0)
+        zeros = _estimates(ZeroDynamics(*(array[rows] for array in dynamics))) if zeros is None else zeros[rows]
+        farthest = np.fmax.reduce(np.abs(zeros - centre_of(model)), axis=1, initial=0.0)
+        clear[rows] = dynamics.horizon[rows] > _CLEAR_VIEW * np.maximum(poles, farthest)
+    return clear
+
+
+def _expanded(dynamics: ZeroDynamics, at_origin: Array, at_one: Array, included: bool) -> Array:
+    H = dynamics.H
+    coefficients = np.zeros((len(H), H.shape[1] + 1), H.dtype)
+    characteristic_polynomials(H, dynamics.order, dynamics.gains, at_origin, at_one, included, coefficients)
+    return coefficients
+
+
+def numerators(dynamics: ZeroDynamics) -> Array:
+    """A single channel's, over the characteristic polynomial and as long as that."""
+    coefficients = _expanded(dynamics, dynamics.at_origin, dynamics.at_one, False)
+    coefficients[dynamics.rank == 0] = 0
+    coefficients[np.isnan(dynamics.share + dynamics.input_share)] = np.nan
+    return coefficients
+
+
+def denominators(model: StateSpace, systems: Array, poles: Array) -> Array:
+    """The characteristic polynomials of a uniform part with these poles, of which those at 0 and 1 stay exact."""
+    at_origin = (poles == 0).sum(axis=1)
+    at_one = at_centre(poles, True).sum(axis=1) if is_discrete(model) else np.zeros_like(at_origin)
+    return _expanded(zero_dynamics(model, systems, [], [], 0.0, exact_zeros=False), at_origin, at_one, True)

@@ -1,83 +1,108 @@
-"""Coefficients from state-space models, through controller-Hessenberg form.
+"""The coefficient forms of standard state-space models, and Luenberger's forms for several inputs or outputs.
 
-The controllability matrix is never formed in the given coordinates. From the Hessenberg form, La
-Budde's recurrence gives the characteristic polynomial and each state's numerator without a division.
+The controllability matrix is never formed. A staircase decides what the inputs reach, and Danilevsky's
+method goes on from it to the basis b, A b, A^2 b, .. of the companion and Luenberger forms.
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from fastcanon._batching.parts import is_discrete
 from fastcanon._kernels.codes import COMPANION, CONTROLLABLE
-from fastcanon._methods.forms import Layout
-from fastcanon._methods.matrices import balanced, dual_of
-from fastcanon._methods.statespace.staircase import staircase
-from fastcanon._models.batch import Array, mark, verdict
+from fastcanon._kernels.matrix.input_chains import KRYLOV, STAIRCASE, UNREACHED
+from fastcanon._methods.forms import LAYOUTS, LUENBERGER
+from fastcanon._methods.matrices import dual_of, eigenvalues, reordered
+from fastcanon._methods.statespace.channels import denominators
+from fastcanon._methods.statespace.elimination import input_chains, system_matrices, with_matrices
+from fastcanon._methods.statespace.transfer import at_either_level, channel_numerators, holds_stability, same_stability
+from fastcanon._models.batch import Array, mark
 from fastcanon._models.kinds import StateSpace
 from fastcanon._models.status import Status
 
-_UNREACHED = 1e-10  # of the terms that cancel: room for the growth of rounding along the staircase
+
+def coefficient_form(model: StateSpace, form: str) -> StateSpace:
+    """A form of a uniform part. Columns of B beyond D's are carried along."""
+    return at_either_level(model, eigenvalues(model), partial(_either_side, form))
 
 
-def hessenberg(model: StateSpace, source: int, tol: float) -> tuple[StateSpace, Array, Array]:
-    """The staircase from one input, which becomes B's first column; the terms that make C; and
-    whether that input reaches every state."""
-    columns = [source, *(j for j in range(model.B.shape[2]) if j != source)]
-    single = balanced(replace(model, B=model.B[:, :, columns], D=model.D[:, :, source, None]))
-    form, Q, reached = staircase(single, tol)
-    return form, np.abs(single.C) @ np.abs(Q), np.asarray(reached.all(axis=1))
+def _either_side(form: str, model: StateSpace, poles: Array, level: float) -> StateSpace:
+    pattern, dual = LAYOUTS[form]
+    source = dual_of(model) if dual else model
+    if form in LUENBERGER and source.D.shape[2] > 1:
+        result, owners = _luenberger_form(source, poles, level)
+    else:
+        result, owners = _from_first_input(source, pattern, poles, level)
+    if form in LUENBERGER:
+        result = replace(result, blocks=_chain_lengths(owners, source.D.shape[2]))
+    result = mark(result, (owners == UNREACHED).any(axis=1), Status.UNOBSERVABLE if dual else Status.UNCONTROLLABLE)
+    return dual_of(result) if dual else result
 
 
-def gains(form: StateSpace) -> Array:
-    """The leading coefficient of each state's numerator."""
-    return np.cumprod(np.concatenate([form.B[:, :1, 0], np.diagonal(form.A, -1, 1, 2)], axis=1), axis=1)
+def _chain_lengths(owners: Array, inputs: int) -> Array:
+    """Those that are not 0, padded to the number of states."""
+    count, n = owners.shape
+    lengths = np.zeros((count, max(n, inputs)), np.int32)
+    lengths[:, :inputs] = (owners[:, :, None] == np.arange(inputs)).sum(axis=1)
+    return np.take_along_axis(lengths, np.argsort(lengths == 0, axis=1, kind="stable")[:, :n], axis=1)
 
 
-def polynomials(form: StateSpace) -> tuple[Array, Array]:
-    """The monic denominator, and the upper triangular X whose rows are the states' numerators over it."""
-    H = form.A
+def _luenberger_form(model: StateSpace, poles: Array, level: float) -> tuple[StateSpace, Array]:
+    systems, owners = input_chains(model, KRYLOV, level)
+    n = owners.shape[1]
+    by_chain = n - 1 - np.argsort(owners[:, ::-1], axis=1, kind="stable")
+    result = reordered(with_matrices(model, systems), by_chain)
+    kept = same_stability(eigenvalues(result), poles, is_discrete(model))
+    return mark(result, ~kept, Status.INACCURATE), owners
+
+
+def _from_first_input(model: StateSpace, pattern: int, poles: Array, level: float) -> tuple[StateSpace, Array]:
+    count, n, _ = model.A.shape
+    single = replace(model, D=np.zeros_like(model.D[:, :, :1]))
+    given = system_matrices(single)
+    den = denominators(single, given, poles)
+    trusted = holds_stability(den, poles, is_discrete(model))
+    systems, owners = input_chains(single, KRYLOV if pattern == COMPANION else STAIRCASE, level)
+    chain = with_matrices(single, systems)
+    A = np.eye(n, k=-1, dtype=den.dtype)[None].repeat(count, axis=0)
+    B, C = chain.B[:, ::-1], chain.C[:, :, ::-1]
+    if pattern == COMPANION:
+        A[:, :, -1:] = -den[:, :0:-1, None]
+    else:
+        A[:, :1] = -den[:, None, 1:]
+        nums, clear = channel_numerators(single, given, level)
+        trusted &= clear
+        B, C = _in_controller_states(chain.A[:, ::-1, ::-1], B, C, nums[:, :, 1:])
+    if pattern == CONTROLLABLE:
+        A, B, C = A[:, ::-1, ::-1], B[:, ::-1], C[:, :, ::-1]
+    A, B, C = (np.ascontiguousarray(matrix) + 0 for matrix in (A, B, C))
+    return mark(replace(model, A=A, B=B, C=C, D=model.D.copy()), ~trusted, Status.INACCURATE), owners
+
+
+def _in_controller_states(H: Array, B: Array, C: Array, nums: Array) -> tuple[Array, Array]:
+    """B and C of a controller-Hessenberg form in the controller form, where C's first rows are `nums`."""
+    outputs = nums.shape[1]
+    B = B.copy()
+    if B.shape[2] > 1 or C.shape[1] > outputs:
+        X = _state_numerators(H, B[:, :1, 0])
+        nums = np.concatenate([nums, C[:, outputs:] @ X], axis=1)
+        for k in range(H.shape[1] - 1, -1, -1):
+            B[:, k] /= X[:, k, k, None]
+            B[:, :k] -= X[:, :k, k, None] * B[:, None, k]
+    B[:, :, 0] = np.arange(H.shape[1]) == 0
+    return B, nums
+
+
+def _state_numerators(H: Array, drive: Array) -> Array:
+    """The upper triangular matrix whose rows are the states' numerators, by La Budde's recurrence."""
     count, n, _ = H.shape
     below = np.diagonal(H, -1, 1, 2)
     trailing = np.zeros((count, n + 1, n + 1), H.dtype)  # row k is the characteristic polynomial of H[k:, k:]
     trailing[:, n, n] = 1
-    for k in range(n - 1, -1, -1):
+    for k in range(n - 1, 0, -1):
         weights = H[:, k, k:].copy()
         weights[:, 1:] *= np.cumprod(below[:, k:], axis=1)
         trailing[:, k, :-1] = trailing[:, k + 1, 1:]
         trailing[:, k] -= (weights[:, None] @ trailing[:, k + 1 :])[:, 0]
-    return trailing[:, 0].copy(), gains(form)[:, :, None] * trailing[:, 1:, 1:]
-
-
-def _back_substitute(X: Array, B: Array) -> Array:
-    B = B.astype(np.result_type(X, B))
-    for k in range(X.shape[1] - 1, -1, -1):
-        B[:, k] /= X[:, k, k, None]
-        B[:, :k] -= X[:, :k, k, None] * B[:, None, k]
-    return B
-
-
-def _controllable_form(model: StateSpace, pattern: int, failure: Status) -> StateSpace:
-    form, _, reached = hessenberg(model, 0, _UNREACHED)
-    den, X = polynomials(form)
-    count, n, _ = X.shape
-    A = np.eye(n, k=-1, dtype=X.dtype)[None].repeat(count, axis=0)
-    if pattern == COMPANION:
-        A[:, :, -1:] = -den[:, :0:-1, None]
-        for k in range(n):
-            X[:, :, k] = (form.A @ X[:, :, k - 1, None])[..., 0] if k else form.B[:, :, 0]
-    else:
-        A[:, :1] = -den[:, None, 1:]
-    B, C = _back_substitute(X, form.B), form.C @ X
-    B[:, :, 0] = np.arange(n) == 0
-    if pattern == CONTROLLABLE:
-        A, B, C = A[:, ::-1, ::-1], B[:, ::-1], C[:, :, ::-1]
-    A, B, C = (np.ascontiguousarray(matrix) + 0 for matrix in (A, B, C))
-    return mark(replace(model, A=A, B=B, C=C, D=model.D.copy(), **verdict(model)), ~reached, failure)
-
-
-def coefficient_form(model: StateSpace, layout: Layout) -> StateSpace:
-    """One of the six forms of a uniform part, not yet verified. Columns of B beyond D's are carried along."""
-    if not layout.dual:
-        return _controllable_form(model, layout.pattern, Status.UNCONTROLLABLE)
-    form = _controllable_form(dual_of(model), layout.pattern, Status.UNOBSERVABLE)
-    return dual_of(form)
+    return np.cumprod(np.concatenate([drive, below], axis=1), axis=1)[:, :, None] * trailing[:, 1:, 1:]

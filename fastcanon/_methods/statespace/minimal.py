@@ -1,21 +1,175 @@
-"""Standard state-space models at their smallest order."""
+"""Standard state-space models at their smallest order.
+
+A tracked staircase finds the states that are unreached or unseen within rounding, entry by entry, and
+most models end there with none. But rounding grows along a staircase. Where the response shows that it
+took too much, the modal form decides instead: each mode against its own rounding, with a staircase
+only among the modes that share a pole.
+"""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from fastcanon._batching.parts import take
-from fastcanon._methods.checks.verdicts import HARMLESS, ProbedResponse
-from fastcanon._methods.matrices import balanced, eigenvalues
-from fastcanon._methods.statespace.staircase import TOLERANCES, reduced
-from fastcanon._models.batch import overwrite
+from fastcanon._batching.parts import in_parts, is_discrete, take
+from fastcanon._kernels.codes import ERROR_BOUND, FEW_ROUNDINGS
+from fastcanon._kernels.matrix.input_chains import MINIMAL, UNREACHED
+from fastcanon._methods.checks.evaluation import evaluate, whole_tiles
+from fastcanon._methods.checks.stability import at_centre, not_decaying
+from fastcanon._methods.checks.verdicts import HARMLESS, ProbedResponse, verified
+from fastcanon._methods.forms import MAX_COND
+from fastcanon._methods.matrices import balanced, carrying, eigenvalues, reordered, solvable, unloaded
+from fastcanon._methods.statespace.elimination import (
+    LEVELS,
+    about_centre,
+    centre_of,
+    input_chains,
+    rescaled,
+    system_matrices,
+    with_matrices,
+)
+from fastcanon._methods.statespace.jordan import jordan_form
+from fastcanon._methods.statespace.modal import modal_form
+from fastcanon._methods.statespace.staircase import reduced
+from fastcanon._models.batch import Array, has_values, map_rows, mark, overwrite, verdict
+from fastcanon._models.conjugates import is_complex
 from fastcanon._models.kinds import StateSpace
+from fastcanon._models.results import Roots
+from fastcanon._models.status import Status
+from fastcanon._models.terms import RESIDUE_NOISE
+
+_SHARED = 1e-6  # poles this close, relatively, are reduced together
+_ENTRY_NOISE = 1e-14  # of an entry, in a bound that adds up the effects of all entries
+_SAFETY = 10.0  # on a measured error
 
 
 def minimal_part(model: StateSpace, tol: float | None) -> StateSpace:
-    model, even = replace(model, transformation=None), balanced(replace(model, transformation=None))
-    routes = (lambda rows, t=t: reduced(take(even, rows), t) for t in (TOLERANCES if tol is None else (tol,)))
-    result = ProbedResponse(model, eigenvalues(model)).first_within(HARMLESS, *routes)
-    # A model that is minimal already, or that no reduction serves, keeps its coordinates.
-    whole = np.flatnonzero((result.order == model.order) | ((result.status != model.status) & (tol is None)))
-    return overwrite(result, whole, take(model, whole))
+    """Of a uniform part. A model that is minimal already, or that no reduction serves, keeps its coordinates."""
+    model = replace(model, transformation=None)
+    n = model.A.shape[1]
+    smaller = _by_staircase(model) if tol is None else reduced(balanced(model), tol)
+    if not len(rows := np.flatnonzero(smaller.order < n)):
+        return map_rows(model, np.copy)
+    part, smaller = take(model, rows), take(smaller, rows)
+    poles = eigenvalues(part)
+    if tol is not None:
+        return overwrite(model, rows, verified(smaller, part, poles))
+
+    def route(by_modes: bool, own: Array) -> StateSpace:
+        return _with_its_poles(_by_modes(take(part, own)) if by_modes else take(smaller, own), poles[own])
+
+    result = ProbedResponse(part, poles).first_within(HARMLESS, partial(route, False), partial(route, True))
+    served = has_values(result) & (result.order < n) & (result.error - part.error <= ERROR_BOUND)
+    return overwrite(model, rows[served], take(result, served))
+
+
+def _with_its_poles(result: StateSpace, poles: Array) -> StateSpace:
+    """Fail the rows in which a pole has left or joined the integrators, or those that do not decay."""
+    discrete = is_discrete(result)
+    found = in_parts(result, lambda part: Roots(values=eigenvalues(part).astype(complex), **verdict(part))).values
+    distances = np.nan_to_num(np.abs(found[:, :, None] - poles[:, None]), nan=np.inf)
+    nearest = np.take_along_axis(poles, distances.argmin(axis=2), axis=1)
+    changed = at_centre(found, discrete) != at_centre(nearest, discrete)
+    changed |= not_decaying(found, discrete) != not_decaying(nearest, discrete)
+    return mark(result, (changed & ~np.isnan(found)).any(axis=1), Status.NO_CONVERGENCE)
+
+
+def _by_staircase(model: StateSpace) -> StateSpace:
+    even = rescaled(carrying(model, False))
+    groups = np.zeros(model.A.shape[:2], np.int64)
+    if len(rows := np.flatnonzero(_shows_its_poles(model.A))):
+        part = take(even, rows)
+        poles = _diagonal_poles(part.A)
+        groups[rows] = _groups(part, poles, 0.0)
+        even.B[rows], even.C[rows] = _without_traces(part, poles, groups[rows])
+    return _reached_and_seen(even, model, groups)
+
+
+def _reached_and_seen(
+    loaded: StateSpace, source: StateSpace, groups: Array, margins: Array | None = None
+) -> StateSpace:
+    """The reduced model, padded. `loaded` has the K of `source` in its B."""
+    systems, owners = input_chains(loaded, MINIMAL, LEVELS[0], groups, margins)
+    hidden, n = owners == UNREACHED, owners.shape[1]
+    if not hidden.any():
+        return source
+    # A group that loses no state keeps its coordinates.
+    turned = ((groups[:, :, None] == groups[:, None]) & hidden[:, None]).any(axis=2)
+    down, across = (np.pad(turned, ((0, 0), (0, size - n))) for size in systems.shape[1:])
+    systems = np.where(down[:, :, None] | across[:, None], systems, system_matrices(loaded))
+    result = reordered(with_matrices(loaded, systems), np.argsort(hidden, axis=1, kind="stable"))
+    return replace(unloaded(result, source, False), order=(~hidden).sum(axis=1, dtype=np.int32), blocks=None)
+
+
+def _shows_its_poles(A: Array) -> Array:
+    """Which matrices are upper triangular but for 2-by-2 blocks, as modal forms are."""
+    below = np.diagonal(A, -1, 1, 2) != 0
+    plausible = ~(below[:, 1:] & below[:, :-1]).any(axis=1) & (A.shape[1] > 1)
+    plausible[plausible] = ~np.tril(A[plausible], -2).any(axis=(1, 2))
+    return plausible
+
+
+def _diagonal_poles(A: Array) -> Array:
+    """The poles of such matrices, each in the place of its state."""
+    diagonal, above, below = (np.diagonal(A, offset, 1, 2) for offset in (0, 1, -1))
+    poles, (rows, first) = diagonal.astype(complex), np.nonzero(below)
+    mean = (diagonal[rows, first] + diagonal[rows, first + 1]) / 2
+    offset = np.sqrt((diagonal[rows, first] - mean) ** 2 + (above * below)[rows, first] + 0j)
+    poles[rows, first], poles[rows, first + 1] = mean - offset, mean + offset
+    return poles
+
+
+def _groups(model: StateSpace, poles: Array, blur: Array | float) -> Array:
+    """Labels for the shortest runs of states that nothing couples and that share no pole, within its `blur`."""
+    n = poles.shape[1]
+    radius = _SHARED * np.abs(poles - centre_of(model)) + RESIDUE_NOISE * np.abs(poles) + blur
+    joined = np.abs(poles[:, :, None] - poles[:, None]) <= radius[:, :, None] + radius[:, None]
+    joined |= (model.A != 0) | (model.A != 0).swapaxes(1, 2)
+    ends = np.maximum.accumulate((joined * np.arange(n)).max(axis=2), axis=1) <= np.arange(n)
+    return np.cumsum(ends, axis=1) - ends
+
+
+def _without_traces(model: StateSpace, poles: Array, groups: Array) -> tuple[Array, Array]:
+    """B and C without the entries whose part in every channel, near their own pole, is rounding.
+
+    This is what is left of a hidden mode in a modal form, where no entry cancels with another any more.
+    """
+    (count, n), (outputs, inputs) = poles.shape, model.D.shape[1:]
+    distance = np.abs(poles - centre_of(model))
+    response = evaluate(model, whole_tiles(poles + distance * np.sqrt(1j)))[:, :, :n]
+    floor = RESIDUE_NOISE * np.abs(response).swapaxes(1, 2) * distance[:, :, None]
+    floor = np.nan_to_num(floor).reshape(count, n, outputs, inputs)
+    driven, seen = np.abs(model.B[:, :, None, :inputs]), np.abs(model.C).swapaxes(1, 2)[..., None]
+    together = (groups[:, :, None] == groups[:, None])[..., None, None]
+    most_driven, most_seen = ((sizes[:, None] * together).max(axis=2) for sizes in (driven, seen))
+    B, C = model.B.copy(), model.C.copy()
+    B[:, :, :inputs][(driven * most_seen <= floor).all(axis=2)] = 0
+    C.swapaxes(1, 2)[(seen * most_driven <= floor).all(axis=3)] = 0
+    return B, C
+
+
+def _by_modes(model: StateSpace) -> StateSpace:
+    loaded = carrying(model, True)
+    modal = jordan_form(loaded, strict=False) if is_complex(model) else modal_form(loaded, True, MAX_COND)
+    n, width = model.A.shape[1], loaded.B.shape[2] - model.A.shape[1]
+    regular, T = solvable(modal.B[:, :, width:])
+    modal = replace(modal, B=modal.B[:, :, :width], **verdict(model))
+    # What the rounding of the model, and the measured error of its modal form, may have left in each entry.
+    inverse, B = np.linalg.inv(T), loaded.B[:, :, :width]
+    rounding = _ENTRY_NOISE * np.abs(about_centre(model)) + FEW_ROUNDINGS * centre_of(model) * np.eye(n)
+    in_a = np.abs(T) @ rounding @ np.abs(inverse) + _SAFETY * np.abs((T @ model.A - modal.A @ T) @ inverse)
+    in_b = _ENTRY_NOISE * np.abs(T) @ np.abs(B) + _SAFETY * np.abs(T @ B - modal.B)
+    in_c = _ENTRY_NOISE * np.abs(model.C) @ np.abs(inverse) + _SAFETY * np.abs(model.C @ inverse - modal.C)
+    poles = _diagonal_poles(modal.A)
+    groups = _groups(modal, poles, _SAFETY * np.diagonal(in_a, 0, 1, 2))
+    together = groups[:, :, None] == groups[:, None]
+    mixing = np.where(together, 0.0, in_a / np.abs(poles[:, :, None] - poles[:, None]))
+    margins = replace(
+        modal,
+        A=in_a * together,
+        B=in_b + mixing @ np.abs(modal.B),
+        C=in_c + np.abs(modal.C) @ mixing,
+        D=np.zeros(modal.D.shape),
+    )
+    result = _reached_and_seen(modal, model, groups, system_matrices(margins))
+    return mark(result, ~regular, Status.NO_CONVERGENCE)

@@ -1,8 +1,7 @@
 """The canonical forms of standard state-space models."""
 
-from fastcanon._methods.checks.verdicts import verified
-from fastcanon._methods.forms import LAYOUTS, Request
-from fastcanon._methods.matrices import carrying, eigenvalues, unloaded
+from fastcanon._methods.forms import Request
+from fastcanon._methods.matrices import carrying, unloaded
 from fastcanon._methods.statespace.companion import coefficient_form
 from fastcanon._methods.statespace.jordan import jordan_form
 from fastcanon._methods.statespace.modal import modal_form
@@ -17,5 +16,5 @@ def realize_state_space(model: StateSpace, request: Request) -> StateSpace:
     elif request.form == "jordan":
         result = jordan_form(loaded, request.in_c)
     else:
-        result = verified(coefficient_form(loaded, LAYOUTS[request.form]), loaded, eigenvalues(model))
+        result = coefficient_form(loaded, request.form)
     return unloaded(result, model, request.transformation)

@@ -1,45 +1,99 @@
-"""Standard state-space models as polynomials, or as zeros, poles and gain."""
+"""Standard state-space models as polynomials, or as zeros, poles and gain, channel by channel."""
 
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
 
-from fastcanon._batching.parts import in_parts, take
-from fastcanon._methods.checks.verdicts import HARMLESS, ProbedResponse
-from fastcanon._methods.matrices import dual_of, eigenvalues
-from fastcanon._methods.rational.factors import factor_ratios
-from fastcanon._methods.statespace import channels
-from fastcanon._methods.statespace.jordan import partial_fractions
-from fastcanon._models.batch import Array, has_values, mark
-from fastcanon._models.kinds import StateSpace, TransferFunction, ZerosPolesGain
+from fastcanon._batching.parts import is_discrete, take
+from fastcanon._kernels.codes import ERROR_BOUND
+from fastcanon._kernels.matrix.tracked import HIGH
+from fastcanon._methods.checks.stability import at_centre, not_decaying
+from fastcanon._methods.checks.verdicts import ProbedResponse
+from fastcanon._methods.matrices import eigenvalues
+from fastcanon._methods.rational.roots import roots_of
+from fastcanon._methods.statespace.channels import degree_is_clear, denominators, numerators, zeros_from
+from fastcanon._methods.statespace.elimination import LEVELS, ZeroDynamics, rescaled, system_matrices, zero_dynamics
+from fastcanon._models.batch import COMPLEX_NAN, Array, mark, verdict
+from fastcanon._models.kinds import StateSpace, TransferFunction, ZerosPolesGain, without_nan_columns
+from fastcanon._models.polynomials import strip_front
 from fastcanon._models.rewrite import M
+from fastcanon._models.status import Status
 
 
-def _with_least_noise(model: StateSpace, convert: Callable[[float, Array], M], *last: Callable[[Array], M]) -> M:
-    routes = (partial(convert, noise) for noise in channels.NOISE_LEVELS)
-    return ProbedResponse(model, eigenvalues(model)).first_within(HARMLESS, *routes, *last)
+def at_either_level(model: StateSpace, poles: Array, convert: Callable[[StateSpace, Array, float], M]) -> M:
+    """`convert(part, its poles, level)` of a uniform part, at the first level of noise that keeps the response."""
+    even = rescaled(model)
+
+    def route(level: float, rows: Array) -> M:
+        return convert(even if len(rows) == len(model) else take(even, rows), poles[rows], level)
+
+    return ProbedResponse(model, poles).first_within(ERROR_BOUND, *(partial(route, level) for level in LEVELS))
+
+
+def same_stability(found: Array, poles: Array, discrete: bool) -> Array:
+    """Whether two lists of poles have as many integrators, and as many poles that do not decay."""
+    integrators = at_centre(found, discrete).sum(axis=1) == at_centre(poles, discrete).sum(axis=1)
+    return integrators & (not_decaying(found, discrete).sum(axis=1) == not_decaying(poles, discrete).sum(axis=1))
+
+
+def holds_stability(den: Array, poles: Array, discrete: bool) -> Array:
+    """Whether the rounded characteristic polynomials still tell the same of their roots."""
+    return same_stability(roots_of(np.nan_to_num(den, posinf=0, neginf=0), discrete).values, poles, discrete)
+
+
+def channel_dynamics(model: StateSpace, systems: Array, level: float, exact_zeros: bool) -> Iterator[ZeroDynamics]:
+    for output, source in np.ndindex(model.D.shape[1:]):
+        yield zero_dynamics(model, systems, [output], [source], level, exact_zeros)
+
+
+def channel_numerators(model: StateSpace, systems: Array, level: float) -> tuple[Array, Array]:
+    """Shaped (rows, channels, n + 1); and the rows in which every channel's degree is clear."""
+    # Rounded coefficients hold a zero at z = 1 only within rounding, so the last level need not impose any.
+    exact_zeros = level == LEVELS[0] or not is_discrete(model)
+    nums, clear = [], np.ones(len(model), bool)
+    for dynamics in channel_dynamics(model, systems, level, exact_zeros):
+        nums.append(numerators(dynamics))
+        clear &= degree_is_clear(dynamics, model)
+    return np.stack(nums, axis=1), clear
+
+
+def _polynomials(model: StateSpace, poles: Array, level: float) -> TransferFunction:
+    systems = system_matrices(model)
+    den = denominators(model, systems, poles)
+    nums, clear = channel_numerators(model, systems, level)
+    shape = (len(model), *model._channels, den.shape[1])
+    result = TransferFunction(
+        num=strip_front(nums.reshape(shape)),
+        den=den[:, None].repeat(nums.shape[1], axis=1).reshape(shape),
+        **verdict(model),
+    )
+    return mark(result, ~(clear & holds_stability(den, poles, is_discrete(model))), Status.INACCURATE)
 
 
 def transfer_function_of(model: StateSpace) -> TransferFunction:
-    def from_outputs(rows: Array) -> TransferFunction:
-        """Exact for the observable forms, as the way from the inputs is for their duals."""
-        ratio = channels.transfer_function(dual_of(take(model, rows)), channels.NOISE_LEVELS[1])
-        num, den = (np.ascontiguousarray(c.swapaxes(1, 2)) if model._channels else c for c in (ratio.num, ratio.den))
-        return replace(ratio, num=num, den=den)
+    """Each channel of a uniform part, over the characteristic polynomial."""
+    return at_either_level(model, eigenvalues(model), _polynomials)
 
-    return _with_least_noise(
-        model, lambda noise, rows: channels.transfer_function(take(model, rows), noise), from_outputs
+
+def _factors(model: StateSpace, poles: Array, level: float) -> ZerosPolesGain:
+    zeros, gains, confirmed = [], [], np.ones(len(model), bool)
+    for dynamics in channel_dynamics(model, system_matrices(model), level, exact_zeros=True):
+        found, silent = zeros_from(dynamics, model, merge=level == LEVELS[0]), dynamics.rank == 0
+        confirmed &= silent | (found.confirmed & degree_is_clear(dynamics, model, found.values))
+        found.values[silent] = COMPLEX_NAN
+        zeros.append(found.values)
+        gains.append(np.where(silent, 0, dynamics.gains[:, HIGH]))
+    shape, n = (len(model), *model._channels), poles.shape[1]
+    result = ZerosPolesGain(
+        zeros=np.ascontiguousarray(without_nan_columns(np.stack(zeros, axis=1).reshape(*shape, n))),
+        poles=poles[:, None].repeat(len(gains), axis=1).reshape(*shape, n),
+        gain=np.stack(gains, axis=1).reshape(shape) + 0,
+        **verdict(model),
     )
+    return mark(result, ~confirmed, Status.INACCURATE)
 
 
 def zeros_poles_gain_of(model: StateSpace) -> ZerosPolesGain:
-    """Polynomials serve as a last resort."""
-    found = partial_fractions(replace(model, K=None))
-    result = _with_least_noise(
-        model,
-        lambda noise, rows: channels.zeros_poles_gain(take(model, rows), found.poles[rows], noise),
-        lambda rows: in_parts(transfer_function_of(take(model, rows)), factor_ratios),
-    )
-    return mark(result, ~has_values(found), found.status)
+    """Each channel of a uniform part, with every pole."""
+    return at_either_level(model, eigenvalues(model).astype(complex), _factors)

@@ -1,86 +1,86 @@
-"""The invariant zeros of standard state-space models with several inputs or outputs.
+"""The invariant zeros of standard state-space models of any shape."""
 
-The system matrix is reduced by orthogonal steps until D is square and regular (Emami-Naeini and
-Van Dooren). Rows that make the same rank decisions go through each step as one stack.
-"""
-
-from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
-from scipy import linalg
 
+from fastcanon._batching.parts import take
+from fastcanon._kernels.matrix.zero_dynamics import CLOSED_LOOP, OPEN_LOOP, TO_THE_END
 from fastcanon._kernels.rational.ordering import sort_rows
-from fastcanon._methods.matrices import adjoint, balanced, binade, largest
-from fastcanon._models.batch import COMPLEX_NAN, Array
-from fastcanon._models.conjugates import is_complex
-from fastcanon._models.kinds import StateSpace
+from fastcanon._methods.statespace.channels import ACCURACY, Zeros, degree_is_clear, zeros_from
+from fastcanon._methods.statespace.elimination import (
+    LEVELS,
+    ZeroDynamics,
+    centre_of,
+    rescaled,
+    system_matrices,
+    zero_dynamics,
+)
+from fastcanon._methods.statespace.transfer import zeros_poles_gain_of
+from fastcanon._models.batch import COMPLEX_NAN, Array, mark, overwrite, verdict
+from fastcanon._models.kinds import StateSpace, without_nan_columns
+from fastcanon._models.results import Roots
+from fastcanon._models.status import Status
 
-# Singular values below the first share of the scaled system matrix are rounding. Rounding can grow
-# along the steps and hide the zeros of a system that is not square, so the others are tried on those.
-_RANK, *_LOOSER = 1e-12, 1e-9, 1e-6
-
-Stack = tuple[Array, Array, int]  # the rows, their system matrices [A B; C D], and the number of states
-
-
-def _by_rank(values: Array, tol: float) -> Iterator[tuple[int, Array]]:
-    ranks = (values > tol).sum(axis=1)
-    return ((int(rank), ranks == rank) for rank in np.unique(ranks))
-
-
-def _full_row_rank(stack: Stack, tol: float) -> Iterator[Stack]:
-    """Systems with the same zeros whose D has independent rows."""
-    pending = [stack]
-    while pending:
-        rows, S, n = pending.pop()
-        U, values, _ = np.linalg.svd(S[:, n:, n:])
-        S[:, n:] = adjoint(U) @ S[:, n:]
-        for rank, chosen in _by_rank(values, tol):
-            # The other outputs pin states to zero; those states' equations become outputs.
-            _, values, V = np.linalg.svd(S[chosen, n + rank :, :n])
-            for pinned, among in _by_rank(values, tol):
-                rest, turn = S[chosen][among, : n + rank], adjoint(V[among, ::-1])
-                if not pinned:
-                    yield rows[chosen][among], rest, n
-                    continue
-                rest[:, :, :n] = rest[:, :, :n] @ turn
-                rest[:, :n] = adjoint(turn) @ rest[:, :n]
-                pending.append((rows[chosen][among], np.delete(rest, slice(n - pinned, n), axis=2), n - pinned))
+# Shares of its noise that a discarded entry had.
+_EXACTLY_ZERO = 1e-9  # below this it was only the rounding of twice the precision
+_ROUNDING = 0.05  # above this it was more than a few roundings of the input explain
+_NEAR_MISS = 1e-4  # of their size: two modes this close may yet be one zero that is hard to find
 
 
-def invariant_zeros(model: StateSpace) -> Array:
+def invariant_zeros(model: StateSpace) -> Roots:
     """The sorted zeros of a uniform part, padded with NaN."""
-    model = balanced(model)
-    order = model.A.shape[1]
-    unit = binade(largest(model.A))
-    S = np.block([[model.A / unit, model.B / unit], [model.C, model.D]])
-    S[:, :, order:] /= binade(largest(S[:, :order, order:], -2))
-    S[:, order:] /= binade(largest(S[:, order:], -1))
-    S[:, :, order:] /= binade(largest(S[:, :, order:], -2))
-    zeros = _zeros(S, order, _RANK)
-    for tol in _LOOSER if S.shape[1] != S.shape[2] else ():
-        more = _zeros(S, order, tol)
-        for row in np.flatnonzero(np.isnan(more).sum(axis=1) < np.isnan(zeros).sum(axis=1)):
-            if _lose_rank(S[row], order, more[row]):
-                zeros[row] = more[row]
-    zeros *= unit[:, 0]
-    sort_rows(zeros, not is_complex(model))
-    return zeros
+    even = rescaled(replace(model, K=None))
+    dynamics = _dynamics(even, TO_THE_END)
+    values, confirmed = zeros_from(dynamics, even)
+    unreached = dynamics.input_share > _EXACTLY_ZERO
+    if not model._channels:
+        confirmed &= degree_is_clear(dynamics, even, values)
+    elif len(rows := np.flatnonzero(unreached)):
+        values[rows], confirmed[rows] = _fixed_modes(take(even, rows), values[rows])
+    result = mark(Roots(values=values, **verdict(model)), ~confirmed, Status.INACCURATE)
+    if not model._channels and len(rows := np.flatnonzero(unreached | (dynamics.share > _ROUNDING))):
+        factors = zeros_poles_gain_of(take(model, rows))  # whose response tells whether that was noise
+        result = overwrite(result, rows, Roots(values=factors.zeros, **verdict(factors)))
+    return replace(result, values=without_nan_columns(result.values))
 
 
-def _zeros(S: Array, order: int, tol: float) -> Array:
-    zeros = np.full((len(S), order), COMPLEX_NAN)
-    for some, wide, states in _full_row_rank((np.arange(len(S)), S.copy(), order), tol):
-        for rows, square, n in _full_row_rank((some, wide.swapaxes(1, 2).copy(), states), tol):
-            held = adjoint(np.linalg.svd(square[:, n:])[2][:, ::-1][:, :n])  # where the outputs vanish
-            for row, A, E in zip(rows, square[:, :n] @ held, held[:, :n], strict=True) if n else ():
-                values = linalg.eigvals(A, E, check_finite=False)
-                values = values[np.isfinite(values)]
-                zeros[row, : len(values)] = values
-    return zeros
+def _dynamics(model: StateSpace, ending: int) -> ZeroDynamics:
+    outputs, inputs = (list(range(count)) for count in model.D.shape[1:])
+    return zero_dynamics(model, system_matrices(model), outputs, inputs, LEVELS[0], ending=ending)
 
 
-def _lose_rank(S: Array, order: int, zeros: Array) -> bool:
-    """Whether the system matrix has a lower rank at each of the zeros than at a point beside it."""
-    zeros, states = zeros[~np.isnan(zeros), None, None], np.eye(*S.shape) * (np.arange(S.shape[1]) < order)
-    at, beside = (np.linalg.svd(S - s * states, compute_uv=False) for s in (zeros, zeros * (1.1 + 0.1j) + 1e-3))
-    return bool((at <= np.minimum(1e3 * _RANK, 1e-4 * beside)).any(axis=1).all())
+def _fixed_modes(model: StateSpace, proposed: Array) -> Zeros:
+    """The zeros of systems that are not square, found again as the modes that feedback cannot move.
+
+    Rounding can grow along the staircase until it hides states that are reached, which proposes false zeros.
+    """
+    centre = centre_of(model)
+    given, moved = (zeros_from(_dynamics(model, ending), model) for ending in (OPEN_LOOP, CLOSED_LOOP))
+    gaps = _gaps(given.values, moved.values, centre)
+    fixed = np.where(gaps <= ACCURACY, given.values, COMPLEX_NAN)
+    agreed = np.where(_gaps(given.values, proposed, centre) <= ACCURACY, given.values, COMPLEX_NAN)
+    all_agreed = _count(agreed) == _count(proposed)
+    near_miss = ((gaps > ACCURACY) & (gaps <= _NEAR_MISS)).any(axis=1)
+    decided = all_agreed | (moved.confirmed & ~near_miss & (_count(fixed) <= _count(proposed)))
+    values = np.sort(np.where(all_agreed[:, None], agreed, fixed), axis=1)  # NaN comes last
+    sort_rows(values, False)
+    return Zeros(values, given.confirmed & decided)
+
+
+def _count(roots: Array) -> Array:
+    return (~np.isnan(roots)).sum(axis=1)
+
+
+def _gaps(roots: Array, others: Array, centre: float) -> Array:
+    """Each root's relative distance from the nearest other. One that matches a root is used up."""
+    others, rows = others.copy(), np.arange(len(roots))
+    gaps = np.full(roots.shape, np.inf)
+    for k, root in enumerate(roots.T):
+        distances = np.nan_to_num(np.abs(others - root[:, None]), nan=np.inf, posinf=np.inf)
+        nearest = distances.argmin(axis=1)
+        least = distances[rows, nearest]
+        gaps[:, k] = np.where(least == 0, 0.0, least / np.abs(root - centre))
+        matched = gaps[:, k] <= ACCURACY
+        others[rows[matched], nearest[matched]] = COMPLEX_NAN
+    return gaps

@@ -1,0 +1,132 @@
+"""The states that a system's inputs reach, by a staircase of tracked elimination.
+
+The columns of B are taken in turn, and then those of A for the states that they reached, in the same
+order. Each that is more than noise in the states left gives a new state; any other ends its input's
+chain. This is the order of b1, .., bm, A b1, .., but the powers of A are never formed. New states
+fill the matrix from its end.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastcanon._kernels.arithmetic import taxicab
+from fastcanon._kernels.matrix.tracked import (
+    HIGH,
+    PARTS,
+    Step,
+    Window,
+    clear,
+    complete_similarity,
+    constant,
+    discard,
+    eliminate,
+    find_pivot,
+    get,
+    noise,
+    product,
+    put,
+    put_given,
+    reciprocal,
+    swap_states,
+    transpose,
+    uncertainty,
+)
+from fastcanon._simd.jit import Array, entry, kernel
+
+# What to make: the staircase; the basis b, A b, .. of Danilevsky's method; or the part that is reached and seen.
+STAIRCASE, KRYLOV, MINIMAL = range(3)
+UNREACHED = -1
+
+
+class _System(NamedTuple):
+    M: Array
+    n: int
+    height: int
+    width: int
+    inputs: int  # further columns are carried along
+    step: Step
+
+
+@kernel
+def _scale_state(system: _System, state: int, column: int) -> None:
+    """Make the state's entry in this column 1."""
+    M = system.M
+    scale = get(M, state, column)
+    inverse = reciprocal(scale)
+    for j in range(system.width):
+        if j != state:
+            put(M, state, j, product(get(M, state, j), inverse))
+    for i in range(system.height):
+        if i != state:
+            put(M, i, state, product(get(M, i, state), scale))
+    put(M, state, column, constant(scale, 1.0))
+
+
+@kernel
+def _climb(system: _System, first: int, stop: int, krylov: bool, owners: Array) -> None:
+    """Reduce the states from `first` to `stop`, and write the input whose chain each is in."""
+    M, n, height, width, inputs, step = system
+    free, turn = stop, 0
+    while free > first and turn < inputs + stop - free:
+        column = n + turn if turn < inputs else stop - 1 - (turn - inputs)
+        window = Window(first, free, column, column + 1)
+        pivot, _ = find_pivot(M, window)
+        if pivot < 0:
+            discard(M, window)
+        else:
+            free -= 1
+            owners[free] = turn if turn < inputs else owners[column]
+            swap_states(M, pivot, free, height, width)
+            if krylov:
+                _scale_state(system, free, column)
+            count = eliminate(M, free, column, first, stop if krylov else free, width, step)
+            complete_similarity(M, free, height, step, count)
+        turn += 1
+    for state in range(first, free):
+        owners[state] = UNREACHED
+
+
+@kernel
+def _climb_groups(system: _System, groups: Array, mode: int, owners: Array) -> None:
+    first = 0
+    for stop in range(1, system.n + 1):
+        if stop == system.n or groups[stop] != groups[first]:
+            _climb(system, first, stop, mode == KRYLOV, owners)
+            first = stop
+    for state in range(system.n if mode == MINIMAL else 0):
+        if owners[state] == UNREACHED:
+            for k in range(len(system.M)):
+                clear(system.M, state, k)
+                clear(system.M, k, state)
+
+
+@entry
+def find_chains(
+    systems: Array, margins: Array, inputs: int, outputs: int, groups: Array, centre: float, level: float, mode: int,
+    directions: Array, owners: Array,
+) -> None:  # fmt: skip
+    """Reduce each [A B; C D] in place, and make the entries of the result that are noise exactly zero.
+
+    An entry may be off by `level` of itself, plus its entry of `margins` if that has rows. Runs of equal
+    `groups` are diagonal blocks of A with no pole in common, and are reduced one by one.
+    """
+    _, height, width = systems.shape
+    n, size = owners.shape[1], max(height, width)
+    M = np.zeros((size, size, PARTS), systems.dtype)
+    step = Step(np.empty(size, np.int64), np.empty((1, size, PARTS), systems.dtype), np.empty(size, np.int64))
+    for row in range(len(systems)):
+        for i in range(height):
+            for j in range(width):
+                value = systems[row, i, j]
+                off_by = uncertainty(value, i == j and i < n, centre, level)
+                put_given(M, i, j, value, off_by + (margins[row, i, j] if len(margins) else 0.0), directions)
+        _climb_groups(_System(M, n, height, width, inputs, step), groups[row], mode, owners[row])
+        if mode == MINIMAL:
+            transpose(M, size)
+            _climb_groups(_System(M, n, width, height, outputs, step), groups[row], mode, owners[row])
+            transpose(M, size)
+        for i in range(height):
+            for j in range(width):
+                value = M[i, j, HIGH]
+                systems[row, i, j] = 0 if taxicab(value) <= noise(get(M, i, j)) < np.inf else value

@@ -1,0 +1,51 @@
+"""First estimates of the eigenvalues of small real Hessenberg matrices, one matrix a lane."""
+
+import numpy as np
+
+from fastcanon._kernels.arithmetic import copysign, join, maximum, sqrt, where
+from fastcanon._kernels.matrix.schur_tile import balance, to_schur
+from fastcanon._simd.jit import Array, entry, kernel
+from fastcanon._simd.lanes import LANES
+from fastcanon._simd.tiles import bits, gather, real_tile, scatter, splat
+
+
+@kernel
+def _estimate_tile(H: Array, rows: Array, work: Array, roots: Array) -> None:
+    n = roots.shape[1]
+    M, size = real_tile(work, 0), splat(0.0)
+    for at in range(n * n):
+        M[at] = gather(H, rows, 2 * at)
+    balance(M, (n, n, n))
+    for at in range(n * n):
+        size = maximum(size, abs(M[at]))
+    settled = to_schur(M, (n, n, n), size)
+    second, ends_block = splat(0j), splat(False)
+    for k in range(n):
+        at = k * n + k
+        root = where(ends_block, second, M[at] + 0j)
+        ends_block = splat(False)
+        if k + 1 < n and bits(M[at + n] != 0.0):
+            a, b, c, d = M[at], M[at + 1], M[at + n], M[at + n + 1]
+            half = 0.5 * (a - d)
+            discriminant = half * half + b * c
+            radical, real = sqrt(abs(discriminant)), discriminant >= 0.0
+            offset = where(real, join(half + copysign(radical, half), 0.0), join(half, radical))
+            apart = where(offset.real == 0.0, 0.0, b * c / offset.real)
+            second = where(real, join(d - apart, 0.0), join(d + half, -radical))
+            ends_block = c != 0.0
+            root = where(ends_block, d + offset, root)
+        scatter(roots, rows, k, where(settled, root, np.nan))
+
+
+@entry
+def estimate_roots(H: Array, roots: Array) -> None:
+    """Each row of H holds a matrix of (high, low) pairs. Its roots are NaN where the iteration stalls.
+
+    A block on the diagonal keeps its places, so the zeros that pad a matrix give the last roots.
+    """
+    n = roots.shape[1]
+    work, rows = np.empty((n * n + 1, LANES)), np.empty(LANES, np.int64)
+    for start in range(0, len(H), LANES):
+        for lane in range(LANES):
+            rows[lane] = min(start + lane, len(H) - 1)
+        _estimate_tile(H, rows, work, roots)

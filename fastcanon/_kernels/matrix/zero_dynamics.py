@@ -1,0 +1,205 @@
+"""A Hessenberg matrix whose eigenvalues are a system's invariant zeros, apart from those at 0 and 1.
+
+Constant row and column operations on [A - sI, B; C, D] keep its zeros. An entry of D that is not
+noise removes an input and an output. Where there is none, an input makes the state that it drives an
+input in its turn. Inputs that drive nothing are dropped, and the dual system takes over. This is the
+reduction of Emami-Naeini and Van Dooren, for any shape and rank, with tracked elimination in place
+of rotations and singular values. The zeros at s = 0, or at z = 1 and z = 0, then go by rank decisions
+of the same kind. It takes O(n^3) operations, and far fewer on a sparse model.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastcanon._kernels.arithmetic import taxicab
+from fastcanon._kernels.matrix.tracked import (
+    HIGH,
+    LOW,
+    PARTS,
+    Step,
+    Tracked,
+    Window,
+    add_pivot_row,
+    complete_similarity,
+    compress,
+    constant,
+    discard,
+    eliminate,
+    find_pivot,
+    get,
+    plus_product,
+    product,
+    put,
+    put_given,
+    swap_columns,
+    swap_rows,
+    swap_states,
+    transpose,
+    uncertainty,
+)
+from fastcanon._simd.jit import Array, entry, kernel
+
+# The columns of `counts`: the order of the Hessenberg matrix, the zeros at 0 and at 1, and the normal rank.
+ORDER, AT_ORIGIN, AT_ONE, RANK, COUNTS = range(5)
+# The columns of `doubts`: the largest share of its noise that a discarded entry had; the same for those of
+# B alone; and the distance from the centre beyond which a discarded D could hide a zero.
+SHARE, INPUT_SHARE, HORIZON, DOUBTS = range(4)
+# What to do where inputs are left but no outputs: go on to the modes that they do not reach, or stop
+# with all the modes, as they are or after a random feedback that moves all but those.
+TO_THE_END, OPEN_LOOP, CLOSED_LOOP = range(3)
+
+
+class _Work(NamedTuple):
+    M: Array
+    shifted: Array
+    step: Step
+    counts: Array  # this row's
+    doubts: Array
+
+
+@kernel
+def _note(doubts: Array, which: int, share: float) -> None:
+    if not share <= doubts[which] and doubts[which] == doubts[which]:
+        doubts[which] = share
+
+
+@kernel
+def _largest(M: Array, window: Window) -> float:
+    i, j = find_pivot(M, window)
+    return taxicab(M[i, j, HIGH]) if i >= 0 else 0.0
+
+
+@kernel
+def _feed_back(M: Array, n: int, inputs: int, directions: Array) -> None:
+    """A += B F, for a random F that makes the two terms alike in size."""
+    size = _largest(M, Window(0, n, 0, n)) or 1.0
+    for j in range(n, n + inputs):
+        strength = _largest(M, Window(0, n, j, j + 1))
+        for k in range(n if strength else 0):
+            gain = constant(get(M, 0, 0), directions[(j * n + k) % len(directions), 0] * size / strength)
+            for i in range(n):
+                put(M, i, k, plus_product(get(M, i, k), gain, get(M, i, j)))
+
+
+@kernel
+def _remove_infinite_zeros(
+    work: _Work, n: int, outputs: int, inputs: int, ending: int, directions: Array
+) -> tuple[int, Tracked]:
+    """Returns the number of states left, and the product of the pivots: the gain of a single channel."""
+    M, step, doubts = work.M, work.step, work.doubts
+    gain = constant(get(M, 0, 0), 1.0)
+    blur = 0.0  # the noise of the last D that was discarded, over the pivot that followed it
+    while inputs or outputs:
+        height, width = n + outputs, n + inputs
+        output, source = find_pivot(M, Window(n, height, n, width))
+        if output >= 0:
+            # With the input on one state, a tiny pivot swamps only that state's row.
+            state, _ = find_pivot(M, Window(0, n, source, source + 1))
+            if state >= 0:
+                compress(M, state, source, n, height, width, step)
+            gain = product(gain, get(M, output, source))
+            doubts[HORIZON] = taxicab(M[output, source, HIGH]) / blur
+            eliminate(M, output, source, 0, height, width, step)
+            swap_rows(M, output, height - 1, width)
+            swap_columns(M, source, width - 1, height)
+            outputs, inputs = outputs - 1, inputs - 1
+            work.counts[RANK] += 1
+            continue
+        direct = discard(M, Window(n, height, n, width))
+        _note(doubts, SHARE, direct.share)
+        if not outputs and ending != TO_THE_END:
+            _feed_back(M, n, inputs if ending == CLOSED_LOOP else 0, directions)
+            break
+        state, source = find_pivot(M, Window(0, n, n, width))
+        if state < 0:
+            _note(doubts, INPUT_SHARE, discard(M, Window(0, n, n, width)).share)
+            transpose(M, height)
+            outputs, inputs = 0, outputs
+            continue
+        compress(M, state, source, n, height, width, step)
+        gain = product(gain, get(M, n - 1, source))
+        blur = direct.noise / taxicab(M[n - 1, source, HIGH])
+        swap_columns(M, source, width - 1, height)
+        swap_rows(M, n - 1, height - 1, width)
+        n -= 1
+    return n, gain
+
+
+@kernel
+def _rank_at(work: _Work, n: int, point: float, deflate: bool) -> int:
+    """The rank of A - point I. `deflate` changes the states so that its dependent rows vanish and come last."""
+    M, shifted, step = work.M, work.shifted, work.step
+    for i in range(n):
+        for j in range(n):
+            put(shifted, i, j, get(M, i, j))
+        own = get(M, i, i)
+        put(shifted, i, i, plus_product(own, constant(own, -point), constant(own, 1.0)))
+    rank = 0
+    for column in range(n):
+        window = Window(rank, n, column, column + 1)
+        pivot, _ = find_pivot(shifted, window)
+        if pivot < 0:
+            _note(work.doubts, SHARE, discard(shifted, window).share)
+            continue
+        swap_rows(shifted, pivot, rank, n)
+        count = eliminate(shifted, rank, column, rank + 1, n, n, step)
+        if deflate:
+            swap_states(M, pivot, rank, n, n)
+            add_pivot_row(M, rank, n, step, count)
+            complete_similarity(M, rank, n, step, count)
+        rank += 1
+    return rank
+
+
+@kernel
+def _remove_eigenvalue(work: _Work, n: int, point: float) -> int:
+    """Returns the number of states left."""
+    while _rank_at(work, n, point, False) < n:
+        n = _rank_at(work, n, point, True)
+    return n
+
+
+@kernel
+def _to_hessenberg(M: Array, n: int, step: Step, H: Array) -> None:
+    """Only the values count here. H has the states in reverse, so that a swamped row comes first."""
+    for column in range(n - 1, 1, -1):
+        pivot, largest = -1, 0.0
+        for i in range(column):
+            if taxicab(M[i, column, HIGH]) > largest:
+                pivot, largest = i, taxicab(M[i, column, HIGH])
+        if pivot >= 0:
+            compress(M, pivot, column, column, n, n, step)
+    for i in range(n):
+        for j in range(max(i - 1, 0), n):
+            H[i, j, HIGH], H[i, j, LOW] = M[n - 1 - i, n - 1 - j, HIGH], M[n - 1 - i, n - 1 - j, LOW]
+
+
+@entry
+def find_zero_dynamics(
+    systems: Array, rows: Array, columns: Array, centre: float, level: float, exact_zeros: bool, ending: int,
+    directions: Array, H: Array, gains: Array, counts: Array, doubts: Array,
+) -> None:  # fmt: skip
+    """Reduce the given rows and columns of each [A B; C D], whose entries may be off by `level` of themselves.
+
+    H and `gains` end in (high, low). All that is written comes as zeros. Without `exact_zeros`, those at
+    0 and 1 stay in H.
+    """
+    n = H.shape[1]
+    size = max(rows.size, columns.size, 1)
+    M, shifted = np.zeros((size, size, PARTS), H.dtype), np.empty((n, n, PARTS), H.dtype)
+    step = Step(np.empty(size, np.int64), np.empty((1, size, PARTS), H.dtype), np.empty(size, np.int64))
+    for row in range(len(systems)):
+        for i in range(rows.size):
+            for j in range(columns.size):
+                value = systems[row, rows[i], columns[j]]
+                put_given(M, i, j, value, uncertainty(value, i == j and i < n, centre, level), directions)
+        work = _Work(M, shifted, step, counts[row], doubts[row])
+        order, gain = _remove_infinite_zeros(work, n, rows.size - n, columns.size - n, ending, directions)
+        gains[row, HIGH], gains[row, LOW] = gain[HIGH], gain[LOW]
+        for point in range(int(centre) if exact_zeros else -1, -1, -1):
+            left = _remove_eigenvalue(work, order, float(point))
+            counts[row, AT_ONE if point else AT_ORIGIN] = order - left
+            order = left
+        _to_hessenberg(M, order, step, H[row])
+        counts[row, ORDER] = order

@@ -1,0 +1,106 @@
+"""Standard models as system matrices for tracked elimination, which tells rounding from structure entry by entry."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from fastcanon._batching.parts import is_discrete
+from fastcanon._kernels.codes import FEW_ROUNDINGS
+from fastcanon._kernels.matrix import zero_dynamics as reduction
+from fastcanon._kernels.matrix.input_chains import find_chains
+from fastcanon._kernels.matrix.tracked import DIRECTIONS, SAMPLES
+from fastcanon._methods.matrices import balancing
+from fastcanon._models.batch import Array
+from fastcanon._models.kinds import StateSpace
+from fastcanon._models.terms import RESIDUE_NOISE
+
+# The share of itself by which an entry may be off: first what an earlier conversion may have left in it,
+# and then, where the response shows that this discarded more than noise, what rounding alone does.
+LEVELS = (RESIDUE_NOISE, FEW_ROUNDINGS)
+
+# NumPy never changes this generator's stream, so a verdict is the same everywhere.
+_DIRECTIONS = np.random.RandomState(0).uniform(-1, 1, (DIRECTIONS, SAMPLES))
+_DIRECTIONS += 0.5 * np.sign(_DIRECTIONS)
+
+
+class ZeroDynamics(NamedTuple):
+    """A reduced system: its zeros are the eigenvalues of H, with those at 0 and at 1."""
+
+    H: Array  # Hessenberg, of `order` states, as (high, low) pairs
+    gains: Array  # of a single channel, as such pairs
+    order: Array
+    at_origin: Array
+    at_one: Array
+    rank: Array  # of the transfer matrix
+    share: Array  # the largest ratio of a discarded entry to its noise; NaN after an overflow
+    input_share: Array  # the same for the entries by which an input reached the states
+    horizon: Array  # a single channel's zeros further than this from s = 0 or z = 1 are lost in rounding
+
+
+def centre_of(model: StateSpace) -> float:
+    """Where the integrators of a uniform part lie."""
+    return float(is_discrete(model))
+
+
+def about_centre(model: StateSpace) -> Array:
+    """A, less the identity in discrete time."""
+    return model.A - np.eye(model.A.shape[1]) if is_discrete(model) else model.A
+
+
+def rescaled(model: StateSpace) -> StateSpace:
+    """The same system, exactly, with its states in their order but balanced, so that pivots compare fairly."""
+    states, ordered = balancing(replace(model, A=about_centre(model)))
+    scale = np.empty(ordered.shape)
+    np.put_along_axis(scale, states, ordered, axis=1)
+    down, across = 1 / scale[:, :, None], scale[:, None, :]
+    return replace(model, A=model.A * down * across, B=model.B * down, C=model.C * across)
+
+
+def system_matrices(model: StateSpace) -> Array:
+    """[A B; C D], where B and C may have more columns and rows than D."""
+    count, n, _ = model.A.shape
+    outputs, inputs = model.D.shape[1:]
+    dtype = np.result_type(model.A, model.B, model.C, model.D)
+    systems = np.zeros((count, n + model.C.shape[1], n + model.B.shape[2]), dtype)
+    systems[:, :n, :n], systems[:, :n, n:], systems[:, n:, :n] = model.A, model.B, model.C
+    systems[:, n : n + outputs, n : n + inputs] = model.D
+    return systems
+
+
+def with_matrices(model: StateSpace, systems: Array) -> StateSpace:
+    """The inverse of `system_matrices`."""
+    n = model.A.shape[1]
+    A, B, C = (block + 0 for block in (systems[:, :n, :n], systems[:, :n, n:], systems[:, n:, :n]))
+    return replace(model, A=A, B=B, C=C, D=model.D.copy())
+
+
+def zero_dynamics(
+    model: StateSpace,
+    systems: Array,
+    outputs: list[int],
+    inputs: list[int],
+    level: float,
+    exact_zeros: bool = True,
+    ending: int = reduction.TO_THE_END,
+) -> ZeroDynamics:
+    """Of the given outputs and inputs of a uniform part that has these system matrices."""
+    count, n, _ = model.A.shape
+    rows, columns = (np.array([*range(n), *(n + k for k in chosen)], np.int64) for chosen in (outputs, inputs))
+    H, gains = np.zeros((count, n, n, 2), systems.dtype), np.zeros((count, 2), systems.dtype)
+    counts, doubts = np.zeros((count, reduction.COUNTS), np.int64), np.zeros((count, reduction.DOUBTS))
+    options = centre_of(model), level, exact_zeros, ending, _DIRECTIONS
+    reduction.find_zero_dynamics(systems, rows, columns, *options, H, gains, counts, doubts)
+    return ZeroDynamics(H, gains, *counts.T.copy(), *doubts.T)
+
+
+def input_chains(
+    model: StateSpace, mode: int, level: float, groups: Array | None = None, margins: Array | None = None
+) -> tuple[Array, Array]:
+    """The system matrices of a uniform part after `find_chains`, and the input that reached each state."""
+    systems, owners = system_matrices(model), np.empty(model.A.shape[:2], np.int64)
+    outputs, inputs = model.D.shape[1:]
+    groups = np.zeros_like(owners) if groups is None else groups
+    margins = np.empty((0, 0, 0)) if margins is None else margins
+    find_chains(systems, margins, inputs, outputs, groups, centre_of(model), level, mode, _DIRECTIONS, owners)
+    return systems, owners
