@@ -21,9 +21,9 @@ _MOST_SWEEPS = 80
 _SYMMETRIC_SWEEPS = 4  # after these, two real estimates may be of a complex pair, and are pushed off the axis
 _SETTLED = 1e-14  # of the root: a Newton step that confirms it, whatever its neighbours
 # A step below the first share of the root, and the second of the gaps to its neighbours, leaves less than _SETTLED.
-_SMALL, _ISOLATED = 1e-9, 1e-5
+SMALL_STEP, ISOLATED = 1e-9, 1e-5
 _RANGE = 1e100  # the recurrence is rescaled beyond this factor
-_REPEATED = 1e-13  # the change in a polynomial's coefficients, relatively, that may have split a repeated root
+REPEATED = 1e-13  # the change in a polynomial's coefficients, relatively, that may have split a repeated root
 _MOST_REPEATS = 12  # beyond this, that change scatters a root by a tenth of its size
 _VALUE, _SLOPE, _ORDERS = range(3)
 
@@ -112,8 +112,8 @@ def _move(roots: _Roots, n: int, i: int, slope: complex, sweep: int) -> None:
             term = quotient(1.0, root - roots.values[j])
             repulsion, crowding = repulsion + term, crowding + taxicab(term)
     newton, size = 1.0 / taxicab(slope), taxicab(root)
-    isolated = newton * crowding <= _ISOLATED
-    confirmed = newton <= (_SMALL if isolated else _SETTLED) * size
+    isolated = newton * crowding <= ISOLATED
+    confirmed = newton <= (SMALL_STEP if isolated else _SETTLED) * size
     change = quotient(1.0, slope - repulsion)
     if sweep == _SYMMETRIC_SWEEPS:
         change *= 1.0 + 0.5j
@@ -161,7 +161,7 @@ def _cluster_at(values: Array, seed: int, scale: float, members: Array, taken: A
     total = squares = 0j
     count = best = 1
     while count < _MOST_REPEATS:
-        nearest, least = -1, 2 * scale * _REPEATED ** (1 / _MOST_REPEATS)
+        nearest, least = -1, 2 * scale * REPEATED ** (1 / _MOST_REPEATS)
         for j in range(values.size):
             if not taken[j] and taxicab(values[j] - values[seed]) < least:
                 nearest, least = j, taxicab(values[j] - values[seed])
@@ -172,7 +172,7 @@ def _cluster_at(values: Array, seed: int, scale: float, members: Array, taken: A
         offset = (values[nearest] - values[seed]) * (1.0 / scale)
         total, squares = total + offset, squares + offset * offset
         second_moment = taxicab(squares - total * total * (1.0 / count))
-        if second_moment <= count * _REPEATED and norm(total) <= count**2 * _REPEATED ** (2 / count):
+        if second_moment <= count * REPEATED and norm(total) <= count**2 * REPEATED ** (2 / count):
             best = count
     for k in range(best, count):
         taken[members[k]] = False
@@ -199,5 +199,7 @@ def merge_repeated_roots(values: Array, centre: float) -> None:
             for k in range(count):
                 mean += own[members[k]] - own[i]
             mean = own[i] + mean * (1.0 / count)
+            if count > 1 and abs(mean.imag) <= REPEATED * scale:
+                mean = complex(mean.real, 0.0)
             for k in range(count):
                 own[members[k]] = mean

@@ -10,11 +10,18 @@ from fastcanon._simd.tiles import bits, gather, real_tile, scatter, splat
 
 
 @kernel
-def _estimate_tile(H: Array, rows: Array, work: Array, roots: Array) -> None:
+def _estimate_tile(H: Array, order: Array, rows: Array, work: Array, roots: Array) -> None:
     n = roots.shape[1]
     M, size = real_tile(work, 0), splat(0.0)
-    for at in range(n * n):
-        M[at] = gather(H, rows, 2 * at)
+    used, companion = gather(order, rows, 0), H.shape[1] == n
+    for i in range(n):
+        for j in range(n):
+            if not companion:
+                M[i * n + j] = gather(H, rows, 2 * (i * n + j))
+            elif i:
+                M[i * n + j] = where(used > i, 1.0 * (j == i - 1), 0.0)
+            else:
+                M[j] = -gather(H, rows, j)
     balance(M, (n, n, n))
     for at in range(n * n):
         size = maximum(size, abs(M[at]))
@@ -34,18 +41,18 @@ def _estimate_tile(H: Array, rows: Array, work: Array, roots: Array) -> None:
             second = where(real, join(d - apart, 0.0), join(d + half, -radical))
             ends_block = c != 0.0
             root = where(ends_block, d + offset, root)
-        scatter(roots, rows, k, where(settled, root, np.nan))
+        scatter(roots, rows, k, where(settled & (used > k), root, complex(np.nan, np.nan)))
 
 
 @entry
-def estimate_roots(H: Array, roots: Array) -> None:
-    """Each row of H holds a matrix of (high, low) pairs. Its roots are NaN where the iteration stalls.
+def estimate_roots(H: Array, order: Array, roots: Array) -> None:
+    """Each row of H holds a matrix of (high, low) pairs, or a monic polynomial without its 1, padded with zeros.
 
-    A block on the diagonal keeps its places, so the zeros that pad a matrix give the last roots.
+    `order` is one column of floats. The roots beyond it are NaN, and so are all where the iteration stalls.
     """
     n = roots.shape[1]
     work, rows = np.empty((n * n + 1, LANES)), np.empty(LANES, np.int64)
     for start in range(0, len(H), LANES):
         for lane in range(LANES):
             rows[lane] = min(start + lane, len(H) - 1)
-        _estimate_tile(H, rows, work, roots)
+        _estimate_tile(H, order, rows, work, roots)

@@ -10,14 +10,14 @@ import numpy as np
 
 from fastcanon._batching.parts import take
 from fastcanon._kernels.codes import EPS
-from fastcanon._kernels.matrix.polynomial_response import evaluate_by_polynomials
+from fastcanon._kernels.matrix.polynomial_response import evaluate_polynomials
 from fastcanon._kernels.matrix.resolvent import evaluate_resolvent
+from fastcanon._methods.checks.polynomials import polynomials_with_bounds, suits_polynomials
 from fastcanon._methods.matrices import balanced, binade, largest, true_inputs
 from fastcanon._models.batch import COMPLEX_NAN, Array, has_values
 from fastcanon._models.conjugates import is_complex, real_rows
 from fastcanon._models.kinds import StateSpace, first_states
 
-_LARGEST_BY_POLYNOMIALS = 20  # states: beyond it the O(n^4) recurrence costs more than the solves
 _LARGEST_BY_ROTATIONS = 64  # states: beyond it LAPACK's blocked reduction is faster, call by call
 _OWN_ACCURACY = 1e-10  # of a value's own size: an estimated error above this is looked into
 _PROMISED_ACCURACY = 1e-7  # of a value's own size, with a margin on the 1e-6 that users are promised
@@ -61,9 +61,8 @@ def _evaluate_part(model: StateSpace, points: Array, out: Array, each_in_itself:
         out[...] = model.D.reshape(count, -1, 1)
         return
     complete = np.zeros(count, bool)
-    if model.E is None and n <= _LARGEST_BY_POLYNOMIALS and not is_complex(model):
-        A, B, C, D = (matrix.reshape(count, -1) for matrix in (model.A, model.B, model.C, model.D))
-        evaluate_by_polynomials(A, B, C, D, n, points, out, complete)
+    if suits_polynomials(model):
+        evaluate_polynomials(*polynomials_with_bounds(model, may_shift=True), points, out, complete)
     else:
         out[...] = COMPLEX_NAN
     if len(rows := np.flatnonzero(~complete)):

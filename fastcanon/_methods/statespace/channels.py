@@ -34,7 +34,7 @@ def _estimates(dynamics: ZeroDynamics) -> Array:
     count, n = H.shape[:2]
     values, used = np.full((count, n), COMPLEX_NAN), np.arange(n) < order[:, None]
     if 0 < n <= _LARGEST_TILED_ORDER and H.dtype == float:
-        estimate_roots(H.reshape(count, 2 * n * n), values)
+        estimate_roots(H.reshape(count, 2 * n * n), order[:, None].astype(float), values)
     stalled = (used & ~np.isfinite(values)).any(axis=1)
     for size in np.unique(order[stalled]):
         rows = np.flatnonzero(stalled & (order == size))

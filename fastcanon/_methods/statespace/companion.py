@@ -9,14 +9,16 @@ from functools import partial
 
 import numpy as np
 
-from fastcanon._batching.parts import is_discrete
+from fastcanon._batching.parts import is_discrete, take
 from fastcanon._kernels.codes import COMPANION, CONTROLLABLE
 from fastcanon._kernels.matrix.input_chains import KRYLOV, STAIRCASE, UNREACHED
+from fastcanon._methods.checks.polynomials import polynomials_with_bounds, suits_polynomials
 from fastcanon._methods.forms import LAYOUTS, LUENBERGER
 from fastcanon._methods.matrices import dual_of, eigenvalues, reordered
 from fastcanon._methods.statespace.channels import denominators
 from fastcanon._methods.statespace.elimination import input_chains, system_matrices, with_matrices
-from fastcanon._methods.statespace.transfer import at_either_level, channel_numerators, holds_stability, same_stability
+from fastcanon._methods.statespace.ordinary import ordinary_denominators
+from fastcanon._methods.statespace.transfer import channel_numerators, converted, holds_stability, same_stability
 from fastcanon._models.batch import Array, mark
 from fastcanon._models.kinds import StateSpace
 from fastcanon._models.status import Status
@@ -24,7 +26,7 @@ from fastcanon._models.status import Status
 
 def coefficient_form(model: StateSpace, form: str) -> StateSpace:
     """A form of a uniform part. Columns of B beyond D's are carried along."""
-    return at_either_level(model, eigenvalues(model), partial(_either_side, form))
+    return converted(model, eigenvalues(model), partial(_either_side, form))
 
 
 def _either_side(form: str, model: StateSpace, poles: Array, level: float) -> StateSpace:
@@ -60,8 +62,7 @@ def _luenberger_form(model: StateSpace, poles: Array, level: float) -> tuple[Sta
 def _from_first_input(model: StateSpace, pattern: int, poles: Array, level: float) -> tuple[StateSpace, Array]:
     count, n, _ = model.A.shape
     single = replace(model, D=np.zeros_like(model.D[:, :, :1]))
-    given = system_matrices(single)
-    den = denominators(single, given, poles)
+    den = _denominators(single, poles)
     trusted = holds_stability(den, poles, is_discrete(model))
     systems, owners = input_chains(single, KRYLOV if pattern == COMPANION else STAIRCASE, level)
     chain = with_matrices(single, systems)
@@ -71,13 +72,23 @@ def _from_first_input(model: StateSpace, pattern: int, poles: Array, level: floa
         A[:, :, -1:] = -den[:, :0:-1, None]
     else:
         A[:, :1] = -den[:, None, 1:]
-        nums, clear = channel_numerators(single, given, level)
+        nums, clear = channel_numerators(single, system_matrices(single), level)
         trusted &= clear
         B, C = _in_controller_states(chain.A[:, ::-1, ::-1], B, C, nums[:, :, 1:])
     if pattern == CONTROLLABLE:
         A, B, C = A[:, ::-1, ::-1], B[:, ::-1], C[:, :, ::-1]
     A, B, C = (np.ascontiguousarray(matrix) + 0 for matrix in (A, B, C))
     return mark(replace(model, A=A, B=B, C=C, D=model.D.copy()), ~trusted, Status.INACCURATE), owners
+
+
+def _denominators(model: StateSpace, poles: Array) -> Array:
+    if not suits_polynomials(model):
+        return denominators(model, system_matrices(model), poles)
+    den, served = ordinary_denominators(model, poles, polynomials_with_bounds(model, may_shift=False))
+    if len(rows := np.flatnonzero(~served)):
+        part = take(model, rows)
+        den[rows] = denominators(part, system_matrices(part), poles[rows])
+    return den
 
 
 def _in_controller_states(H: Array, B: Array, C: Array, nums: Array) -> tuple[Array, Array]:

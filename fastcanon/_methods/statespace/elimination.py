@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastcanon._batching.parts import is_discrete
+from fastcanon._batching.parts import is_discrete, take
 from fastcanon._kernels.codes import FEW_ROUNDINGS
 from fastcanon._kernels.matrix import zero_dynamics as reduction
 from fastcanon._kernels.matrix.input_chains import find_chains
@@ -18,6 +18,7 @@ from fastcanon._models.terms import RESIDUE_NOISE
 # The share of itself by which an entry may be off: first what an earlier conversion may have left in it,
 # and then, where the response shows that this discarded more than noise, what rounding alone does.
 LEVELS = (RESIDUE_NOISE, FEW_ROUNDINGS)
+_EVEN = 8.0  # rows and columns of A within this factor of each other need no balancing
 
 # NumPy never changes this generator's stream, so a verdict is the same everywhere.
 _DIRECTIONS = np.random.RandomState(0).uniform(-1, 1, (DIRECTIONS, SAMPLES))
@@ -50,9 +51,13 @@ def about_centre(model: StateSpace) -> Array:
 
 def rescaled(model: StateSpace) -> StateSpace:
     """The same system, exactly, with its states in their order but balanced, so that pivots compare fairly."""
-    states, ordered = balancing(replace(model, A=about_centre(model)))
-    scale = np.empty(ordered.shape)
-    np.put_along_axis(scale, states, ordered, axis=1)
+    shifted, scale = replace(model, A=about_centre(model)), np.ones(model.A.shape[:2])
+    sizes = np.abs(shifted.A)
+    incoming, outgoing = np.einsum("rij->ri", sizes), np.einsum("rij->rj", sizes)
+    uneven = (incoming > _EVEN * outgoing) | (outgoing > _EVEN * incoming)
+    if len(rows := np.flatnonzero(uneven.any(axis=1))):
+        states, ordered = balancing(take(shifted, rows))
+        scale[rows[:, None], states] = ordered
     down, across = 1 / scale[:, :, None], scale[:, None, :]
     return replace(model, A=model.A * down * across, B=model.B * down, C=model.C * across)
 

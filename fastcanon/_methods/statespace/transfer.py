@@ -1,6 +1,7 @@
 """Standard state-space models as polynomials, or as zeros, poles and gain, channel by channel."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -8,12 +9,14 @@ import numpy as np
 from fastcanon._batching.parts import is_discrete, take
 from fastcanon._kernels.codes import ERROR_BOUND
 from fastcanon._kernels.matrix.tracked import HIGH
+from fastcanon._methods.checks.polynomials import suits_polynomials
 from fastcanon._methods.checks.stability import at_centre, not_decaying
 from fastcanon._methods.checks.verdicts import ProbedResponse
 from fastcanon._methods.matrices import eigenvalues
 from fastcanon._methods.rational.roots import roots_of
 from fastcanon._methods.statespace.channels import degree_is_clear, denominators, numerators, zeros_from
 from fastcanon._methods.statespace.elimination import LEVELS, ZeroDynamics, rescaled, system_matrices, zero_dynamics
+from fastcanon._methods.statespace.ordinary import ordinary_factors, ordinary_polynomials
 from fastcanon._models.batch import COMPLEX_NAN, Array, mark, verdict
 from fastcanon._models.kinds import StateSpace, TransferFunction, ZerosPolesGain, without_nan_columns
 from fastcanon._models.polynomials import strip_front
@@ -21,14 +24,22 @@ from fastcanon._models.rewrite import M
 from fastcanon._models.status import Status
 
 
-def at_either_level(model: StateSpace, poles: Array, convert: Callable[[StateSpace, Array, float], M]) -> M:
-    """`convert(part, its poles, level)` of a uniform part, at the first level of noise that keeps the response."""
-    even = rescaled(model)
+def converted(
+    model: StateSpace,
+    poles: Array,
+    careful: Callable[[StateSpace, Array, float], M],
+    quick: Callable[[StateSpace, Array], M] | None = None,
+) -> M:
+    """A uniform part by the first way that keeps its response: `quick(part, poles)` where that serves, and
+    then `careful(part, poles, level)` at each level of noise."""
 
-    def route(level: float, rows: Array) -> M:
-        return convert(even if len(rows) == len(model) else take(even, rows), poles[rows], level)
+    def at_level(level: float, rows: Array) -> M:
+        return careful(rescaled(model if len(rows) == len(model) else take(model, rows)), poles[rows], level)
 
-    return ProbedResponse(model, poles).first_within(ERROR_BOUND, *(partial(route, level) for level in LEVELS))
+    routes: list[Callable[[Array], M]] = [partial(at_level, level) for level in LEVELS]
+    if quick is not None and suits_polynomials(model):
+        routes.insert(0, lambda _: quick(model, poles))
+    return ProbedResponse(model, poles).first_within(ERROR_BOUND, *routes)
 
 
 def same_stability(found: Array, poles: Array, discrete: bool) -> Array:
@@ -58,25 +69,47 @@ def channel_numerators(model: StateSpace, systems: Array, level: float) -> tuple
     return np.stack(nums, axis=1), clear
 
 
-def _polynomials(model: StateSpace, poles: Array, level: float) -> TransferFunction:
-    systems = system_matrices(model)
-    den = denominators(model, systems, poles)
-    nums, clear = channel_numerators(model, systems, level)
+def _as_ratios(model: StateSpace, poles: Array, nums: Array, den: Array) -> TransferFunction:
     shape = (len(model), *model._channels, den.shape[1])
-    result = TransferFunction(
-        num=strip_front(nums.reshape(shape)),
-        den=den[:, None].repeat(nums.shape[1], axis=1).reshape(shape),
-        **verdict(model),
-    )
-    return mark(result, ~(clear & holds_stability(den, poles, is_discrete(model))), Status.INACCURATE)
+    dens = den[:, None].repeat(nums.shape[1], axis=1)
+    result = TransferFunction(num=strip_front(nums.reshape(shape)), den=dens.reshape(shape), **verdict(model))
+    return mark(result, ~holds_stability(den, poles, is_discrete(model)), Status.INACCURATE)
+
+
+def _quick_ratios(model: StateSpace, poles: Array) -> TransferFunction:
+    nums, den, served = ordinary_polynomials(model, poles)
+    nums[~served] = 0
+    return mark(_as_ratios(model, poles, nums, den), ~served, Status.NO_CONVERGENCE)
+
+
+def _careful_ratios(model: StateSpace, poles: Array, level: float) -> TransferFunction:
+    systems = system_matrices(model)
+    nums, clear = channel_numerators(model, systems, level)
+    return mark(_as_ratios(model, poles, nums, denominators(model, systems, poles)), ~clear, Status.INACCURATE)
 
 
 def transfer_function_of(model: StateSpace) -> TransferFunction:
     """Each channel of a uniform part, over the characteristic polynomial."""
-    return at_either_level(model, eigenvalues(model), _polynomials)
+    result = converted(model, eigenvalues(model), _careful_ratios, _quick_ratios)
+    return replace(result, num=strip_front(result.num))
 
 
-def _factors(model: StateSpace, poles: Array, level: float) -> ZerosPolesGain:
+def _as_factors(model: StateSpace, poles: Array, zeros: Array, gains: Array) -> ZerosPolesGain:
+    shape, n = (len(model), *model._channels), poles.shape[1]
+    return ZerosPolesGain(
+        zeros=zeros.reshape(*shape, n),
+        poles=poles[:, None].repeat(gains.shape[1], axis=1).reshape(*shape, n),
+        gain=gains.reshape(shape) + 0,
+        **verdict(model),
+    )
+
+
+def _quick_factors(model: StateSpace, poles: Array) -> ZerosPolesGain:
+    zeros, gains, served = ordinary_factors(model)
+    return mark(_as_factors(model, poles, zeros, gains), ~served, Status.NO_CONVERGENCE)
+
+
+def _careful_factors(model: StateSpace, poles: Array, level: float) -> ZerosPolesGain:
     zeros, gains, confirmed = [], [], np.ones(len(model), bool)
     for dynamics in channel_dynamics(model, system_matrices(model), level, exact_zeros=True):
         found, silent = zeros_from(dynamics, model, merge=level == LEVELS[0]), dynamics.rank == 0
@@ -84,16 +117,11 @@ def _factors(model: StateSpace, poles: Array, level: float) -> ZerosPolesGain:
         found.values[silent] = COMPLEX_NAN
         zeros.append(found.values)
         gains.append(np.where(silent, 0, dynamics.gains[:, HIGH]))
-    shape, n = (len(model), *model._channels), poles.shape[1]
-    result = ZerosPolesGain(
-        zeros=np.ascontiguousarray(without_nan_columns(np.stack(zeros, axis=1).reshape(*shape, n))),
-        poles=poles[:, None].repeat(len(gains), axis=1).reshape(*shape, n),
-        gain=np.stack(gains, axis=1).reshape(shape) + 0,
-        **verdict(model),
-    )
+    result = _as_factors(model, poles, np.stack(zeros, axis=1), np.stack(gains, axis=1))
     return mark(result, ~confirmed, Status.INACCURATE)
 
 
 def zeros_poles_gain_of(model: StateSpace) -> ZerosPolesGain:
     """Each channel of a uniform part, with every pole."""
-    return at_either_level(model, eigenvalues(model).astype(complex), _factors)
+    result = converted(model, eigenvalues(model).astype(complex), _careful_factors, _quick_factors)
+    return replace(result, zeros=np.ascontiguousarray(without_nan_columns(result.zeros)))

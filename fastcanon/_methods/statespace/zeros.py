@@ -7,6 +7,7 @@ import numpy as np
 from fastcanon._batching.parts import take
 from fastcanon._kernels.matrix.zero_dynamics import CLOSED_LOOP, OPEN_LOOP, TO_THE_END
 from fastcanon._kernels.rational.ordering import sort_rows
+from fastcanon._methods.checks.polynomials import suits_polynomials
 from fastcanon._methods.statespace.channels import ACCURACY, Zeros, degree_is_clear, zeros_from
 from fastcanon._methods.statespace.elimination import (
     LEVELS,
@@ -16,6 +17,7 @@ from fastcanon._methods.statespace.elimination import (
     system_matrices,
     zero_dynamics,
 )
+from fastcanon._methods.statespace.ordinary import MOST_CHANNELS, ordinary_factors
 from fastcanon._methods.statespace.transfer import zeros_poles_gain_of
 from fastcanon._models.batch import COMPLEX_NAN, Array, mark, overwrite, verdict
 from fastcanon._models.kinds import StateSpace, without_nan_columns
@@ -30,6 +32,18 @@ _NEAR_MISS = 1e-4  # of their size: two modes this close may yet be one zero tha
 
 def invariant_zeros(model: StateSpace) -> Roots:
     """The sorted zeros of a uniform part, padded with NaN."""
+    outputs, inputs = model.D.shape[1:]
+    if suits_polynomials(model) and outputs == inputs <= MOST_CHANNELS:
+        zeros, gains, served = ordinary_factors(model, determinant=inputs > 1)
+        result = Roots(values=zeros[:, 0], **verdict(model))
+        if len(rows := np.flatnonzero(~served | (gains[:, 0] == 0))):
+            result = overwrite(result, rows, _by_elimination(take(model, rows)))
+    else:
+        result = _by_elimination(model)
+    return replace(result, values=np.ascontiguousarray(without_nan_columns(result.values)))
+
+
+def _by_elimination(model: StateSpace) -> Roots:
     even = rescaled(replace(model, K=None))
     dynamics = _dynamics(even, TO_THE_END)
     values, confirmed = zeros_from(dynamics, even)
@@ -42,7 +56,7 @@ def invariant_zeros(model: StateSpace) -> Roots:
     if not model._channels and len(rows := np.flatnonzero(unreached | (dynamics.share > _ROUNDING))):
         factors = zeros_poles_gain_of(take(model, rows))  # whose response tells whether that was noise
         result = overwrite(result, rows, Roots(values=factors.zeros, **verdict(factors)))
-    return replace(result, values=without_nan_columns(result.values))
+    return result
 
 
 def _dynamics(model: StateSpace, ending: int) -> ZeroDynamics:

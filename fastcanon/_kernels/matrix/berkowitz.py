@@ -1,0 +1,214 @@
+"""The polynomials of small real state-space models, with a bound on each coefficient, one system a lane.
+
+Berkowitz's recurrence gives the characteristic polynomial, and the Markov parameters give each
+numerator, in twice the precision. It takes O(n^4) operations but no division and no pivot, so the
+scaling of the states does not matter. The same recurrence on absolute values gives each coefficient's
+terms. They bound its error and what rounding the model does to it, and they are exactly zero where
+the structure makes it vanish. They grow with the order and with the spread of the poles.
+"""
+
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from fastcanon._kernels import twofold
+from fastcanon._kernels.arithmetic import where
+from fastcanon._kernels.codes import EPS
+from fastcanon._simd.jit import Array, entry, inlined, kernel
+from fastcanon._simd.lanes import LANES, Lanes, formula
+from fastcanon._simd.tiles import Tile, gather, real_tile, scatter, splat
+
+Bounded: TypeAlias = Any  # a pair in twice the precision, and the sum of the moduli of its terms
+
+HIGH, LOW, TERMS, PARTS = range(4)
+TWOFOLD_ROUNDING = 1000 * EPS**2  # of the terms: a coefficient is a few hundred operations deep
+LARGEST_ORDER = 20  # beyond it the recurrence costs more than a reduction, and its bounds say little
+
+
+class _Scratch(NamedTuple):
+    system: Tile  # [A B; C D] by rows
+    vector: Tile
+    product: Tile
+    denominator: Tile  # descending
+    series: Tile  # n + 1 coefficients each, in ascending powers of 1/s: the channels by inputs, then the minors
+
+
+@inlined
+def _lay_out(work: Array, n: int, outputs: int, inputs: int) -> _Scratch:
+    vector = (n + outputs) * (n + inputs)
+    product = vector + PARTS * n
+    denominator = product + PARTS * n
+    series = denominator + PARTS * (n + 1)
+    return _Scratch(
+        real_tile(work, 0),
+        real_tile(work, vector),
+        real_tile(work, product),
+        real_tile(work, denominator),
+        real_tile(work, series),
+    )
+
+
+@inlined
+def _get(tile: Tile, k: int) -> Bounded:
+    return tile[PARTS * k + HIGH], tile[PARTS * k + LOW], tile[PARTS * k + TERMS]
+
+
+@inlined
+def _set(tile: Tile, k: int, value: Bounded) -> None:
+    tile[PARTS * k + HIGH], tile[PARTS * k + LOW], tile[PARTS * k + TERMS] = value
+
+
+@formula
+def _exact(value: Lanes) -> Bounded:
+    return *twofold.widen(value), abs(value)
+
+
+@formula
+def _plus_product(total: Bounded, a: Bounded, b: Any) -> Bounded:
+    """total + a b, where b may be a plain number."""
+    factor, terms = (b[:TERMS], b[TERMS]) if isinstance(b, tuple) else (b, abs(b))
+    return *twofold.add(total[:TERMS], twofold.multiply(a[:TERMS], factor)), total[TERMS] + a[TERMS] * terms
+
+
+@kernel
+def _row_times(system: Tile, origin: int, vector: Tile, k: int) -> Bounded:
+    total = _exact(splat(0.0))
+    for j in range(k):
+        total = _plus_product(total, _get(vector, j), system[origin + j])
+    return total
+
+
+@kernel
+def _expand(scratch: _Scratch, width: int, k: int, column: int, lines: int, origin: int) -> None:
+    """The series of d + r (sI - M)^-1 c, where M is the leading block of k states and r each of the next lines."""
+    system, vector, product = scratch.system, scratch.vector, scratch.product
+    for i in range(k):
+        _set(vector, i, _exact(system[i * width + column]))
+    for line in range(lines):
+        _set(scratch.series, origin + line * (k + 1), _exact(system[(k + line) * width + column]))
+    for power in range(1, k + 1):
+        for line in range(lines):
+            _set(scratch.series, origin + line * (k + 1) + power, _row_times(system, (k + line) * width, vector, k))
+        for i in range(k if power < k else 0):
+            _set(product, i, _row_times(system, i * width, vector, k))
+        vector, product = product, vector
+
+
+@kernel
+def _convolve(first: Tile, origin: int, second: Tile, other: int, place: int) -> Bounded:
+    """One coefficient of the product of two series."""
+    total = _exact(splat(0.0))
+    for j in range(place + 1):
+        total = _plus_product(total, _get(first, origin + place - j), _get(second, other + j))
+    return total
+
+
+@kernel
+def _find_denominator(scratch: _Scratch, n: int, width: int) -> None:
+    """Each further state multiplies it by s less the series of the loop through that state."""
+    denominator = scratch.denominator
+    _set(denominator, 0, _exact(splat(1.0)))
+    for k in range(n):
+        _expand(scratch, width, k, k, 1, 0)
+        _set(denominator, k + 1, _exact(splat(0.0)))
+        for place in range(k, -1, -1):
+            loop = _convolve(denominator, 0, scratch.series, 0, place)
+            _set(denominator, place + 1, _plus_product(_get(denominator, place + 1), loop, -1.0))
+
+
+@kernel
+def _find_determinant(series: Tile, length: int, size: int) -> int:
+    """Of a square matrix of series, by Laplace's expansion over each set of outputs. Returns its place."""
+    minors = size * size * length
+    for chosen in range(1 << size):
+        own, source = minors + chosen * length, -1
+        for place in range(length):
+            _set(series, own + place, _exact(splat(1.0 if chosen == 0 and place == 0 else 0.0)))
+        for output in range(size):
+            source += chosen >> output & 1
+        sign = 1.0
+        for output in range(size - 1, -1, -1):
+            if chosen >> output & 1:
+                rest, channel = own - (length << output), (source * size + output) * length
+                for place in range(length):
+                    term = _convolve(series, rest, series, channel, place)
+                    _set(series, own + place, _plus_product(_get(series, own + place), term, sign))
+                sign = -sign
+    return minors + ((1 << size) - 1) * length
+
+
+@kernel
+def _shift_to_one(system: Tile, n: int, width: int) -> Lanes:
+    """Take I from each A whose poles lie nearer to 1 than to 0, if that is exact. Returns what was taken."""
+    trace, exact = splat(0.0), splat(True)
+    for k in range(n):
+        trace += system[k * width + k]
+        _, rounding = twofold.exact_sum(system[k * width + k], -1.0)
+        exact &= rounding == 0.0
+    shift = where(exact & (abs(trace - n) < 0.5 * n), 1.0, 0.0)
+    for k in range(n):
+        system[k * width + k] -= shift
+    return shift
+
+
+@kernel
+def _gather(system: Tile, origin: int, width: int, matrices: Array, height: int, rows: Array) -> None:
+    across = matrices.shape[1] // height
+    for i in range(height):
+        for j in range(across):
+            system[origin + i * width + j] = gather(matrices, rows, i * across + j)
+
+
+@kernel
+def _write(out: Array, rows: Array, place: int, coefficient: Bounded) -> None:
+    high, low, terms = coefficient
+    high, low = twofold.normalise((high, low))
+    scatter(out, rows, PARTS * place + HIGH, high)
+    scatter(out, rows, PARTS * place + LOW, low)
+    scatter(out, rows, PARTS * place + TERMS, terms)
+
+
+@kernel
+def _polynomial_tile(
+    matrices: tuple[Array, ...], rows: Array, n: int, may_shift: bool, determinant: bool, work: Array,
+    out: Array, shifts: Array,
+) -> None:  # fmt: skip
+    A, B, C, D = matrices
+    outputs, inputs = C.shape[1] // n, B.shape[1] // n
+    scratch, width, length = _lay_out(work, n, outputs, inputs), n + inputs, n + 1
+    _gather(scratch.system, 0, width, A, n, rows)
+    _gather(scratch.system, n, width, B, n, rows)
+    _gather(scratch.system, n * width, width, C, outputs, rows)
+    _gather(scratch.system, n * width + n, width, D, outputs, rows)
+    scatter(shifts, rows, 0, _shift_to_one(scratch.system, n, width) if may_shift else splat(0.0))
+    _find_denominator(scratch, n, width)
+    for place in range(length):
+        _write(out, rows, place, _get(scratch.denominator, place))
+    for j in range(inputs):
+        _expand(scratch, width, n, n + j, outputs, j * outputs * length)
+    for channel in range(1 if determinant else outputs * inputs):
+        origin = (channel % inputs * outputs + channel // inputs) * length
+        if determinant:
+            origin = _find_determinant(scratch.series, length, inputs)
+        for place in range(length):
+            coefficient = _convolve(scratch.denominator, 0, scratch.series, origin, place)
+            _write(out, rows, (1 + channel) * length + place, coefficient)
+
+
+@entry
+def bounded_polynomials(
+    A: Array, B: Array, C: Array, D: Array, n: int, may_shift: bool, determinant: bool, out: Array, shifts: Array
+) -> None:
+    """Write the denominator and each channel's numerator, or that of the `determinant` of the transfer matrix.
+
+    The matrices come flattened, and so does each row of `out`, which is (polynomials, n + 1, PARTS). They
+    descend in powers of s less the row's shift, which is 0 or 1.
+    """
+    outputs, inputs = C.shape[1] // n, B.shape[1] // n
+    series = outputs * inputs + (1 << inputs if determinant else 0)
+    work = np.empty(((n + outputs) * (n + inputs) + PARTS * (n + 1) * (3 + series), LANES))
+    rows = np.empty(LANES, np.int64)
+    for start in range(0, len(A), LANES):
+        for lane in range(LANES):
+            rows[lane] = min(start + lane, len(A) - 1)
+        _polynomial_tile((A, B, C, D), rows, n, may_shift, determinant, work, out, shifts)

@@ -1,0 +1,31 @@
+"""The polynomials of small real state-space models, with bounds: the quick way to their response and zeros."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastcanon._kernels.matrix.berkowitz import LARGEST_ORDER, PARTS, bounded_polynomials
+from fastcanon._models.batch import Array
+from fastcanon._models.conjugates import is_complex
+from fastcanon._models.kinds import StateSpace
+
+
+class BoundedPolynomials(NamedTuple):
+    tables: Array  # (rows, polynomials, n + 1, PARTS): the denominator, then the numerators
+    shifts: Array  # they are in powers of s - shift
+
+
+def suits_polynomials(model: StateSpace) -> bool:
+    """Whether `polynomials_with_bounds` takes this uniform part."""
+    return model.E is None and 0 < model.A.shape[1] <= LARGEST_ORDER and not is_complex(model)
+
+
+def polynomials_with_bounds(model: StateSpace, may_shift: bool, determinant: bool = False) -> BoundedPolynomials:
+    """Of each channel, or of the `determinant` of a square model. Further columns of B and rows of C are left out."""
+    (count, n, _), (outputs, inputs) = model.A.shape, model.D.shape[1:]
+    matrices = model.A, model.B[:, :, :inputs], model.C[:, :outputs], model.D
+    A, B, C, D = (np.ascontiguousarray(M).reshape(count, M.shape[1] * M.shape[2]) for M in matrices)
+    shape = 2 if determinant else 1 + outputs * inputs, n + 1, PARTS
+    tables, shifts = np.empty((count, shape[0] * shape[1] * shape[2])), np.empty((count, 1))
+    bounded_polynomials(A, B, C, D, n, may_shift, determinant, tables, shifts)
+    return BoundedPolynomials(tables.reshape(count, *shape), shifts[:, 0])

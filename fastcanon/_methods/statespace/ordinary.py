@@ -1,0 +1,87 @@
+"""The zeros and polynomials of small real models in which rounding decides nothing, in tiles.
+
+Most models as physics or a sweep gives them are such: what vanishes in them does so by structure.
+Each function says which rows it has served, and leaves the others to tracked elimination.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastcanon._batching.parts import is_discrete
+from fastcanon._kernels.codes import EPS
+from fastcanon._kernels.matrix.berkowitz import HIGH, TERMS, TWOFOLD_ROUNDING
+from fastcanon._kernels.matrix.hessenberg_roots import merge_repeated_roots
+from fastcanon._kernels.matrix.polynomial_zeros import confirm_roots, read_structure
+from fastcanon._kernels.matrix.root_estimates import estimate_roots
+from fastcanon._kernels.rational.ordering import sort_rows
+from fastcanon._methods.checks.polynomials import BoundedPolynomials, polynomials_with_bounds
+from fastcanon._methods.checks.stability import at_centre
+from fastcanon._methods.statespace.elimination import LEVELS, centre_of
+from fastcanon._models.batch import Array
+from fastcanon._models.kinds import StateSpace
+
+MOST_CHANNELS = 4  # inputs of a square model: the determinant's cost doubles with each
+
+
+class Factors(NamedTuple):
+    zeros: Array  # (rows, channels, n), sorted and padded with NaN
+    gains: Array  # (rows, channels); 0 where a channel vanishes by structure
+    served: Array
+
+
+class _Numerators(NamedTuple):
+    """One row for each channel of each row; see `read_structure`."""
+
+    tables: Array
+    shifts: Array
+    first: Array
+    order: Array
+    monic: Array
+    decided: Array
+
+
+def _read_numerators(polynomials: BoundedPolynomials, discrete: bool) -> _Numerators:
+    count, channels, length, parts = polynomials.tables[:, 1:].shape
+    total = count * channels
+    tables = np.ascontiguousarray(polynomials.tables[:, 1:]).reshape(total, length, parts)
+    shifts, monic = polynomials.shifts.repeat(channels), np.zeros((total, length - 1))
+    first, order, decided = np.empty(total, np.int64), np.empty(total, np.int64), np.empty(total, bool)
+    read_structure(tables, shifts, discrete, LEVELS[0], first, order, monic, decided)
+    return _Numerators(tables, shifts, first, order, monic, decided)
+
+
+def ordinary_factors(model: StateSpace, determinant: bool = False) -> Factors:
+    """Of each channel of a uniform part, or of the `determinant` of its transfer matrix."""
+    discrete, centre = is_discrete(model), centre_of(model)
+    polynomials = polynomials_with_bounds(model, discrete, determinant)
+    tables, shifts, first, order, monic, decided = _read_numerators(polynomials, discrete)
+    zeros = np.empty(monic.shape, complex)
+    estimate_roots(monic, (order * decided).astype(float)[:, None], zeros)
+    if discrete:
+        zeros += shifts[:, None]
+    merge_repeated_roots(zeros, centre)
+    confirm_roots(tables, shifts, centre, first, order, zeros, decided)
+    sort_rows(zeros, False)
+    shape = len(model), polynomials.tables.shape[1] - 1
+    gains = tables[np.arange(len(tables)), first, HIGH]
+    return Factors(zeros.reshape(*shape, zeros.shape[1]), gains.reshape(shape), decided.reshape(shape).all(axis=1))
+
+
+def ordinary_polynomials(model: StateSpace, poles: Array) -> tuple[Array, Array, Array]:
+    """The numerators, (rows, channels, n + 1), of a uniform part with these poles; its denominators; the rows served."""
+    polynomials = polynomials_with_bounds(model, may_shift=False)
+    decided = _read_numerators(polynomials, is_discrete(model)).decided
+    nums, (den, served) = polynomials.tables[:, 1:, :, HIGH] + 0, ordinary_denominators(model, poles, polynomials)
+    right = TWOFOLD_ROUNDING * polynomials.tables[:, 1:, :, TERMS] <= EPS * np.abs(nums)
+    return nums, den, served & decided.reshape(nums.shape[:2]).all(axis=1) & right.all(axis=(1, 2))
+
+
+def ordinary_denominators(model: StateSpace, poles: Array, polynomials: BoundedPolynomials) -> tuple[Array, Array]:
+    """With the poles at the origin exact, and the rows in which every coefficient is right to its last digit."""
+    den, terms = polynomials.tables[:, 0, :, HIGH], polynomials.tables[:, 0, :, TERMS]
+    vanishes = np.arange(den.shape[1]) > (poles != 0).sum(axis=1)[:, None]
+    served = (vanishes | (TWOFOLD_ROUNDING * terms <= EPS * np.abs(den))).all(axis=1)
+    if is_discrete(model):
+        served &= ~at_centre(poles, True).any(axis=1)
+    return np.where(vanishes, 0.0, den + 0), served
