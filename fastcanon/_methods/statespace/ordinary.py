@@ -69,7 +69,7 @@ def ordinary_factors(model: StateSpace, determinant: bool = False) -> Factors:
 
 
 def ordinary_polynomials(model: StateSpace, poles: Array) -> tuple[Array, Array, Array]:
-    """The numerators, (rows, channels, n + 1), of a uniform part with these poles; its denominators; the rows served."""
+    """Of a uniform part with these poles: numerators (rows, channels, n + 1), denominators, and the rows served."""
     polynomials = polynomials_with_bounds(model, may_shift=False)
     decided = _read_numerators(polynomials, is_discrete(model)).decided
     nums, (den, served) = polynomials.tables[:, 1:, :, HIGH] + 0, ordinary_denominators(model, poles, polynomials)

@@ -16,6 +16,7 @@ from fastcanon._methods.matrices import eigenvalues
 from fastcanon._methods.rational.roots import roots_of
 from fastcanon._methods.statespace.channels import degree_is_clear, denominators, numerators, zeros_from
 from fastcanon._methods.statespace.elimination import LEVELS, ZeroDynamics, rescaled, system_matrices, zero_dynamics
+from fastcanon._methods.statespace.jordan import partial_fractions
 from fastcanon._methods.statespace.ordinary import ordinary_factors, ordinary_polynomials
 from fastcanon._models.batch import COMPLEX_NAN, Array, mark, verdict
 from fastcanon._models.kinds import StateSpace, TransferFunction, ZerosPolesGain, without_nan_columns
@@ -123,5 +124,5 @@ def _careful_factors(model: StateSpace, poles: Array, level: float) -> ZerosPole
 
 def zeros_poles_gain_of(model: StateSpace) -> ZerosPolesGain:
     """Each channel of a uniform part, with every pole."""
-    result = converted(model, eigenvalues(model).astype(complex), _careful_factors, _quick_factors)
+    result = converted(model, partial_fractions(replace(model, K=None)).poles, _careful_factors, _quick_factors)
     return replace(result, zeros=np.ascontiguousarray(without_nan_columns(result.zeros)))
