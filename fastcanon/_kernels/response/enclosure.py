@@ -54,6 +54,7 @@ class Transient(NamedTuple):
     modes: Array
     terms: Array
     discrete: bool
+    deepest: int  # how often a search may split a cell
 
 
 class Jet(NamedTuple):

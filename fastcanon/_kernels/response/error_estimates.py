@@ -1,16 +1,14 @@
 """Estimating the error of a time response from the sizes of its modes.
 
-The modes' data carry rounding, and the fractions or blocks their own response error. From a transfer
-function that error stays with each mode. From state space it is known only against the peak of the
-frequency response, so it may sit in any mode.
+The modes' data carry rounding, and the fractions or blocks their own response error. From poles and a
+numerator that error stays with each mode. From state space it is known only against the peak of the
+frequency response, so it may sit in any mode: see `unplaced_error`.
 """
 
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from fastcanon._kernels.arithmetic import maximum, minimum, modulus, taxicab
+from fastcanon._kernels.arithmetic import maximum, minimum, modulus
 from fastcanon._kernels.codes import EPS
 from fastcanon._kernels.probes import OFFSET
 from fastcanon._simd.jit import Array, kernel
@@ -21,15 +19,6 @@ GIVEN_POLES, FROM_POLES, FROM_MATRICES, AS_GIVEN, ROUGHENED = range(5)
 STEP, IMPULSE, FREE, FORCED = range(4)  # what drives the model
 ROUNDING = 4 * EPS
 _DEAD_BEAT = 1e-3  # a discrete pole that is smaller still lasts no shorter
-
-
-class Fractions(NamedTuple):
-    """Of one system: `residues` is (n, channels), and `direct` (k, channels)."""
-
-    poles: Array
-    residues: Array
-    powers: Array
-    direct: Array
 
 
 class Life(NamedTuple):
@@ -51,60 +40,26 @@ def life_of(pole: complex, discrete: bool, start: float, stop: float) -> Life:
 
 
 @kernel
-def chain_error(speed: float, lasts: float, length: int, discrete: bool, origin: int, error: float) -> float:
-    """The relative error of a chain's terms: its poles' rounding, and what the response `error` may hide.
+def rounding_of(speed: float, lasts: float, discrete: bool, origin: int) -> float:
+    """The relative error that rounding leaves in a mode's terms, after its pole's has built up for so long."""
+    return ROUNDING * (1.0 + lasts * (1.0 if discrete and speed and origin != GIVEN_POLES else speed))
 
-    The probes stand OFFSET * speed from the pole, so they blur what takes longer than the inverse to show.
-    """
-    drift = lasts * (1.0 if discrete and speed and origin != GIVEN_POLES else speed)
-    own_error = error * (1.0 + OFFSET * speed * lasts) ** length if error and origin != FROM_MATRICES else 0.0
-    return ROUNDING * (1.0 + drift) + own_error
+
+@kernel
+def blur_of(speed: float, lasts: float, length: int) -> float:
+    """By how much a chain's relative error in time may exceed that at the probes, which stand OFFSET * speed away."""
+    return (1.0 + OFFSET * speed * lasts) ** length
 
 
 @kernel
 def block_error(A: Array, first: int, size: int, discrete: bool, start: float, stop: float, error: float) -> float:
-    """`chain_error` for a diagonal block of a transfer function's real form."""
+    """The relative error of the terms of a diagonal block of a transfer function's real form."""
     worst = 0.0
     for i in range(first, first + size):
         turn = 0.0
         for j in range(max(first, i - 1), min(first + size, i + 2)):
             turn += abs(A[i, j] * A[j, i]) if j != i else 0.0
         life = life_of(complex(A[i, i], math.sqrt(turn)), discrete, start, stop)
-        worst = maximum(worst, chain_error(life.speed, life.lasts, size, discrete, FROM_POLES, error))
+        blurred = error * blur_of(life.speed, life.lasts, size) if error else 0.0
+        worst = maximum(worst, rounding_of(life.speed, life.lasts, discrete, FROM_POLES) + blurred)
     return worst
-
-
-@kernel
-def unplaced_error(system: Fractions, discrete: bool, start: float, stop: float, drive: int) -> float:
-    """The absolute error that a response error of 1 may hide in fractions, for a drive of size 1.
-
-    A probe at a distance d from a pole lets its residue be off by d times the peak of the frequency
-    response, and the pole by what changes the response there as much. The nearest probe to an integrator
-    is the lowest of the other poles. The modes' errors are taken as independent.
-    """
-    poles, residues, powers, direct = system
-    lowest = np.inf
-    for k in range(poles.size):
-        speed = modulus(poles[k] - discrete)
-        lowest = minimum(lowest, 0.5 * speed) if speed else lowest
-    lowest = lowest if lowest < np.inf else 0.5
-    peak = squares = 0.0
-    for channel in range(direct.shape[1] if len(direct) else 0):
-        peak = maximum(peak, abs(direct[len(direct) - 1, channel]))
-    for k in range(poles.size):
-        strongest = 0.0
-        for channel in range(residues.shape[1]):
-            strongest = maximum(strongest, taxicab(residues[k, channel]))
-        if poles[k].imag < 0 or (not strongest and (powers[k] > 1 or poles[k] == discrete)):
-            continue
-        life = life_of(poles[k], discrete, start if drive != STEP else 0.0, stop)
-        distance = minimum(life.decay, life.speed) + OFFSET * life.speed if life.speed else lowest
-        peak += strongest / distance ** powers[k]
-        swing = distance * life.lasts
-        hidden = distance * life.size * (1.0 + swing) ** (powers[k] - (life.speed == 0))
-        if drive == STEP:
-            hidden *= minimum(stop, 2 / life.speed)
-        elif drive == FORCED:
-            hidden *= life.lasts
-        squares += hidden * hidden
-    return peak * math.sqrt(squares) if peak else 0.0

@@ -9,17 +9,10 @@ import numpy as np
 
 from fastcanon._kernels.arithmetic import maximum, modulus, taxicab
 from fastcanon._kernels.response.chain_algebra import end_of_chain
-from fastcanon._kernels.response.error_estimates import (
-    FORCED,
-    FROM_MATRICES,
-    ROUNDING,
-    Fractions,
-    chain_error,
-    life_of,
-    unplaced_error,
-)
+from fastcanon._kernels.response.error_estimates import FORCED, FROM_MATRICES, ROUNDING, blur_of, life_of, rounding_of
 from fastcanon._kernels.response.propagation import Crossing, cross
 from fastcanon._kernels.response.sampled_input import Signal, count_gaps, pass_through, peak_of
+from fastcanon._kernels.response.unplaced_error import Fractions, unplaced_error
 from fastcanon._simd.jit import Array, entry, kernel
 from fastcanon._simd.lanes import LANES
 from fastcanon._simd.tiles import bits, complex_tile, load, real_tile
@@ -91,8 +84,10 @@ def _drive(
                     strongest = maximum(strongest, taxicab(own[j, output]))
                 size += strongest * scratch.largest[j] * (1.0 + (pole.imag > 0))
             memory = min(memory, len(y))  # beyond that it measures growth, which the states share
-            relative = chain_error(life.speed, life.lasts, length, signal.discrete, origin, error)
-            absolute_error += size * (relative + 0.5 * ROUNDING * memory * length)
+            relative = rounding_of(life.speed, life.lasts, signal.discrete, origin) + 0.5 * ROUNDING * memory * length
+            if error and origin != FROM_MATRICES:
+                relative += error * blur_of(life.speed, life.lasts, length)
+            absolute_error += size * relative
     return absolute_error
 
 
@@ -108,7 +103,8 @@ def forced_responses(
     """
     width, outputs, inputs = poles.shape[1], y.shape[2], u.shape[2]
     scratch = Scratch(np.empty(width, np.complex128), np.empty(width), np.empty((6 * width + 2, LANES)))
-    own_gaps, by_input = np.empty(gaps.size), residues.reshape(len(poles), width, outputs, inputs)
+    own_gaps, frequencies = np.empty(gaps.size), np.empty(3 * width + LANES)
+    by_input = residues.reshape(len(poles), width, outputs, inputs)
     for row in range(len(poles)):
         n, own = width, u[row if len(u) > 1 else 0]
         while n and not powers[row, n - 1]:
@@ -119,6 +115,6 @@ def forced_responses(
         absolute_error[row] = _drive(own_poles, by_input[row], own_powers, error[row], origin, signal, y[row], scratch)
         if origin == FROM_MATRICES and error[row]:
             system = Fractions(own_poles, residues[row, :n], own_powers, direct[row])
-            hidden = unplaced_error(system, signal.discrete, 0.0, signal.span, FORCED)
+            hidden = unplaced_error(system, signal.discrete, 0.0, signal.span, FORCED, frequencies)
             absolute_error[row] += error[row] * hidden * inputs * peak_of(own)
         peak[row] = peak_of(y[row])

@@ -36,8 +36,8 @@ from fastcanon._simd.lanes import LANES, formula
 from fastcanon._simd.tiles import Tile, lane_max, lane_numbers, real_tile, splat
 
 LONGEST = 1e60  # in time constants of the fastest mode: the fourth power of a cell's width must not overflow
-_DEEPEST = 64  # splits, which lead from LONGEST to _FINEST at either lane count
-STACK_ROWS = (_DEEPEST + 1) * CELL_ENTRIES + 1
+DEEPEST = 64  # splits, which lead from LONGEST to _FINEST at either lane count
+STACK_ROWS = (DEEPEST + 1) * CELL_ENTRIES + 1
 _FINEST = 2.0**-44  # of its time: a cell this narrow is one instant
 _MOST_SPLITS = 2**29 // LANES  # a few seconds: only so that a call always ends
 _TIE = 16 * EPS  # of the terms: heights that are closer cannot be told apart
@@ -70,8 +70,8 @@ def _take_best(cells: Tile, bar: float) -> int:
 
 
 @kernel
-def _is_instant(cells: Tile, lane: int, depth: int) -> bool:
-    return cells[RADIUS, lane] <= _FINEST * cells[TIME, lane] or depth == _DEEPEST
+def _is_instant(transient: Transient, cells: Tile, lane: int, depth: int) -> bool:
+    return cells[RADIUS, lane] <= _FINEST * cells[TIME, lane] or depth == transient.deepest
 
 
 @formula
@@ -127,7 +127,7 @@ def leave_band(transient: Transient, low: float, high: float, direction: float, 
         lane, fresh = _take_best(cells, -np.inf), False
         if lane < 0:
             depth -= 1
-        elif _is_instant(cells, lane, depth):
+        elif _is_instant(transient, cells, lane, depth):
             return np.floor(cells[TIME, lane]) if transient.discrete else cells[TIME, lane]
         elif cells[TREND, lane]:
             # The search enters the cell inside the band, so it can leave only on the side that it heads for.
@@ -169,9 +169,9 @@ def highest_crest(transient: Transient, sign: float, bar: float, stack: Array) -
         lane, fresh = _take_best(cells, maximum(bar, sampled)), False
         if lane < 0:
             depth -= 1
-        elif cells[BEND, lane] or _is_instant(cells, lane, depth):
+        elif cells[BEND, lane] or _is_instant(transient, cells, lane, depth):
             t = cells[TIME, lane]
-            if not _is_instant(cells, lane, depth):
+            if not _is_instant(transient, cells, lane, depth):
                 t = _solve(transient, cells, lane, 1, 0.0) if sign * cells[BEND, lane] < 0 else np.inf
             for side in range(1 + transient.discrete if math.isfinite(t) else 0):
                 candidate = np.floor(t) + side if transient.discrete else t

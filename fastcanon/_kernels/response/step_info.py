@@ -13,17 +13,20 @@ from fastcanon._kernels.arithmetic import binade, inverse_binade, maximum
 from fastcanon._kernels.codes import EPS
 from fastcanon._kernels.response.chain_algebra import largest_of
 from fastcanon._kernels.response.clusters import TERMS_A_POLE, Cluster
-from fastcanon._kernels.response.enclosure import MODE, NEGLIGIBLE, TERM, Transient, jet_at
-from fastcanon._kernels.response.search import LONGEST, STACK_ROWS, highest_crest, leave_band, split
+from fastcanon._kernels.response.enclosure import MODE, NEGLIGIBLE, TERM, VALUE, Transient, jet_at
+from fastcanon._kernels.response.onset import ONSET, ONSET_TERMS, climb_to, expand_onset
+from fastcanon._kernels.response.search import DEEPEST, LONGEST, STACK_ROWS, highest_crest, leave_band, split
 from fastcanon._kernels.response.step_transient import Chains, collect_chains, find_modes, most_samples, run_samples
 from fastcanon._simd.jit import Array, entry, kernel
 from fastcanon._simd.lanes import LANES
-from fastcanon._simd.tiles import real_tile
+from fastcanon._simd.tiles import lane_max, real_tile
 
 RISE_TIME, SETTLING_TIME, OVERSHOOT, PEAK, PEAK_TIME, DOUBT, MEASURES = range(7)  # the rows of the result
 _RISE_FROM, _RISE_TO, _BAND = 0.1, 0.9, 0.02
 _ROUNDING = 4 * EPS
-_BLURRED = 1e-10  # a rise time with more relative noise is worth taking from the slope
+# Where rounding is this share of the response, bounds rule out little: such a row is searched roughly, and flagged.
+_HOPELESS, _ROUGH_DEPTH = 1e-4, 2
+_BLURRED = 1e-10  # a rise time with more relative noise is worth finding in another way
 _STRAIGHT = 1e-4  # a flank whose slope changes by less is crossed at its middle slope, to the square of this
 
 
@@ -43,6 +46,7 @@ class Scratch(NamedTuple):
     modes: Array
     terms: Array
     stack: Array
+    series: Array
 
 
 @kernel
@@ -64,21 +68,28 @@ def _first_reach(response: Response, level: float, stack: Array) -> float:
 
 
 @kernel
-def _rise_time(response: Response, stack: Array) -> tuple[float, float]:
+def _rise_time(response: Response, chains: Chains, time_unit: float, scratch: Scratch) -> tuple[float, float]:
     """Returns its doubt too."""
-    if response.head[0] >= _RISE_TO - 1.0:
+    initial = response.head[0] + 1.0
+    if initial >= _RISE_TO:
         return 0.0, 0.0
-    start, end = _first_reach(response, _RISE_FROM, stack), _first_reach(response, _RISE_TO, stack)
+    start, end = _first_reach(response, _RISE_FROM, scratch.stack), _first_reach(response, _RISE_TO, scratch.stack)
     if np.isnan(end - start):
         return np.nan, np.nan
     noise = _value_and_noise(response, start)[1]
     if not response.tail.discrete and EPS * end >= (_BLURRED - noise) * (end - start):
-        # Far larger swings than the final value pass both levels almost at once: the slope tells how soon.
+        # Far larger swings than the final value pass both levels almost at once, or at the very start.
         jet = jet_at(response.tail, 0.5 * (start + end))
-        rise = (_RISE_TO - maximum(_RISE_FROM, response.head[0] + 1.0)) / jet.slope
+        rise = (_RISE_TO - maximum(_RISE_FROM, initial)) / jet.slope
         straight = abs(jet.curve) * rise + abs(jet.jerk) * rise * rise / _STRAIGHT <= _STRAIGHT * jet.slope
         if straight and abs(end - start - rise) <= _STRAIGHT * rise + 4 * (noise / jet.slope + EPS * end):
             return rise, response.noise
+        if end <= ONSET and noise <= _RISE_FROM / 4:  # no other crossing can have been taken for these
+            expand_onset(chains, time_unit, scratch.series)
+            early, early_size = climb_to(scratch.series, _RISE_FROM - initial, start)
+            late, late_size = climb_to(scratch.series, _RISE_TO - initial, end)
+            if early_size + late_size < np.inf:
+                start, end, noise = early, late, response.noise * maximum(early_size, late_size)
     return maximum(end - start, 0.0), noise / _RISE_FROM
 
 
@@ -115,23 +126,14 @@ def _summit(response: Response, sign: float, bar: float, stack: Array) -> tuple[
 
 
 @kernel
-def _measure(response: Response, final: float, stack: Array, out: Array) -> None:
-    """For a final value of 1 or 0."""
+def _measure_peak(response: Response, final: float, stack: Array, out: Array) -> float:
+    """Overshoot, peak and peak time, for a final value of 1 or 0. Returns their doubt."""
     excess, when, noise = _summit(response, 1.0, NEGLIGIBLE, stack)
-    peak, doubt = final + excess, noise / excess if excess else 0.0
-    depth, trough, noise = _summit(response, -1.0, maximum(NEGLIGIBLE, (peak + final) * (1 + _ROUNDING)), stack)
-    if trough != np.inf:
-        peak, when = depth - final, trough
-        doubt = maximum(doubt * final, noise / peak)
-    out[PEAK], out[PEAK_TIME] = peak, when
-    doubt = maximum(doubt, response.noise * response.size / peak)
-    if final:
-        out[OVERSHOOT] = 100 * excess
-        out[RISE_TIME], rise_doubt = _rise_time(response, stack)
-        out[SETTLING_TIME], settling_doubt = _settling_time(response, stack)
-        doubt = maximum(maximum(rise_doubt, settling_doubt), doubt)
-    finished = not np.isnan(excess + peak + (out[RISE_TIME] + out[SETTLING_TIME] if final else 0.0))
-    out[DOUBT] = doubt if finished else np.nan
+    peak, doubt = final + excess, noise / excess if excess and final else 0.0
+    depth, trough, _ = _summit(response, -1.0, maximum(NEGLIGIBLE, (peak + final) * (1 + _ROUNDING)), stack)
+    out[OVERSHOOT] = 100 * excess if final else np.nan
+    out[PEAK], out[PEAK_TIME] = (peak, when) if trough == np.inf else (depth - final, trough)
+    return doubt + response.noise * response.size / out[PEAK] + 0.0 * excess
 
 
 @kernel
@@ -161,7 +163,7 @@ def _measure_row(
     modes, horizon = find_modes(chains, discrete, time_unit, scratch.cluster, scratch.modes, scratch.terms)
     if not (horizon < LONGEST and size < np.inf):
         return
-    tail = Transient(scratch.modes[:modes], scratch.terms, discrete)
+    tail = Transient(scratch.modes[:modes], scratch.terms, discrete, DEEPEST)
     first = 0  # the dead time, in whatever form it came
     while first < last and abs(head[first] + settled) <= _ROUNDING:
         first += 1
@@ -170,9 +172,17 @@ def _measure_row(
         out[RISE_TIME] = out[SETTLING_TIME] = out[OVERSHOOT] = out[PEAK_TIME] = out[DOUBT] = 0.0
         out[PEAK] = settled
     else:
-        split(tail, 0.0, 2.0 * binade(maximum(horizon, 1.0)), real_tile(scratch.stack, 0))
+        all_time = real_tile(scratch.stack, 0)
+        split(tail, 0.0, 2.0 * binade(maximum(horizon, 1.0)), all_time)
         size = maximum(size, jet_at(tail, 0.0).size)
-        _measure(Response(head[first : last + 1], tail, size, noise), settled, scratch.stack, out)
+        if _ROUNDING * size > _HOPELESS * (lane_max(abs(all_time[VALUE])) + largest_of(head[: last + 1]) + settled):
+            tail = Transient(tail.modes, tail.terms, discrete, _ROUGH_DEPTH)
+        response = Response(head[first : last + 1], tail, size, noise)
+        out[DOUBT] = _measure_peak(response, settled, scratch.stack, out) + (tail.deepest < DEEPEST)
+        if settled:
+            out[RISE_TIME], rise_doubt = _rise_time(response, chains, time_unit, scratch)
+            out[SETTLING_TIME], settling_doubt = _settling_time(response, scratch.stack)
+            out[DOUBT] += rise_doubt + settling_doubt
     dead_time = delay + (first - before) if size else 0.0
     time_unit = dt if discrete else time_unit
     out[RISE_TIME] *= time_unit
@@ -198,6 +208,7 @@ def measure_steps(
         np.empty(n, MODE),
         np.empty(n * TERMS_A_POLE, TERM),
         np.empty((STACK_ROWS, LANES)),
+        np.empty((2, ONSET_TERMS)),
     )
     for row in range(len(poles)):
         if abs(final[row]) < np.inf:

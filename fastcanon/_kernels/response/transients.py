@@ -13,17 +13,10 @@ import numpy as np
 from fastcanon._kernels.arithmetic import maximum, minimum, modulus, quotient, taxicab, where
 from fastcanon._kernels.codes import EPS
 from fastcanon._kernels.response.chain_algebra import divide_chain, end_of_chain, multiply_chain
-from fastcanon._kernels.response.error_estimates import (
-    FROM_MATRICES,
-    IMPULSE,
-    ROUNDING,
-    STEP,
-    Fractions,
-    chain_error,
-    unplaced_error,
-)
+from fastcanon._kernels.response.error_estimates import FROM_MATRICES, IMPULSE, ROUNDING, STEP, blur_of, rounding_of
 from fastcanon._kernels.response.exponentials import TURN, exp, exponent_of_pole, rotation
 from fastcanon._kernels.response.timeline import Timeline, count_samples, write_channel
+from fastcanon._kernels.response.unplaced_error import Fractions, unplaced_error
 from fastcanon._simd.jit import Array, entry, kernel
 from fastcanon._simd.lanes import LANES
 from fastcanon._simd.tiles import lane_max, load, splat, store
@@ -112,16 +105,20 @@ def _add_series(constant: float, series: Array, timeline: Timeline, line: Array)
 
 @kernel
 def _sum_channel(
-    system: Fractions, channel: int, error: float, origin: int, drive: int, timeline: Timeline, scratch: Scratch
-) -> float:
-    """Fill the line with the response of the strictly proper part. Returns the estimate of its absolute error."""
+    system: Fractions, channel: int, origin: int, drive: int, timeline: Timeline, scratch: Scratch
+) -> tuple[float, float]:
+    """Fill the line with the response, from the time that the fractions start.
+
+    Returns the estimate of its rounding, and of its error if each mode had a response error of 1.
+    """
     line, series, discrete = scratch.line, scratch.series, timeline.discrete
     centre = 1.0 * discrete + 0j
     for k in range(line.size):
         line[k] = 0.0
     for m in range(series.size):
         series[m] = 0.0
-    constant, absolute_error, series_terms, stop = 0.0, 0.0, 0, 0
+    constant = rounding = blur = 0.0
+    series_terms = stop = 0
     while stop < system.poles.size and timeline.stop >= 0:
         first, stop = stop, end_of_chain(system.powers, stop)
         pole, length = system.poles[first], 0
@@ -134,22 +131,25 @@ def _sum_channel(
         if drive == STEP and speed * timeline.stop <= minimum(_SLOW * length, _SLOWEST_CHAIN):
             count, size = _expand_slow(poles, chain, timeline, series)
             series_terms = max(series_terms, count)
-            absolute_error += size * chain_error(speed, timeline.stop, length, discrete, origin, error)
+            rounding += size * rounding_of(speed, timeline.stop, discrete, origin)
+            blur += size
             continue
         if drive == STEP:
             divide_chain(poles, chain, centre)
             constant -= chain[0].real
-            absolute_error += taxicab(chain[0]) * chain_error(speed, 0.0, length, discrete, origin, error)
+            rounding += taxicab(chain[0]) * ROUNDING
+            blur += taxicab(chain[0])
         if discrete and pole == 0:
             size, age = _add_pulses(chain, timeline, line), 0.0
         else:
             size, age = _add_mode(pole, chain, timeline, line)
-        absolute_error += size * (ROUNDING + chain_error(speed, age, length, discrete, origin, error))
+        rounding += size * (ROUNDING + rounding_of(speed, age, discrete, origin))
+        blur += size * blur_of(speed, age, length)
     if drive == STEP:
         for k in range(len(system.direct)):
             constant += system.direct[k, channel]
         _add_series(constant, series[:series_terms], timeline, line)
-    return absolute_error
+    return rounding, blur
 
 
 @kernel
@@ -177,7 +177,8 @@ def transient_responses(
     width, channels = residues.shape[1:]
     last = y.shape[1] // channels - 1
     scratch = Scratch(np.empty(t.size), np.empty(width, np.complex128), np.empty(width + _SERIES_TERMS))
-    samples, sample_spacing = np.empty(t.size), 0.0
+    samples, frequencies = np.empty(t.size), np.empty(3 * width + LANES)
+    sample_spacing = 0.0
     for row in range(len(poles)):
         n, discrete = width, dt[row] > 0
         while n and not powers[row, n - 1]:
@@ -187,14 +188,16 @@ def transient_responses(
         times = samples if discrete else t
         timeline = Timeline(times, times[last], sample_spacing if discrete else spacing, discrete)
         system = Fractions(poles[row, :n], residues[row, :n], powers[row, :n], direct[row])
-        worst = highest = 0.0
+        rounding = blur = highest = 0.0
         for channel in range(channels):
-            own_error = _sum_channel(system, channel, error[row], origin, drive, timeline, scratch)
+            own_rounding, own_blur = _sum_channel(system, channel, origin, drive, timeline, scratch)
             _write_start(system.direct[:, channel], drive, times, scratch.line)
             own_peak = write_channel(scratch.line, channel, channels, y[row])
-            worst = maximum(own_error, worst) + 0.0 * own_error
+            rounding, blur = maximum(own_rounding, rounding), maximum(own_blur, blur)
             highest = maximum(own_peak, highest) + 0.0 * own_peak
-        if origin == FROM_MATRICES and error[row]:
+        if error[row]:
             start, stop = maximum(times[0], 0.0), maximum(timeline.stop, 0.0)
-            worst += error[row] * unplaced_error(system, discrete, start, stop, drive)
-        absolute_error[row], peak[row] = worst, highest
+            anywhere = unplaced_error(system, discrete, start, stop, drive, frequencies)
+            blur = anywhere if origin == FROM_MATRICES else minimum(anywhere, blur)
+            rounding += error[row] * (blur + highest)  # the polynomial part has its error too
+        absolute_error[row], peak[row] = rounding, highest

@@ -1,5 +1,7 @@
 """step_info."""
 
+import math
+
 import control
 import numpy as np
 import pytest
@@ -234,13 +236,19 @@ def test_a_pure_delay_settles_when_it_ends(convert):
     assert measured(convert(fc.tf([2], [1, 0, 0, 0], dt=0.5))).tolist() == [0, 1.5, 0, 2, 1.5, 2]
 
 
-def test_a_tiny_final_value_is_passed_at_the_first_slope():
-    assert fc.step_info(([1, 1e-12], [1, 1, 1]), errors="raise").rise_time == pytest.approx(0.8e-12, rel=1e-7)
+@pytest.mark.parametrize("degree", [1, 2, 3, 4])
+def test_a_tiny_final_value_is_passed_at_the_onset(degree):
+    system = fc.zpk([-1e-11], -np.arange(1.0, degree + 2), math.factorial(degree + 1))
+
+    def reaches(level):
+        return optimize.brentq(lambda t: time_response(system, [t], "step").real.item() - level, 0, 0.1, xtol=1e-25)
+
+    assert measured(system)[0] == pytest.approx(reaches(0.9e-11) - reaches(0.1e-11), rel=1e-7)
 
 
 def test_measures_that_the_terms_cannot_hold_are_flagged():
-    """The response starts as t^2 / 2 and has passed its final value before its terms differ in ten digits."""
-    assert fc.step_info(([1, 1e-12], [1, 2, 2, 1]), errors="ignore").status == fc.Status.INACCURATE
+    """The response has passed its final value while it is still below the rounding of its terms."""
+    assert fc.step_info(fc.zpk([-1e-18], [-1, -2, -3, -4], 1), errors="ignore").status == fc.Status.INACCURATE
 
 
 def test_the_flag_of_the_model_is_kept():
