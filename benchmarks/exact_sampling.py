@@ -42,6 +42,15 @@ def held(system, dt: float, method: str) -> list[acb_mat]:
     return [F, step, C, D] if method == "zoh" else [F, step - ramp + F * ramp, C, D + C * ramp]
 
 
+def exact_numerator(system, dt: float, method: str) -> tuple[np.ndarray, np.ndarray]:
+    """The descending numerator of a real single-channel system under a hold, and its zeros."""
+    A, B, C, D = held(system, dt, method)
+    ascending = [c.mid() for c in ((A - B * C).charpoly() + A.charpoly() * (D[0, 0] - 1)).coeffs()]
+    ascending = ascending[: A.nrows() + (D[0, 0] != 0)]
+    zeros = acb_poly(ascending).roots(tol=1e-60, maxprec=3000)
+    return np.array([complex(c).real for c in ascending[::-1]]), np.array([complex(zero) for zero in zeros])
+
+
 def sampled_response(system, dt: float, method: str, points) -> np.ndarray:
     """The response of the exactly sampled system, in the layout of `response`."""
     if method in WEIGHTS:
@@ -57,10 +66,8 @@ def sampling_error(continuous, discrete, method: str) -> float:
     """The response error between the two, at the probes of both sides."""
     dt, weight = float(discrete.dt), WEIGHTS.get(method)
     x = np.array(probes(continuous)) * dt
-    if weight is None:
-        mapped = np.exp(x * np.minimum(1, np.pi / x.imag))
-    else:
-        mapped = (1 + (1 - weight) * x) / (1 - weight * x)
+    capped = x * np.minimum(1, np.pi / x.imag)
+    mapped = np.exp(capped) if weight is None else (1 + (1 - weight) * x) / (1 - weight * x)
     errors = []
     for points in (probes(discrete), mapped.tolist()):
         wanted = sampled_response(continuous, dt, method, points)

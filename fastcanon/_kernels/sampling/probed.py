@@ -33,8 +33,8 @@ def _probe(frequency: Lanes, discrete: bool) -> ComplexLanes:
 @kernel
 def _compare_at(
     point: ComplexLanes, nodes: Array, exact: Array, bounds: Array, difference: Array, residual: Array, start: int
-) -> tuple[Lanes, Lanes, Lanes]:
-    """The modulus of the response, a bound on its error, and the relative error of the denominator."""
+) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """The moduli of the response, of its change and of its uncertainty, and the denominator's relative change."""
     count, rows = nodes.shape
     extra = count - len(residual)
     value, change, drift, bound = splat(0j), splat(0j), splat(0j), splat(0.0)
@@ -51,16 +51,16 @@ def _compare_at(
     weight = splat(1.0)
     for _ in range(extra):
         weight *= abs(point)
-    miss = modulus(change - value * drift) / abs(drift + 1.0) + bound
-    return weight * modulus(value), weight * miss, abs(drift)
+    miss = modulus(change - value * drift) / abs(drift + 1.0)
+    return weight * modulus(value), weight * miss, weight * bound, abs(drift)
 
 
 @entry
 def compare_at_probes(
     frequencies: Array, discrete: bool, nodes: Array, exact: Array, bounds: Array, difference: Array, residual: Array,
-    errors: Array, drifts: Array,
+    errors: Array, doubts: Array, drifts: Array,
 ) -> None:  # fmt: skip
-    """Write each row's response error, and the largest relative error of its denominator at a probe.
+    """Write each row's response error, the part of it that `bounds` cause, and its denominator's relative error.
 
     The poles are the last nodes; any before them lie at the centre and serve the numerator only. The true
     numerator is within `bounds` of `exact`. The other ratio adds `difference` to that, and `residual`,
@@ -68,14 +68,15 @@ def compare_at_probes(
     """
     rows = nodes.shape[1]
     for start in range(0, rows, LANES):
-        peak, worst, drift, previous = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
+        peak = worst = doubt = drift = previous = splat(0.0)
         for k in range(len(frequencies)):
             frequency = load(frequencies, k * rows + start)
             for octave in range(3 if bits(frequency != previous) else 0):
                 point = _probe(frequency * (0.5 * (1 << octave)), discrete)
-                size, miss, own_drift = _compare_at(point, nodes, exact, bounds, difference, residual, start)
-                peak, drift = maximum(size, peak), maximum(own_drift, drift)
-                worst = maximum(where(miss == miss, miss, math.inf), worst)
+                size, miss, bound, own_drift = _compare_at(point, nodes, exact, bounds, difference, residual, start)
+                peak, doubt, drift = maximum(size, peak), maximum(bound, doubt), maximum(own_drift, drift)
+                worst = maximum(where(miss + bound < math.inf, miss + bound, math.inf), worst)
             previous = frequency
         store(errors, start, worst / peak)
+        store(doubts, start, doubt / peak)
         store(drifts, start, drift)

@@ -6,37 +6,52 @@ Zeros of the left factor cost nothing. Each entry is right to about 2^-100 of it
 import numpy as np
 
 from fastcanon._kernels import twofold
-from fastcanon._simd.jit import Array, entry, kernel
+from fastcanon._simd.jit import Array, entry, inlined
 from fastcanon._simd.lanes import LANES
-from fastcanon._simd.tiles import real_tile, splat
+from fastcanon._simd.tiles import load, splat, store
 
 
-@kernel
-def _multiply_row(left: Array, right: Array, shift: float, out: Array, row: int, work: Array) -> None:
-    inner, width = right.shape[2:]
-    high, low, result = real_tile(work, 0), real_tile(work, inner), real_tile(work, 2 * inner)
-    for first in range(0, width, LANES):
-        lanes = min(LANES, width - first)
-        for k in range(inner):
-            for lane in range(lanes):
-                high[k, lane], low[k, lane] = right[0, row, k, first + lane], right[1, row, k, first + lane]
-        for k in range(first, first + lanes if shift else first):
-            lane = k - first
-            high[k, lane], low[k, lane] = twofold.normalise(twofold.add((high[k, lane], low[k, lane]), shift))
-        for i in range(left.shape[2]):
+@inlined
+def _copy(source: Array, first: int, target: Array, start: int, count: int) -> None:
+    for k in range(count):
+        target[np.uint64(start + k)] = source[np.uint64(first + k)]  # unsigned, so that the loop is vectorised
+
+
+@inlined
+def _multiply(left: Array, right: Array, shift: float, out: Array, shape: tuple[int, int, int], low: int) -> None:
+    """Each matrix is stored by rows, with its low parts from index `low` on.
+
+    Lanes past the end of a row spill into the next. The order of the loops writes over them later.
+    """
+    height, inner, width = shape
+    for first in range((width - 1) // LANES * LANES, -1, -LANES):
+        for i in range(height):
+            at = i * width + first
             total = twofold.widen(splat(0.0))
+            if shift:
+                total = twofold.multiply((load(left, at), load(left, low + at)), shift)
             for k in range(inner):
-                if left[0, row, i, k] != 0:
-                    factor = left[0, row, i, k], left[1, row, i, k]
-                    total = twofold.add(total, twofold.multiply((high[k], low[k]), factor))
-            result[0], result[1] = twofold.normalise(total)
-            for lane in range(lanes):
-                out[0, row, i, first + lane], out[1, row, i, first + lane] = result[0, lane], result[1, lane]
+                factor = left[np.uint64(i * inner + k)], left[np.uint64(low + i * inner + k)]
+                if factor[0] != 0:
+                    entries = load(right, k * width + first), load(right, low + k * width + first)
+                    total = twofold.add(total, twofold.multiply(entries, factor))
+            total = twofold.normalise(total)
+            store(out, at, total[0])
+            store(out, low + at, total[1])
 
 
 @entry
-def multiply_precisely(left: Array, right: Array, shift: float, out: Array) -> None:
-    """out = left (right + shift I). Each is (2, rows, ., .): the high parts, then the low ones."""
-    work = np.zeros((2 * right.shape[2] + 3, LANES))
-    for row in range(left.shape[1]):
-        _multiply_row(left, right, shift, out, row, work)
+def multiply_precisely(
+    left: Array, right: Array, shift: float, out: Array, height: int, inner: int, width: int
+) -> None:
+    """out = left (right + shift I). Each is flat: the high parts of all the rows' matrices, then the low parts."""
+    low = max(height * inner, inner * width, height * width) + LANES
+    own_left, own_right, own_out = np.zeros(2 * low), np.zeros(2 * low), np.zeros(2 * low)
+    count = out.size // max(2 * height * width, 1)
+    for row in range(count):
+        for part in range(2):
+            _copy(left, (part * count + row) * height * inner, own_left, part * low, height * inner)
+            _copy(right, (part * count + row) * inner * width, own_right, part * low, inner * width)
+        _multiply(own_left, own_right, shift, own_out, (height, inner, width), low)
+        for part in range(2):
+            _copy(own_out, part * low, out, (part * count + row) * height * width, height * width)

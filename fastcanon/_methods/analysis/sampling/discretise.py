@@ -35,7 +35,7 @@ from fastcanon._methods.analysis.sampling.system_matrix import (
     real_order,
     unpacked,
 )
-from fastcanon._methods.checks.verdicts import HARMLESS, judge, mark_overflow
+from fastcanon._methods.checks.verdicts import judge, mark_overflow
 from fastcanon._methods.conversion.poles import poles_of
 from fastcanon._models.batch import Array, has_values, mark, merge
 from fastcanon._models.conjugates import is_complex
@@ -44,6 +44,7 @@ from fastcanon._models.status import Status
 
 _SMALL = 32  # states; above this, products in twice the precision cost more than the checks do
 _HIGHEST_RATE = 4.0  # the norm of A dt: the error bound grows as its exponential
+_SERVED = ERROR_BOUND / 10  # a larger bound would leave too little for the next step of a chain
 _STEP_OVER_PEAK = 4.0  # how far the step response may exceed the response at the probes
 _SAMPLE_MARGIN = 4.0  # on an error that is estimated from one pattern of roundings
 _STIFF = 4.0  # of |p| dt: beyond this, the rounding of A outweighs that of its exponential
@@ -64,7 +65,7 @@ def _bounded(model: StateSpace, step: Array, change: Change) -> tuple[Array, Sta
     bound_sensitivity(result.reshape(len(rows), -1), n, inputs, result.shape[2], bounds)
     over_peak, over_gain = bounds * (FEW_ROUNDINGS * np.exp(rates[rows]))
     error = _STEP_OVER_PEAK * over_peak
-    served = (error <= HARMLESS) & (over_gain <= GAIN_TOLERANCE) & (error + model.error <= ERROR_BOUND)
+    served = (error <= _SERVED) & (over_gain <= GAIN_TOLERANCE) & (error + model.error <= ERROR_BOUND)
     sampled = judge(unpacked(result, model, change.new_dt), error)
     return rows[served], sampled if served.all() else take(sampled, served)
 

@@ -6,13 +6,15 @@ import numpy as np
 
 from fastcanon._batching.channels import join_channels, split_channels
 from fastcanon._batching.parts import discrete_rows, in_parts, take
+from fastcanon._kernels.codes import ERROR_BOUND
 from fastcanon._methods.analysis.sampling.checks import judged_by_substitution
 from fastcanon._methods.analysis.sampling.discretise import discretise
 from fastcanon._methods.analysis.sampling.factors import match_factors, substitute_factors, with_nyquist_zeros
 from fastcanon._methods.analysis.sampling.fractions import change_fractions
 from fastcanon._methods.analysis.sampling.make_continuous import make_continuous
 from fastcanon._methods.analysis.sampling.maps import WEIGHTS, Change, images_of, without_image
-from fastcanon._methods.analysis.sampling.ratios import hold_ratio
+from fastcanon._methods.analysis.sampling.ratios import hold_ratio, is_zero
+from fastcanon._methods.checks.verdicts import HARMLESS
 from fastcanon._methods.conversion.fractions import fractions_of
 from fastcanon._methods.conversion.kinds import factors_of, in_kind_of, standard_of
 from fastcanon._methods.conversion.poles import poles_of
@@ -20,14 +22,13 @@ from fastcanon._methods.conversion.realization import as_state_space
 from fastcanon._methods.rational.expansion import Ratio, excess_degree
 from fastcanon._models.batch import Array, has_values, mark, overwrite
 from fastcanon._models.kinds import Model, PartialFractions, StateSpace, TransferFunction, ZerosPolesGain
-from fastcanon._models.rewrite import descending
+from fastcanon._models.rewrite import M, descending
 from fastcanon._models.status import Status
 from fastcanon._models.terms import flat_channels
 
 _ROW_COST = 2e4
-# An error this many times the denominators' own, and beyond the other figure, is the fault of Newton's form.
-_BEYOND_DRIFT = 30.0
-_WORTH_MENDING = 1e-9
+_WORTH_MENDING = ERROR_BOUND / 10
+_NEAR_ORIGIN = 1e-2  # a mode that keeps less than this from one sample to the next has almost died out
 
 
 def sampled(model: Model, dt: Array, method: str, prewarp: Array, threads: int = 1) -> Model:
@@ -70,8 +71,7 @@ def _route(model: Model, step: Array, change: Change) -> Model:
 def _without_holdless(model: Ratio, change: Change) -> Ratio:
     """Fail the channels that are improper, and those whose delay has no continuous counterpart."""
     feedthrough = 0 if change.method == "impulse" else 1
-    nonzero = model.num.any(axis=1) if isinstance(model, TransferFunction) else model.gain != 0
-    model = mark(model, nonzero & (excess_degree(model) >= feedthrough), Status.IMPROPER)
+    model = mark(model, ~is_zero(model) & (excess_degree(model) >= feedthrough), Status.IMPROPER)
     if isinstance(model, TransferFunction) and not change.to_discrete:
         return mark(model, model.den[:, -1] == 0, change.failure)
     return model
@@ -89,14 +89,21 @@ def _held(model: Ratio, step: Array, change: Change) -> Ratio:
     model = mark(model, without_image(poles, change).any(axis=1), change.failure)
     if not has_values(model).all():
         return in_parts(model, lambda part, own: _held(part, own, change), step)
-    result, drift = hold_ratio(model, poles, step, change)
-    added = np.where(has_values(result), result.error - model.error, np.inf)
-    if len(rows := np.flatnonzero(added > np.fmax(_BEYOND_DRIFT * drift, _WORTH_MENDING))):
-        other = in_kind_of(model, _by_terms(take(model, rows), step[rows], change))
-        own = take(result, rows)
-        better = (other.status < own.status) | ((other.status == own.status) & (other.error < own.error))
-        result = overwrite(result, rows[better], take(other, better))  # type: ignore[assignment]
+    result, mendable, blurred = hold_ratio(model, poles, step, change)
+    if len(rows := np.flatnonzero(blurred)):
+        sharpened = hold_ratio(take(model, rows), poles[rows], step[rows], change, mirror=True).result
+        result = _unless_worse(result, rows, sharpened, HARMLESS)
+    # Computed zeros cannot hold the residues of several poles near z = 0, whichever route reads them.
+    hopeless = ((np.abs(poles) < _NEAR_ORIGIN).sum(axis=1) > 1) & (model.error > 0) & (not change.to_discrete)
+    if len(rows := np.flatnonzero(~(mendable <= _WORTH_MENDING) & ~is_zero(model) & ~hopeless)):
+        result = _unless_worse(result, rows, in_kind_of(model, _by_terms(take(model, rows), step[rows], change)), 0.0)
     return result
+
+
+def _unless_worse(result: M, rows: Array, other: M, allowance: float) -> M:
+    status, error = result.status[rows], result.error[rows]
+    taken = (other.status < status) | ((other.status == status) & (other.error < error + allowance))
+    return overwrite(result, rows[taken], take(other, taken))
 
 
 def _by_terms(model: Model, step: Array, change: Change) -> Model:

@@ -82,7 +82,7 @@ def product(left: Matrices, right: Matrices, shift: float = 0.0) -> Matrices:
     """left (right + shift I)."""
     if isinstance(left, Precise):
         out = np.empty((2, *left.shape[:2], right.shape[2]))
-        multiply_precisely(np.ascontiguousarray(left.parts), np.ascontiguousarray(right.parts), shift, out)
+        multiply_precisely(left.parts.ravel(), right.parts.ravel(), shift, out.ravel(), *left.shape[1:], out.shape[3])
         return Precise(out)
     if shift:
         right = right.copy()

@@ -29,14 +29,16 @@ from fastcanon._methods.rational.expansion import Ratio
 from fastcanon._methods.rational.factors import sorted_roots
 from fastcanon._methods.rational.polynomials import leading_coefficients
 from fastcanon._methods.rational.roots import roots_of
-from fastcanon._models.batch import Array, mark, verdict
+from fastcanon._models.batch import COMPLEX_NAN, Array, has_values, mark, verdict
 from fastcanon._models.conjugates import is_complex
 from fastcanon._models.kinds import TransferFunction, ZerosPolesGain, without_nan_columns
-from fastcanon._models.polynomials import strip_front
+from fastcanon._models.polynomials import fit_front, strip_front
 from fastcanon._models.status import Status
 
 # A discrete numerator that was itself computed, or its zeros, may be off by this many times a few roundings.
 _COMPUTED = 32.0
+_BLURRED = 1e-6  # the relative error bound on a numerator's value at z = 0 that its zeros can bear
+_NEAR_CENTRE = 0.5  # zeros this close to z = 1 are better found as distances from it
 
 
 class Side(NamedTuple):
@@ -49,9 +51,20 @@ class Side(NamedTuple):
     frequencies: Array  # of the poles' probes
 
 
+class Measured(NamedTuple):
+    error: Array
+    doubt: Array  # the part of it that is uncertainty in Newton's form
+    drift: Array  # the relative error of the denominator
+
+
 class Held(NamedTuple):
     result: Ratio
-    drift: Array  # the part of the error that the denominators cause, which no other route would mend
+    mendable: Array  # the part of the error that another route might avoid
+    blurred: Array  # where the zeros near z = 0 need the mirror image
+
+
+def is_zero(model: Ratio) -> Array:
+    return ~model.num.any(axis=1) if isinstance(model, TransferFunction) else model.gain == 0
 
 
 def _sides(poles: Array, images: Images, step: Array, change: Change) -> tuple[Side, Side]:
@@ -89,12 +102,11 @@ def _expanded(model: Ratio, side: Side) -> tuple[Coefficients, Array]:
     return Coefficients(num.values * side.scales, num.sizes * side.scales), residual * side.scales[:order]
 
 
-def _measure(side: Side, exact: Coefficients, other: Array, residual: Array) -> tuple[Array, Array]:
-    """The response error of the ratio with this `other` numerator, and the relative error of its denominator."""
-    errors, drifts = np.empty((2, other.shape[1]))
-    difference = other - exact.values
-    compare_at_probes(side.frequencies, side.discrete, side.offsets, *exact, difference, residual, errors, drifts)
-    return MARGIN * errors, drifts
+def _measure(side: Side, exact: Coefficients, other: Array, residual: Array) -> Measured:
+    """Of the ratio with this `other` numerator, and this residual in its denominator."""
+    out = Measured(*np.empty((3, other.shape[1])))
+    compare_at_probes(side.frequencies, side.discrete, side.offsets, *exact, other - exact.values, residual, *out)
+    return out._replace(error=MARGIN * out.error)
 
 
 def _node_error(continuous: Side, discrete: Side) -> Array:
@@ -114,50 +126,91 @@ def _without_rounding(form: Coefficients, side: Side) -> Array:
     return np.where(near, 0, values)
 
 
-def _assemble(like: Ratio, form: Coefficients, side: Side, change: Change) -> Ratio:
-    """A model of the same kind, with this numerator over the side's poles."""
-    count, order = len(like), len(side.frequencies)
-    facts = {**verdict(like), "dt": change.new_dt}
+def _sharpened(num: Coefficients, given: Array, continuous: Side, discrete: Side, method: str) -> Array:
+    """The descending numerator in z, with its last coefficients from the mirror image where that is surer.
 
-    def as_given(coefficients: Array) -> Array:
-        return strip_front(in_rows(coefficients if is_complex(like) else coefficients.real, count) + 0)
+    They are small differences in Newton's form, but they are the first ones of -G(-s), up to the product of
+    the poles: z N(z) = g(0) D(z) - D(0) M(z), with the mirror image's numerator M in reverse order.
+    """
+    count, x = len(given), -continuous.offsets
+    nodes, values = Nodes(*discrete_points(x, method)), given * (-1.0) ** np.arange(count - 1, -1, -1)[:, None]
+    bounds = 2 * EPS * np.abs(values)
+    sample_newton(x, *nodes, False, values, bounds[None])
+    mirrored, errors = newton.multiply_out(Coefficients(values, bounds), nodes)
+    den = newton.denominator(discrete.nodes, count)
+    first, second = given[-1] * den[1:-1], den[-1] * mirrored[:0:-1]
+    surer = np.abs(den[-1]) * errors[:0:-1] + FEW_ROUNDINGS * np.abs(first)
+    last = slice(len(num.values) - (count - 1), None)  # all but g(0), which "foh" has left out
+    sharpened = np.where(np.abs(num.values) <= num.sizes, 0, num.values)  # where the image overflows, 0 is nearer
+    sharpened[last] = np.where(surer < num.sizes[last], first - second, sharpened[last])
+    return sharpened
 
-    if not side.discrete:
-        num = as_given(_without_rounding(form, side))
-    elif isinstance(like, TransferFunction):
-        num = as_given(newton.multiply_out(form, side.nodes).values)
-    else:  # in powers of z - 1, which tell apart the zeros that crowd round 1
-        num = as_given(newton.multiply_out(form, Nodes(side.offsets, np.zeros_like(side.offsets))).values)
+
+def _as_given(coefficients: Array, like: Ratio) -> Array:
+    return strip_front(in_rows(coefficients if is_complex(like) else coefficients.real, len(like)) + 0)
+
+
+def _zeros(num: Array) -> Array:
+    """NaN throughout where they cannot be found, which the measured error then shows."""
+    return roots_of(np.where(np.isfinite(num), num, 0), False).values
+
+
+def _discrete_zeros(shifted: Array, sharpened: Array | None) -> Array:
+    """From the numerator in powers of z - 1, which tells apart those near 1; the others from that in z, if given."""
+    offsets = _zeros(shifted)
+    if sharpened is None:
+        return offsets + 1
+    others = _zeros(fit_front(sharpened, shifted.shape[1]))
+    offsets = np.take_along_axis(offsets, np.argsort(np.abs(offsets), axis=1), axis=1)
+    others = np.take_along_axis(others, np.argsort(np.abs(others - 1), axis=1), axis=1)
+    return np.where(np.abs(offsets) < _NEAR_CENTRE, offsets + 1, others)
+
+
+def _assemble(like: Ratio, form: Coefficients, num: Array, side: Side, sharpened: bool) -> Ratio:
+    """A model of the same kind over the side's poles. `num` is `form` multiplied out."""
+    order, num = len(side.frequencies), _as_given(num, like)
+    facts = {**verdict(like), "dt": float(side.discrete)}
     if isinstance(like, TransferFunction):
-        return TransferFunction(num=num, den=as_given(newton.denominator(side.nodes, order)), **facts)
-    finite = np.isfinite(num).all(axis=1, keepdims=True)
-    zeros = roots_of(np.where(finite, num, 0), False)
-    result = ZerosPolesGain(
-        zeros=sorted_roots(without_nan_columns(zeros.values) + change.new_dt),
-        poles=sorted_roots(in_rows(side.nodes.high[-order:], count) + 0),
-        gain=np.where(finite, leading_coefficients(num), np.nan)[:, 0],
+        return TransferFunction(num=num, den=_as_given(newton.denominator(side.nodes, order), like), **facts)
+    if side.discrete:
+        shifted = newton.multiply_out(form, Nodes(side.offsets, np.zeros_like(side.offsets))).values
+        zeros = _discrete_zeros(_as_given(shifted, like), num if sharpened else None)
+    else:
+        zeros = _zeros(num)
+    return ZerosPolesGain(
+        zeros=without_nan_columns(sorted_roots(zeros)),
+        poles=sorted_roots(in_rows(side.nodes.high[-order:], len(like)) + 0),
+        gain=leading_coefficients(num)[:, 0],
         **facts,
     )
-    return mark(result, ~zeros.found, Status.NO_CONVERGENCE)
 
 
 def _gain_changed(exact: Array, found: Coefficients, side: Side) -> Array:
-    """Whether the first coefficient at the centre that is not zero has changed, or could be taken for zero."""
-    first = leading_run(np.vstack([np.ones_like(exact[:1], bool), exact[:-1] == 0])) & (exact != 0)
-    size = np.abs(exact)
-    kept = (np.abs(found.values - exact) <= GAIN_TOLERANCE * size) & (size > 2 * FEW_ROUNDINGS * found.sizes)
-    return (first & ~kept & (side.offsets == 0)).any(axis=0)
+    """Whether a zero at the centre is lost, or the first coefficient there has changed or could be taken for zero."""
+    asked = leading_run(side.offsets == 0)
+    asked[1:] &= leading_run(exact[:-1] == 0)
+    size, miss, rounding = np.abs(exact), np.abs(found.values - exact), FEW_ROUNDINGS * found.sizes
+    kept = np.where(exact == 0, miss <= rounding / 2, (miss <= GAIN_TOLERANCE * size) & (size > 2 * rounding))
+    return (asked & ~kept).any(axis=0)
 
 
 def _advanced(model: Ratio) -> Ratio:
     """The model times z: an impulse response starts at sample 0."""
     if isinstance(model, TransferFunction):
         return replace(model, num=strip_front(np.pad(model.num, ((0, 0), (0, 1)))))
-    origin = np.where(model.gain == 0, np.nan, 0)[:, None] * (1 + 1j)
+    origin = np.where(model.gain == 0, COMPLEX_NAN, 0)[:, None]
     return replace(model, zeros=without_nan_columns(sorted_roots(np.hstack([origin, model.zeros]))))
 
 
-def hold_ratio(model: Ratio, poles: Array, step: Array, change: Change) -> Held:
+def _with_structure_checked(result: Ratio, moved: Array, poles: Images, change: Change) -> Ratio:
+    if isinstance(result, ZerosPolesGain):
+        return mark(result, moved | stability_changed(result.poles, poles, change), Status.INACCURATE)
+    result = mark(result, moved, Status.INACCURATE)
+    delicate = (near_boundary(poles, change) & (poles.x != 0)).any(axis=1) & (result.status == Status.OK)
+    return mark(result, misplaced_poles(result, delicate, poles, change), Status.INACCURATE)
+
+
+def hold_ratio(model: Ratio, poles: Array, step: Array, change: Change, mirror: bool = False) -> Held:
     """Of a uniform proper part of order 1 or more, in descending powers, whose poles all have an image."""
     count, order = poles.shape
     images = images_of(poles, step, change)
@@ -169,26 +222,27 @@ def hold_ratio(model: Ratio, poles: Array, step: Array, change: Change) -> Held:
     given, residual = _expanded(model, source)
     hidden = leading_run((source.offsets == 0) & (np.abs(given.values) <= FEW_ROUNDINGS * given.sizes))
     values = np.where(hidden, 0, given.values)
-    vanishes = ~values.any(axis=0)
     rounding = 2 * EPS * np.abs(values)
-    source_error, source_drift = _measure(source, Coefficients(values, rounding), given.values, residual)
+    before = _measure(source, Coefficients(values, rounding), given.values, residual)
 
     # The way back also follows what rounding the input may have done, to tell that from the numerator.
     bounds = np.stack([rounding] if change.to_discrete else [rounding, FEW_ROUNDINGS * given.sizes * ~hidden])
     sample_newton(continuous.offsets, *discrete.nodes, not change.to_discrete, values, bounds)
-    result = mark_overflow(_assemble(model, Coefficients(values[: order + 1], bounds[-1, : order + 1]), target, change))
+    form, blurred = Coefficients(values[: order + 1], bounds[-1, : order + 1]), np.zeros(count, bool)
+    if change.to_discrete:
+        in_z = newton.multiply_out(form, target.nodes)
+        blurred = (in_z.sizes[-1] > _BLURRED * np.abs(in_z.values[-1]))[:count]
+        num = _sharpened(in_z, given.values, continuous, discrete, change.method) if mirror else in_z.values
+    else:
+        num = _without_rounding(form, target)
+    result = mark_overflow(_assemble(model, form, num, target, mirror))
 
     found, residual = _expanded(result, target)
-    error, drift = _measure(target, Coefficients(values, bounds[0]), found.values, residual)
-    error = np.where(vanishes & (given.sizes == 0).all(axis=0), 0.0, error + source_error)
-    result = judge(result, (error + _node_error(continuous, discrete))[:count])
-
-    drift += source_drift
-    moved = (~(drift <= GAIN_TOLERANCE) | _gain_changed(values, found, target))[:count]
-    if isinstance(result, ZerosPolesGain):
-        moved |= stability_changed(result.poles, images, change)
-    else:
-        delicate = (near_boundary(images, change) & (images.x != 0)).any(axis=1)
-        moved |= misplaced_poles(result, delicate & ~moved & (result.status == Status.OK), images, change)
-    result = mark(result, moved, Status.INACCURATE)
-    return Held(_advanced(result) if change.method == "impulse" else result, drift[:count])
+    after = _measure(target, Coefficients(values, bounds[0]), found.values, residual)
+    error, doubt, drift = (first[:count] + second[:count] for first, second in zip(before, after, strict=True))
+    error = np.where(is_zero(model), 0.0, error + _node_error(continuous, discrete)[:count])
+    moved = ~(drift <= GAIN_TOLERANCE) | _gain_changed(values, found, target)[:count]
+    result = _with_structure_checked(judge(result, error), moved, images, change)
+    rounded = isinstance(result, TransferFunction) and change.to_discrete  # any route would round its coefficients
+    mendable = np.where(has_values(result), doubt if rounded else error - drift, np.inf)
+    return Held(_advanced(result) if change.method == "impulse" else result, mendable, blurred)
