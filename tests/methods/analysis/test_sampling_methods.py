@@ -64,8 +64,9 @@ def test_several_channels_in_each_kind(method):
 def test_matching_agrees_with_python_control():
     control = pytest.importorskip("control")
     system = random_tf(np.random.default_rng(2), 4)
+    expected = fc.to_tf(control.sample_system(system.to_control(), 0.2, "matched"))
     for model in every_kind(system):
-        accurate(fc.c2d(model, 0.2, "matched"), fc.tf(control.sample_system(system.to_control(), 0.2, "matched")))
+        accurate(fc.c2d(model, 0.2, "matched"), expected)
 
 
 @pytest.mark.parametrize(("zeros", "poles", "slope"), [([-2], [0, -5], -1), ([0, 0], [-1, -5], 2), ([0], [0, -5], 0)])
@@ -85,7 +86,7 @@ def test_matching_reads_zeros_at_the_nyquist_frequency_as_infinite():
 @pytest.mark.parametrize("method", ["tustin", "backward_diff", "euler"])
 def test_a_difference_rule_takes_an_improper_controller(method):
     pid = fc.tf([0.2, 2, 1], [1, 0])
-    for model in every_kind(pid)[:3]:
+    for model in (pid, fc.to_zpk(pid), fc.residue(pid)):
         result = fc.c2d(model, 0.1, method, errors="raise")
         assert sampling_error(model, result, method) < 1e-12
     assert fc.c2d(pid, 0.1, "zoh", errors="ignore").status == fc.Status.IMPROPER
