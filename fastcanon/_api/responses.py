@@ -75,8 +75,8 @@ def _to_each_input(kind: str, call: Call, t: ArrayLike | None, states: bool) -> 
 def freqresp(sys: System, w: ArrayLike, *, threads: int | None = None, errors: Errors = "warn") -> Array:
     """H(jw), or H(exp(jw dt)), for `w` in rad/s: (..., len(w)) complex, and for MIMO (..., len(w), p, m).
 
-    Each value is accurate in itself, however far below the peak, unless the terms of a state-space or
-    fractions model cancel to less than about 1e-22 of their size. At a pole it is NaN.
+    Each value is accurate in itself, however far below the peak. At a pole it is NaN. Where terms cancel
+    beyond twice the precision it is NaN too, and the row is flagged.
 
     Examples
     --------

@@ -1,6 +1,7 @@
 """The frame of every public operation: take any system, work on flat batches, report on the rows."""
 
 import inspect
+import math
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
@@ -9,7 +10,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from fastcanon._batching.options import ERROR_MODES, choice, thread_count
-from fastcanon._models.batch import Array, B, Batch, blank_failures, broadcast, merge, reshape, trim
+from fastcanon._models.batch import Array, B, Batch, all_ok, blank_failures, broadcast, merge, reshape, trim
 from fastcanon._models.coerce import as_models
 from fastcanon._models.kinds import Model, StateSpace, TransferFunction
 from fastcanon._models.rewrite import descending
@@ -30,7 +31,7 @@ class Call:
 
     @property
     def count(self) -> int:
-        return int(np.prod(self.shape, dtype=int))
+        return math.prod(self.shape)
 
     @property
     def models(self) -> list[Model]:
@@ -62,14 +63,12 @@ class Call:
         """The flat result of `work(model, *its rows of per_row)`."""
         with np.errstate(all="ignore"):  # a row that overflows gets a status instead
             parts = [(rows, work(model, *(a[rows] for a in per_row))) for rows, model in self.groups]
-        return blank_failures(
-            parts[0][1] if len(parts) == 1 else join(parts, self.count), [model for _, model in self.groups]
-        )
+        return blank_failures(parts[0][1] if len(parts) == 1 else join(parts, self.count), self.models)
 
     def finish(self, result: B) -> B:
         """Give a flat result the batch's shape, and warn or raise as the caller chose."""
         result = trim(reshape(result, self.shape))
-        if self.errors != "ignore" and result.status.any():
+        if self.errors != "ignore" and not all_ok(result):
             message = _describe(result)
             if self.errors == "raise" or (not self.shape and result.status > Status.INACCURATE):
                 raise StatusError(message)

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 _CACHE_LINE = 64
+_FEW_PAGES = 2**17  # the allocator has so much at hand
 _UNCHECKED = 2**27  # smaller outputs are not worth the look
 
 
@@ -38,12 +39,14 @@ def require_room(shape: tuple[int, ...], item_bytes: int) -> None:
 
 
 def allocate(**layouts: tuple[tuple[int, ...], DTypeLike]) -> dict[str, Any]:
-    """Empty arrays of these shapes and dtypes, in one block, each starting on a cache line.
+    """Empty arrays of these shapes and dtypes, and unless they are small in one block, each starting on a cache line.
 
     One block gets huge pages sooner, and the allocator keeps it for the next call where it would
     hand several back; fresh pages cost as much as the work at low orders.
     """
     sizes = [math.prod(shape) * np.dtype(dtype).itemsize for shape, dtype in layouts.values()]
+    if sum(sizes) < _FEW_PAGES:
+        return {name: np.empty(shape, dtype) for name, (shape, dtype) in layouts.items()}
     block = np.empty(sum(sizes) + _CACHE_LINE * len(sizes), np.uint8)
     arrays, start, address = {}, 0, block.__array_interface__["data"][0]
     for (name, (shape, dtype)), size in zip(layouts.items(), sizes, strict=True):

@@ -24,7 +24,7 @@ def number(name: str, value: Any, least: float, below: float = math.inf) -> floa
 def thread_count(threads: Any) -> int:
     if threads is None:
         return available_threads()
-    if not isinstance(threads, numbers.Integral) or threads < 1:
+    if not isinstance(threads, (int, numbers.Integral)) or threads < 1:
         raise ValueError(f"threads must be a whole number of at least 1, or None for all cores, not {threads!r}")
     return int(threads)
 

@@ -21,16 +21,16 @@ from fastcanon._models.kinds import (
 from fastcanon._models.polynomials import DELAY, strip_back, strip_front
 from fastcanon._models.rewrite import M
 
-_COEFFICIENTS = ("num", "den", "gain", "direct", "A", "B", "C", "D", "E", "K")
-
 
 def is_discrete(model: Model) -> bool:
     """Whether a uniform part is in discrete time."""
-    return bool(np.any(model.dt))
+    return bool(np.count_nonzero(model.dt))
 
 
 def discrete_rows(model: Batch) -> Array:
-    return np.asarray(model.dt > 0) if np.ndim(model.dt) else np.full(model.shape, model.dt > 0)
+    if isinstance(model.dt, np.ndarray):
+        return np.asarray(model.dt > 0)
+    return np.ones(model.shape, bool) if model.dt > 0 else np.zeros(model.shape, bool)
 
 
 def take(batch: B, rows: Any) -> B:
@@ -75,8 +75,7 @@ def _uniform(model: M, key: int) -> M:
     order, real = key // 4, key & 2
     changes: dict[str, Any] = {}
     if isinstance(model, StateSpace):
-        changes = first_states(replace(model, blocks=None, transformation=None), order)
-        changes |= {"blocks": None, "transformation": None}
+        changes = first_states(model, order) | {"blocks": None, "transformation": None}
     elif isinstance(model, ZerosPolesGain):
         changes = {"zeros": without_nan_columns(model.zeros), "poles": model.poles[..., :order]}
     elif isinstance(model, PartialFractions):
@@ -86,6 +85,6 @@ def _uniform(model: M, key: int) -> M:
         changes = {"num": strip(model.num), "den": strip(model.den)}
     if real and is_complex(model):
         arrays = values(model) | changes
-        changes |= {name: arrays[name].real for name in _COEFFICIENTS if arrays.get(name) is not None}
+        changes |= {name: arrays[name].real for name in model._coefficients if arrays.get(name) is not None}
     changes = {name: a if a is None else np.ascontiguousarray(a) for name, a in changes.items()}
     return replace(model, **changes)

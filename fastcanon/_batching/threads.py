@@ -29,6 +29,9 @@ def over_rows(task: Callable[..., Any], count: int, *arguments: Any, threads: in
     `row_cost` is a guess at the nanoseconds that one row takes; it only sizes the pieces.
     """
     shortest = max(1, int(_SHORTEST_PIECE / row_cost))
+    if 0 < count <= shortest:
+        task(0, count, *arguments)
+        return
     longest = max(1, int(_LONGEST_PIECE / row_cost))
     pieces = []
     start = 0

@@ -9,11 +9,13 @@ from typing import Any, ClassVar, Self, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from fastcanon._kernels import codes
 from fastcanon._models.status import Status
 
 Array: TypeAlias = NDArray[Any]
 VERDICT = ("status", "error", "order", "dt")
 COMPLEX_NAN = complex(np.nan, np.nan)
+_NUMPY_VALUES = (np.ndarray, np.generic)
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -88,8 +90,7 @@ B = TypeVar("B", bound=Batch)
 
 def row_arrays(batch: Batch) -> dict[str, Any]:
     """Every array that has the batch axes."""
-    members = vars(batch).items()
-    return {n: a for n, a in members if isinstance(a, np.ndarray | np.generic) and n not in batch._shared}
+    return {n: a for n, a in vars(batch).items() if isinstance(a, _NUMPY_VALUES) and n not in batch._shared}
 
 
 def values(batch: Batch) -> dict[str, Any]:
@@ -103,18 +104,34 @@ def verdict(batch: Batch) -> dict[str, Any]:
     return {**copies, "dt": batch.dt}
 
 
+def _with_fields(batch: B, fields: dict[str, Any]) -> B:
+    """`dataclasses.replace` in a fifth of its time, which counts in a call on one system."""
+    changed = object.__new__(type(batch))
+    changed.__dict__.update(vars(batch), **fields)
+    return changed
+
+
+def _with_rows(batch: B, arrays: dict[str, Any]) -> B:
+    """One system holds a plain number for dt."""
+    if "dt" in arrays and not arrays["dt"].ndim:
+        arrays["dt"] = float(arrays["dt"])
+    return _with_fields(batch, arrays)
+
+
 def map_rows(batch: B, change: Callable[[Array], Any]) -> B:
-    """Apply `change` to every row array; the results are made contiguous."""
-    changed = {name: np.asarray(change(array), order="C") for name, array in row_arrays(batch).items()}
-    fields: dict[str, Any] = {name: array if array.ndim else array[()] for name, array in changed.items()}
-    if "dt" in fields and not fields["dt"].ndim:
-        fields["dt"] = float(fields["dt"])
-    return dataclasses.replace(batch, **fields)
+    """Apply `change` to every row array; the results are made contiguous, or NumPy scalars if they have no axes."""
+    return _with_rows(batch, {name: np.asarray(change(a), order="C")[()] for name, a in row_arrays(batch).items()})
 
 
 def reshape(batch: B, shape: tuple[int, ...]) -> B:
-    depth = len(batch.shape)
-    return batch if shape == batch.shape else map_rows(batch, lambda a: a.reshape(shape + a.shape[depth:]))
+    given = batch.shape
+    if shape == given:
+        return batch
+    if not given and shape == (1,):
+        return _with_fields(batch, {name: a[None] for name, a in row_arrays(batch).items()})
+    if not shape and given == (1,):
+        return _with_rows(batch, {name: a[0] for name, a in row_arrays(batch).items()})
+    return map_rows(batch, lambda a: a.reshape(shape + a.shape[len(given) :]))
 
 
 def broadcast(batch: B, shape: tuple[int, ...]) -> B:
@@ -126,14 +143,17 @@ def broadcast(batch: B, shape: tuple[int, ...]) -> B:
 
 def trim(batch: B) -> B:
     """A single system without its padding; a batch as it is."""
-    if batch.shape:
+    if batch.shape or not (unpadded := batch._unpadded()):
         return batch
-    unpadded: dict[str, Any] = {name: a.copy() for name, a in batch._unpadded().items()}
-    return dataclasses.replace(batch, **unpadded)
+    return _with_fields(batch, {name: array.copy() for name, array in unpadded.items()})
+
+
+def all_ok(batch: Batch) -> bool:
+    return not np.count_nonzero(batch.status)
 
 
 def has_values(batch: Batch) -> Array:
-    return batch.status <= Status.INACCURATE
+    return batch.status <= codes.INACCURATE  # with an enum, NumPy would first widen every status
 
 
 def carries_error(error: Array) -> bool:
@@ -143,7 +163,7 @@ def carries_error(error: Array) -> bool:
 
 def mark(batch: B, rows: Any, status: Any) -> B:
     """Give a status to those of `rows` (a mask) that have not failed already."""
-    if not np.any(rows):
+    if not np.count_nonzero(rows):
         return batch
     chosen = np.where(rows & has_values(batch), status, batch.status)
     return dataclasses.replace(batch, status=chosen.astype(np.uint8))
@@ -151,7 +171,7 @@ def mark(batch: B, rows: Any, status: Any) -> B:
 
 def blank_failures(batch: B, inputs: Sequence[Batch]) -> B:
     """Write NaN over the failed rows of a flat result, but never into an array of its `inputs`."""
-    if batch.status.max(initial=0) <= Status.INACCURATE:
+    if all_ok(batch) or batch.status.max() <= codes.INACCURATE:
         return batch
     failed, blanked = np.flatnonzero(~has_values(batch)), {}
     given = [array for other in inputs for array in row_arrays(other).values()]

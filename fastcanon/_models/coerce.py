@@ -17,7 +17,8 @@ def as_model(system: Any) -> Model | None:
     if isinstance(system, Model):
         return system
     if isinstance(system, tuple) and len(system) in _BY_LENGTH:
-        is_list = any(isinstance(part, Model) or _foreign(part) is not None for part in system)
+        others = [part for part in system if not isinstance(part, (np.ndarray, list))]
+        is_list = any(isinstance(part, Model) or _foreign(part) is not None for part in others)
         return None if is_list else _BY_LENGTH[len(system)](*system)
     return _foreign(system)
 

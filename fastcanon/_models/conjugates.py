@@ -1,17 +1,17 @@
 """Deciding which systems are real."""
 
-from typing import Any
-
 import numpy as np
 
-from fastcanon._models.batch import Array, values
+from fastcanon._models.batch import Array
 from fastcanon._models.kinds import Model
 
 
 def is_complex(model: Model) -> bool:
     """Whether the model's dtypes allow for complex systems."""
-    witness: Any = getattr(model, "gain", getattr(model, "direct", None))
-    return any(map(np.iscomplexobj, values(model).values() if witness is None else [witness]))
+    for name in model._coefficients:
+        if (array := getattr(model, name)) is not None and array.dtype.kind == "c":
+            return True
+    return False
 
 
 def real_rows(model: Model) -> Array:

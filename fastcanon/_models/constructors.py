@@ -47,13 +47,13 @@ def _transfer_function(num: Any, den: Any, dt: Any, variable: str | None, channe
     dt = validation.sample_time(dt, variable)
     delays = variable == DELAY
     num, den = validation.padded(num, "num", front=not delays), validation.padded(den, "den", front=not delays)
-    num, den = (fit_front(c.astype(np.result_type(num, den), copy=False), c.shape[-1] or 1) for c in (num, den))
+    if num.dtype != den.dtype or not (num.size and den.size):
+        num, den = (fit_front(c.astype(np.result_type(num, den), copy=False), c.shape[-1] or 1) for c in (num, den))
     if channel_axes:
         if num.ndim < 3 or 0 in num.shape[-3:]:
             raise ValueError(f"num must have the shape (..., outputs, inputs, k), not {num.shape}")
         _, _, (num, den) = validation.common_batch(0.0, num=(num, 1), den=(den, 1))
     shape, dt, (num, den) = validation.common_batch(dt, num=(num, 1 + channel_axes), den=(den, 1 + channel_axes))
-    channels = tuple(range(-channel_axes, 0))
     top, bottom = from_delays(num, den) if delays else (num, den)
     degree = degrees(bottom)
     faults = {
@@ -61,7 +61,7 @@ def _transfer_function(num: Any, den: Any, dt: Any, variable: str | None, channe
         Status.ZERO_DENOMINATOR: validation.any_in_row(degree < 0, shape),
         Status.TOO_LARGE: top.shape[-1] > MAX_ORDER + 1 and validation.any_in_row(degrees(top) > MAX_ORDER, shape),
     }
-    order = degree.max(axis=channels, initial=0) if channel_axes or faults[Status.ZERO_DENOMINATOR].any() else degree
+    order = degree.max(axis=(-2, -1), initial=0) if channel_axes else np.maximum(degree, 0)
     verdict = validation.first_verdict(order, dt, faults, variable)
     return TransferFunction(num=num, den=den, variable=DELAY if delays else None, **verdict)
 

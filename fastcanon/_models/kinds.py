@@ -21,6 +21,7 @@ class Model(Batch, Arithmetic):
     """A batch of linear systems. `b * a`, `a + b` and `a - b` connect two, and `-a` changes the sign."""
 
     _kind: ClassVar[str]
+    _coefficients: ClassVar[tuple[str, ...]]  # the arrays that have a real dtype if every system is real
     _linear: ClassVar[tuple[str, ...]]  # the arrays that scale with the output
 
     def __neg__(self) -> Self:
@@ -75,6 +76,7 @@ class TransferFunction(Model):
     variable: str | None = None
 
     _kind: ClassVar = "tf"
+    _coefficients: ClassVar = ("num", "den")
     _linear: ClassVar = ("num",)
 
     @property
@@ -109,6 +111,7 @@ class ZerosPolesGain(Model):
     gain: Array = stored(Element.NUMBER, "cc")
 
     _kind: ClassVar = "zpk"
+    _coefficients: ClassVar = ("gain",)
     _linear: ClassVar = ("gain",)
     _nan_padded: ClassVar = ("zeros", "poles")
 
@@ -144,6 +147,7 @@ class PartialFractions(Model):
     variable: str | None = None
 
     _kind: ClassVar = "fractions"
+    _coefficients: ClassVar = ("direct",)
     _linear: ClassVar = ("residues", "direct")
     _nan_padded: ClassVar = ("poles",)
 
@@ -165,6 +169,8 @@ class PartialFractions(Model):
         return len(self.shape) if name == "direct" and self.variable != DELAY else None
 
     def _unpadded(self) -> dict[str, Array]:
+        if len(self.poles) == self.order and not len(self.direct):
+            return {}
         strip = strip_back if self.variable == DELAY else strip_front
         terms = {name: getattr(self, name)[: self.order] for name in ("residues", "poles", "powers")}
         return {**terms, "direct": np.moveaxis(strip(np.moveaxis(self.direct, 0, -1), least=0), -1, 0)}
@@ -187,6 +193,7 @@ class StateSpace(Model):
     blocks: Array | None = stored(Element.INTEGER, "b", optional=True)
 
     _kind: ClassVar = "ss"
+    _coefficients: ClassVar = ("A", "B", "C", "D", "E", "K")
     _linear: ClassVar = ("C", "D")
 
     @property

@@ -10,8 +10,9 @@ DELAY = "z^-1"  # the variable of coefficients that ascend in 1/z
 def degrees(descending: Array) -> Array:
     """The degree of each polynomial; -1 for a zero one."""
     width = descending.shape[-1]
-    result = np.full(descending.shape[:-1], width - 1, np.int32)
-    if width and (padded := descending[..., 0] == 0).any():
+    result = np.empty(descending.shape[:-1], np.int32)
+    result.fill(width - 1)
+    if width and np.count_nonzero(padded := descending[..., 0] == 0):
         used = descending[padded] != 0
         result[padded] = np.where(used.any(axis=-1), width - 1 - used.argmax(axis=-1), -1)
     return result

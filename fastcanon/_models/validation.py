@@ -9,12 +9,15 @@ from fastcanon._models.batch import Array
 from fastcanon._models.polynomials import DELAY
 from fastcanon._models.status import Status
 
+_DOUBLE = np.dtype(float)
 _RUN = 2**16
 _VARIABLES = (None, "s", "z", DELAY)
 
 
 def numbers(value: Any, name: str) -> Array:
     """A float64 or complex128 array; None and masked entries become NaN."""
+    if type(value) is np.ndarray and value.dtype == _DOUBLE and value.flags.c_contiguous and value.flags.aligned:
+        return value
     if isinstance(value, np.ma.MaskedArray):
         return np.where(np.ma.getmaskarray(value), np.nan, numbers(value.data, name))
     try:
@@ -35,7 +38,8 @@ def numbers(value: Any, name: str) -> Array:
 def padded(value: Any, name: str, padding: float = 0.0, front: bool = False) -> Array:
     """Like `numbers`, for lists whose innermost rows may differ in length."""
     try:
-        return np.atleast_1d(numbers(value, name))
+        array = numbers(value, name)
+        return array if array.ndim else array[None]
     except (ValueError, TypeError):
         if not np.iterable(value) or isinstance(value, str | bytes | dict) or not any(map(np.iterable, value)):
             raise
@@ -69,37 +73,45 @@ def sample_time(dt: Any, variable: str | None = None) -> Any:
 def common_batch(dt: Any, **arrays: tuple[Array, int]) -> tuple[tuple[int, ...], Any, list[Array]]:
     """Broadcast (array, number of its own axes) pairs and dt over one batch shape."""
     shapes = {name: a.shape[: a.ndim - own] for name, (a, own) in arrays.items()}
-    if np.ndim(dt):
+    per_row = isinstance(dt, np.ndarray)
+    if per_row:
         shapes["dt"] = dt.shape
+    distinct = set(shapes.values())
     try:
-        shape = np.broadcast_shapes(*shapes.values())
+        shape = distinct.pop() if len(distinct) == 1 else np.broadcast_shapes(*distinct)
     except ValueError:
         listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items())
         raise ValueError(f"the batch shapes do not broadcast: {listed}") from None
     spread = [spread_to(a, shape + a.shape[a.ndim - own :]) for a, own in arrays.values()]
-    return shape, np.broadcast_to(dt, shape).copy() if np.ndim(dt) else dt, spread
+    return shape, np.broadcast_to(dt, shape).copy() if per_row else dt, spread
 
 
 def spread_to(array: Array, shape: tuple[int, ...]) -> Array:
     """A contiguous read-only view, or copy where it must be, so that a model cannot change its input."""
-    view = np.asarray(np.broadcast_to(array, shape), order="C").view()
-    view.flags.writeable = False
+    view = np.asarray(array if array.shape == shape else np.broadcast_to(array, shape), order="C").view()
+    view.setflags(write=False)
     return view
 
 
 def any_in_row(flags: Array, shape: tuple[int, ...]) -> Array:
     """Whether each row has a true flag. Quick when few have: reducing along short rows is slow."""
     rows = np.zeros(shape, bool)
-    if flags.any():
+    if np.count_nonzero(flags):
         rows.reshape(-1)[np.flatnonzero(flags) // (flags.size // rows.size)] = True
     return rows
+
+
+def _all_finite(flat: Array) -> bool:
+    """In runs, since a temporary of full size would cost its fresh pages."""
+    if flat.size > _RUN:
+        return all(_all_finite(flat[start : start + _RUN]) for start in range(0, flat.size, _RUN))
+    return np.count_nonzero(np.isfinite(flat)) == flat.size
 
 
 def not_finite(shape: tuple[int, ...], *arrays: Array) -> Array:
     rows = np.zeros(shape, bool)
     for array in arrays:
-        flat = array.reshape(-1)  # in runs, since a temporary of full size would cost its fresh pages
-        if not all(np.isfinite(flat[start : start + _RUN]).all() for start in range(0, flat.size, _RUN)):
+        if not _all_finite(array.ravel()):
             rows |= any_in_row(~np.isfinite(array), shape)
     return rows
 
@@ -107,11 +119,13 @@ def not_finite(shape: tuple[int, ...], *arrays: Array) -> Array:
 def first_verdict(order: Array, dt: Any, faults: dict[Status, Any], variable: str | None = None) -> dict[str, Any]:
     """The verdict of a new model. Of a row's faults, the first listed counts."""
     checks = [*faults.items(), (Status.TOO_LARGE, order > MAX_ORDER)]
-    if np.ndim(dt):
+    if isinstance(dt, np.ndarray):
         contradiction = variable is not None and (dt > 0) == (variable == "s")
         checks += [(Status.NON_FINITE, ~np.isfinite(dt)), (Status.MALFORMED, (dt < 0) | contradiction)]
-    status, error = np.zeros(order.shape, np.uint8), np.zeros(order.shape)
+    status = np.zeros(order.shape, np.uint8)
+    error = np.zeros(order.shape)
     for code, rows in reversed(checks):
-        if np.any(rows):
-            status[rows], error[rows] = code, np.nan
+        if np.count_nonzero(rows) if order.shape else rows:
+            status[rows] = code
+            error[rows] = np.nan
     return {"status": status[()], "error": error[()], "order": np.asarray(order, np.int32)[()], "dt": dt}

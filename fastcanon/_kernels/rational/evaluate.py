@@ -9,12 +9,16 @@ import numpy as np
 from fastcanon._kernels import twofold
 from fastcanon._kernels.arithmetic import exponent_of, quotient, scale_by, taxicab, where
 from fastcanon._kernels.codes import EPS
-from fastcanon._kernels.rational.horner import ratio_at
+from fastcanon._kernels.rational.horner import ROUNDING, ratio_at
 from fastcanon._simd.jit import Array, entry, inlined, kernel
-from fastcanon._simd.lanes import LANES, ComplexLanes
+from fastcanon._simd.lanes import LANES, ComplexLanes, Mask
 from fastcanon._simd.tiles import bits, load, splat, store
 
 _TOLERANCE = 1e-11  # of an estimate that is itself generous
+_SAFE = 1e140  # values within this of 1 can be squared and divided
+_WORTH_RECENTRING = 64  # points; for fewer, twice the precision costs less than the Taylor shift
+_LEAST_DIGITS = 1e-9  # the relative error beyond which a value counts as lost
+_FAR_ABOVE = 4.0  # times the largest pole, and so beyond every probe
 
 
 @inlined
@@ -38,18 +42,65 @@ def _in_use(items: Array, factored: bool) -> int:
 
 
 @kernel
+def _recentre(coefficients: Array, high: Array, low: Array) -> float:
+    """Write the polynomial in powers of s - origin to `high`, and return that origin.
+
+    It is 1 if the roots gather there, as a sampled model's do, and otherwise 0. Horner's rule then does
+    not cancel near them. The real part of `low` receives the size of which ROUNDING is each one's error.
+    """
+    n = coefficients.size - 1
+    gathered = n > 1 and taxicab(coefficients[1] + n * coefficients[0]) < 0.5 * n * taxicab(coefficients[0])
+    terms = 0.0
+    for k in range(n + 1):
+        high[k], low[k] = coefficients[k], 0.0
+        terms += taxicab(coefficients[k])
+    for last in range(n if gathered else 0, 0, -1):
+        for k in range(1, last + 1):
+            high[k], low[k] = twofold.add((high[k], low[k]), (high[k - 1], low[k - 1]))
+    binomial = 1.0 * gathered
+    for k in range(n, -1, -1):
+        high[k] += low[k]
+        low[k] = taxicab(high[k]) + n * EPS * binomial * terms
+        binomial *= k / (n + 1 - k)
+    return 1.0 * gathered
+
+
+@inlined
+def _horner(coefficients: Array, sizes: Array, u: ComplexLanes) -> tuple[ComplexLanes, Mask]:
+    """The value, and where it is within the tolerance and safe to divide."""
+    value, size, radius = splat(0j), splat(0.0), abs(u)
+    for k in range(coefficients.size):
+        value = value * u + coefficients[k]
+        size = size * radius + sizes[k].real
+    return value, (ROUNDING * size < 0.5 * _TOLERANCE * taxicab(value)) & (size > 1 / _SAFE) & (size < _SAFE)
+
+
+@kernel
 def _fill_ratio(
-    top: Array, bottom: Array, gain: complex, factored: bool, points: Array, out: Array, spare: Array
+    top: Array, bottom: Array, gain: complex, factored: bool, points: Array, out: Array, scratch: Array
 ) -> None:
     level = exponent_of(gain)
     factor = scale_by(gain, -level)
+    spare, num, num_sizes, den, den_sizes = scratch[0], scratch[1], scratch[2], scratch[3], scratch[4]
+    num_origin = den_origin = 0.0
+    if not factored and out.size >= _WORTH_RECENTRING:
+        num_origin = _recentre(top, num, num_sizes)
+        den_origin = _recentre(bottom, den, den_sizes)
     for first in range(0, out.size, LANES):
         if points[first] != points[first]:
             break
-        value, error, exponent = ratio_at(top, bottom, factored, load(points, first), _TOLERANCE)
-        if gain != 1 or bits(exponent != 0.0):
-            value = scale_by(value * factor, exponent + level)
-        put(out, first, where(error < np.inf, value + 0j, np.nan), spare)
+        s = load(points, first)
+        value, sure = splat(0j), splat(False)
+        if num_origin or den_origin:
+            above, sure_above = _horner(num[: top.size], num_sizes, s - num_origin)
+            below, sure_below = _horner(den[: bottom.size], den_sizes, s - den_origin)
+            value, sure = above * gain / below, sure_above & sure_below
+        if bits(~sure):
+            ratio, error, exponent = ratio_at(top, bottom, factored, s, _TOLERANCE)
+            if gain != 1 or bits(exponent != 0.0):
+                ratio = scale_by(ratio * factor, exponent + level)
+            value = where(sure, value, where(error < np.inf, ratio, np.nan))
+        put(out, first, value + 0j, spare)
 
 
 @entry
@@ -57,13 +108,13 @@ def evaluate_ratios(
     upper: Array, lower: Array, gain: Array, factored: bool, channels: int, points: Array, out: Array
 ) -> None:
     """gain * upper / lower. The value is NaN at a pole, or where even twice the precision loses it."""
-    spare = np.empty(LANES, np.complex128)
+    scratch = np.empty((5, max(LANES, upper.shape[1], lower.shape[1])), np.complex128)
     for row in range(len(upper)):
         m, n = _in_use(upper[row], factored), _in_use(lower[row], factored)
         top = upper[row, :m] if factored else upper[row, upper.shape[1] - m :]
         bottom = lower[row, :n] if factored else lower[row, lower.shape[1] - n :]
         _fill_ratio(
-            top, bottom, gain[row], factored, points[row // channels if len(points) > 1 else 0], out[row], spare
+            top, bottom, gain[row], factored, points[row // channels if len(points) > 1 else 0], out[row], scratch
         )
 
 
@@ -71,7 +122,10 @@ def evaluate_ratios(
 def _fractions_at(
     residues: Array, poles: Array, powers: Array, direct: Array, delays: bool, s: ComplexLanes
 ) -> ComplexLanes:
-    """In working precision if the terms do not cancel, else in twice that."""
+    """In working precision if the terms do not cancel, else in twice that.
+
+    Far above the poles, exact residues of a high relative degree can cancel beyond that too: the value is then NaN.
+    """
     one = splat(1.0 + 0j)
     x = quotient(one, s) if delays else s
     total, size, chain, chain_size = splat(0j), splat(0.0), splat(0j), splat(0.0)
@@ -95,7 +149,12 @@ def _fractions_at(
         terms = twofold.divide(terms, twofold.exact_sum(s, -poles[j]))
         if powers[j] == 1:
             precise, terms = twofold.add(precise, terms), twofold.widen(splat(0j))
-    return where(doubtful, twofold.narrow(precise), total)
+    largest = 0.0
+    for j in range(poles.size):
+        largest = max(largest, taxicab(poles[j]))
+    value = twofold.narrow(precise)
+    lost = (ROUNDING**2 * size > _LEAST_DIGITS * taxicab(value)) & (taxicab(s) > _FAR_ABOVE * largest) & (largest > 0)
+    return where(doubtful, where(lost, np.nan, value), total)
 
 
 @entry

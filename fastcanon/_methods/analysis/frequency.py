@@ -7,9 +7,14 @@ from fastcanon._batching.parts import take
 from fastcanon._batching.threads import over_rows
 from fastcanon._methods.checks.evaluation import evaluate, whole_tiles
 from fastcanon._methods.checks.resolvent import evaluate_state_space
+from fastcanon._methods.checks.verdicts import judge
+from fastcanon._methods.conversion.poles import poles_of
 from fastcanon._models.batch import Array, has_values, verdict
 from fastcanon._models.kinds import Model, StateSpace
 from fastcanon._models.results import FrequencyResponse
+from fastcanon._models.validation import not_finite
+
+_ON_A_POLE = 1e-6  # the relative accuracy of a pole
 
 
 def _points(w: Array, dt: Array) -> Array:
@@ -21,6 +26,8 @@ def frequency_response(model: Model, w: Array, threads: int = 1) -> FrequencyRes
     require_room((len(model), len(w), *model._channels), 16)
     out = np.empty((len(model), len(w), *model._channels), complex)
     cost = len(w) * channels * (30.0 if isinstance(model, StateSpace) else 10.0)
+
+    missing = np.zeros(len(model), bool)
 
     def fill(start: int, stop: int) -> None:
         part = take(model, slice(start, stop))
@@ -36,6 +43,20 @@ def frequency_response(model: Model, w: Array, threads: int = 1) -> FrequencyRes
                 evaluate(part, points, values)
         if channels > 1:
             own[...] = values
+        missing[start:stop] = not_finite(part.shape, out[start:stop].view(float))
 
     over_rows(fill, len(model), threads=threads, row_cost=cost)
-    return FrequencyResponse(w=w, y=out, **verdict(model))
+    lost = np.zeros(len(model))
+    if len(rows := np.flatnonzero(missing & has_values(model))):
+        lost[rows] = np.where(_missing_off_the_poles(take(model, rows), w, out[rows]), np.inf, 0.0)
+    return judge(FrequencyResponse(w=w, y=out, **verdict(model)), lost)
+
+
+def _missing_off_the_poles(model: Model, w: Array, response: Array) -> Array:
+    """Which rows lack a value for another reason than that there is none."""
+    poles = poles_of(model).values
+    rows, columns = np.nonzero(~np.isfinite(response.reshape(len(model), len(w), -1)).all(axis=2))
+    dt = np.broadcast_to(model.dt, model.shape)[rows]
+    points = np.where(dt > 0, np.exp(1j * w[columns] * dt), 1j * w[columns])[:, None]
+    on_a_pole = (np.abs(points - poles[rows]) <= _ON_A_POLE * np.abs(points)).any(axis=1)
+    return np.bincount(rows[~on_a_pole], minlength=len(model)) > 0

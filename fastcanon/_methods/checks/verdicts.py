@@ -6,15 +6,16 @@ from dataclasses import replace
 import numpy as np
 
 from fastcanon._batching.parts import discrete_rows, take
-from fastcanon._kernels.codes import ERROR_BOUND, MARGIN
+from fastcanon._kernels.codes import ERROR_BOUND, OK
 from fastcanon._kernels.probes import probe_capacity, probe_rows
+from fastcanon._kernels.response_error import measure_distance
 from fastcanon._methods.checks.evaluation import evaluate
 from fastcanon._models.batch import Array, B, has_values, mark, overwrite, values
 from fastcanon._models.kinds import Model, StateSpace
 from fastcanon._models.rewrite import M
 from fastcanon._models.status import Status
 from fastcanon._models.terms import as_complex
-from fastcanon._models.validation import any_in_row
+from fastcanon._models.validation import any_in_row, not_finite
 
 HARMLESS = 1e-10  # a simplification that adds no more error than this has removed only rounding
 
@@ -22,16 +23,17 @@ HARMLESS = 1e-10  # a simplification that adds no more error than this has remov
 def judge(result: B, measured: Array, bound: float = ERROR_BOUND) -> B:
     """Add a step's error to what the rows carry. One that could not be measured counts as infinite."""
     error = result.error + np.where(np.isnan(measured), np.inf, measured)
-    beyond = (error > bound) & (result.status == Status.OK)
+    beyond = (error > bound) & (result.status == OK)
     return mark(replace(result, error=error), beyond, Status.INACCURATE)
 
 
 def mark_overflow(result: B) -> B:
     """Fail the rows that hold an infinity, or NaN other than as padding."""
-    faults = [
-        np.isinf(array) if name in result._nan_padded else ~np.isfinite(array) for name, array in values(result).items()
-    ]
-    return mark(result, np.any([any_in_row(fault, result.shape) for fault in faults], axis=0), Status.NON_FINITE)
+    arrays = {name: array for name, array in values(result).items() if array.dtype.kind in "fc"}
+    overflown = not_finite(result.shape, *(array for name, array in arrays.items() if name not in result._nan_padded))
+    for name in result._nan_padded:
+        overflown |= any_in_row(np.isinf(arrays[name]), result.shape)
+    return mark(result, overflown, Status.NON_FINITE)
 
 
 class ProbedResponse:
@@ -53,15 +55,16 @@ class ProbedResponse:
 
     def distance(self, response: Array, rows: Array | slice = slice(None)) -> Array:
         """The response error of values at the probes of `rows`."""
-        wanted, used = self.response[rows], ~np.isnan(self.points[rows, None].real)
-        miss = np.abs(response - wanted).max(axis=(1, 2), where=used, initial=0.0)
-        peak = np.abs(wanted).max(axis=(1, 2), where=used, initial=0.0)
-        return np.where(miss == 0, 0.0, MARGIN * miss / peak)
+        distance = np.empty(len(response))
+        measure_distance(as_complex(response), as_complex(self.response[rows]), as_complex(self.points[rows]), distance)
+        return distance
 
     def verify(self, result: M, rows: Array | slice = slice(None)) -> M:
         """The result for `rows`, judged by its distance from the source alone."""
         result = replace(mark_overflow(result), error=self.source.error[rows])
-        points = np.where(has_values(result)[:, None], self.points[rows], np.nan)
+        points = self.points[rows]
+        if not (usable := has_values(result)).all():
+            points = np.where(usable[:, None], points, np.nan)
         return judge(result, self.distance(evaluate(result, points), rows))
 
     def first_within(self, bound: float, *routes: Callable[[Array], M]) -> M:
@@ -69,8 +72,7 @@ class ProbedResponse:
 
         A route takes the indices of the rows that are still open.
         """
-        rows = np.arange(len(self.source))
-        best = self.verify(routes[0](rows))
+        best = self.verify(routes[0](np.arange(len(self.source))))
         for route in routes[1:]:
             added = np.where(has_values(best), best.error - self.source.error, np.inf)
             if not len(rows := np.flatnonzero(added > bound)):
