@@ -17,13 +17,18 @@ def _horner(coefficients: np.ndarray, points: np.ndarray) -> np.ndarray:
     return values
 
 
-def numpy_residue(num: np.ndarray, den: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Eigenvalues of the stacked companion matrices, then N(p) / D'(p)."""
+def numpy_roots(den: np.ndarray) -> np.ndarray:
+    """Eigenvalues of the stacked companion matrices."""
     count, n = len(den), den.shape[1] - 1
     companions = np.zeros((count, n, n))
     companions[:, 0] = -den[:, 1:] / den[:, :1]
     companions[:, np.arange(1, n), np.arange(n - 1)] = 1
-    poles = np.linalg.eigvals(companions)
+    return np.linalg.eigvals(companions)
+
+
+def numpy_residue(num: np.ndarray, den: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The roots, then N(p) / D'(p)."""
+    poles, n = numpy_roots(den), den.shape[1] - 1
     with np.errstate(all="ignore"):
         return poles, _horner(num, poles) / _horner(den[:, :-1] * np.arange(n, 0, -1), poles)
 
@@ -33,8 +38,8 @@ def numpy_modal(A: np.ndarray, B: np.ndarray, C: np.ndarray, _: np.ndarray) -> t
     return poles, np.linalg.solve(V, B), C @ V
 
 
-def numpy_freqresp(num: np.ndarray, den: np.ndarray) -> np.ndarray:
-    return _horner(num, 1j * FREQUENCIES) / _horner(den, 1j * FREQUENCIES)
+def numpy_freqresp(num: np.ndarray, den: np.ndarray, w: np.ndarray = FREQUENCIES) -> np.ndarray:
+    return _horner(num, 1j * w) / _horner(den, 1j * w)
 
 
 def numpy_ones(num: np.ndarray, _: np.ndarray) -> np.ndarray:
@@ -51,7 +56,7 @@ def looped(work):
     return loop
 
 
-def _control():
+def control():
     import control
 
     return control
@@ -59,7 +64,7 @@ def _control():
 
 def control_modal_form(num: np.ndarray, den: np.ndarray):
     """python-control's `modal_form`, which needs Slycot."""
-    return _control().modal_form(_control().ss(*scipy.signal.tf2ss(num, den)))[0]
+    return control().modal_form(control().ss(*scipy.signal.tf2ss(num, den)))[0]
 
 
 scipy_residue = looped(lambda num, den: scipy.signal.residue(num, den))
@@ -67,7 +72,7 @@ scipy_controller = looped(lambda num, den: scipy.signal.tf2ss(num, den))
 scipy_step = looped(lambda num, den: scipy.signal.step((num, den), T=TIMES))
 scipy_freqresp = looped(lambda num, den: scipy.signal.freqs(num, den, FREQUENCIES))
 control_modal = looped(control_modal_form)
-control_modal_ss = looped(lambda *matrices: _control().modal_form(_control().ss(*matrices)))
-control_controller = looped(lambda num, den: _control().ss(_control().tf(num, den), method="scipy"))
-control_step = looped(lambda num, den: _control().step_response(_control().tf(num, den), TIMES))
-control_freqresp = looped(lambda num, den: _control().tf(num, den)(1j * FREQUENCIES))
+control_modal_ss = looped(lambda *matrices: control().modal_form(control().ss(*matrices)))
+control_controller = looped(lambda num, den: control().ss(control().tf(num, den), method="scipy"))
+control_step = looped(lambda num, den: control().step_response(control().tf(num, den), TIMES))
+control_freqresp = looped(lambda num, den: control().tf(num, den)(1j * FREQUENCIES))
