@@ -8,10 +8,7 @@ from fastcanon._models.kinds import Model
 
 def is_complex(model: Model) -> bool:
     """Whether the model's dtypes allow for complex systems."""
-    for name in model._coefficients:
-        if (array := getattr(model, name)) is not None and array.dtype.kind == "c":
-            return True
-    return False
+    return "c" in [array.dtype.kind for name in model._coefficients if (array := getattr(model, name)) is not None]
 
 
 def real_rows(model: Model) -> Array:

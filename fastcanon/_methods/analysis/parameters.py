@@ -1,92 +1,117 @@
-"""Modal parameters, DC gain and stability."""
+"""Modal parameters, DC gain and stability.
+
+Poles and zeros come with their structure exact, so what follows from them here needs no threshold.
+"""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from fastcanon._batching.channels import split_channels
 from fastcanon._batching.parts import in_parts, is_discrete, take
+from fastcanon._kernels.codes import OK
+from fastcanon._kernels.probes import OFFSET
 from fastcanon._methods.analysis.grids import continuous_poles
-from fastcanon._methods.checks.evaluation import evaluate
+from fastcanon._methods.checks.evaluation import evaluate, whole_tiles
+from fastcanon._methods.checks.stability import at_centre, not_decaying
+from fastcanon._methods.checks.verdicts import READING_BOUND
 from fastcanon._methods.conversion.fractions import fractions_of
-from fastcanon._methods.conversion.kinds import zeros_of
-from fastcanon._methods.conversion.poles import (
-    ROUNDING,
-    not_clearly_stable,
-    sizes_of,
-    stability_margins,
-    unmerged,
-    within_rounding,
-)
-from fastcanon._models.batch import Array, has_values, overwrite
+from fastcanon._methods.conversion.kinds import factors_of, zeros_of
+from fastcanon._methods.conversion.poles import poles_of
+from fastcanon._methods.rational.static_gain import static_gain, sum_at_centre, undecided_at_one
+from fastcanon._models.batch import Array, mark, overwrite, verdict
 from fastcanon._models.conjugates import is_complex
-from fastcanon._models.kinds import Model, PartialFractions, StateSpace, TransferFunction, ZerosPolesGain
-from fastcanon._models.results import Analysis
-from fastcanon._models.terms import flat_channels
-from fastcanon._simd.lanes import LANES
+from fastcanon._models.kinds import Model, PartialFractions, StateSpace
+from fastcanon._models.results import Analysis, Plain, Roots
+from fastcanon._models.status import Status
+from fastcanon._models.terms import RESIDUE_NOISE, stacked
 
-_NEAR = 1e-8  # a pole this close to the stability boundary, relatively, is found again, to full accuracy
+# A gain this far below the response nearby may be a zero at the centre, which only the structure can tell.
+_MAY_VANISH = 1e-6
 
 
 def analysis_of(model: Model, threads: int) -> Analysis:
-    return in_parts(model, _analyze, threads=threads, row_cost=6e3)
+    return in_parts(model, _analyze, threads=threads, row_cost=3e3)
 
 
-def settled_fractions(model: Model) -> PartialFractions:
-    """The fractions of a uniform part, to full accuracy where that decides on stability."""
-    terms = fractions_of(model)
-    near = np.abs(stability_margins(model, terms.poles)) < _NEAR * sizes_of(model, terms.poles)
-    if len(rows := np.flatnonzero((near & (terms.poles != 0)).any(axis=1))):
-        terms = overwrite(terms, rows, fractions_of(take(model, rows), bound=ROUNDING / 10))
-    return terms
+def _analyze(model: Model) -> Analysis:
+    poles, zeros, gain = _of_one_channel(model) if model._channels in ((), (1, 1)) else _of_several_channels(model)
+    frequency, damping = frequency_and_damping(poles.values, model.dt)
+    result = Analysis(
+        poles=poles.values,
+        zeros=zeros.values,
+        natural_frequency=frequency,
+        damping=damping,
+        dc_gain=gain.values.reshape(len(model), *model._channels),
+        stable=~not_decaying(poles.values, is_discrete(model)).any(axis=1),
+        **verdict(poles),
+    )
+    for other in (zeros, gain):
+        result = replace(mark(result, other.status > OK, other.status), error=np.fmax(result.error, other.error))
+    return result
+
+
+def frequency_and_damping(poles: Array, dt: Any) -> tuple[Array, Array]:
+    """Those of log(z) / dt for a discrete pole. An integrator has no damping, and a pole at z = 0 has 1."""
+    poles = continuous_poles(poles, dt) if np.count_nonzero(dt) else poles
+    frequency = np.abs(poles)
+    return frequency, np.where(np.isinf(frequency), 1.0, 0.0 - poles.real / np.where(frequency == 0, 1, frequency))
+
+
+def _of_one_channel(model: Model) -> tuple[Roots, Roots, Plain]:
+    factors = factors_of(model)
+    poles = Roots(values=stacked(factors.poles), **verdict(factors))
+    zeros = replace(poles, values=stacked(factors.zeros))
+    if not isinstance(model, StateSpace):
+        return poles, zeros, _of_rational(model)
+    if len(rows := np.flatnonzero(factors.gain == 0)):  # the system matrix can still lose rank
+        zeros = overwrite(zeros, rows, zeros_of(take(model, rows)))
+    return poles, zeros, Plain(values=static_gain(factors), **verdict(model))
+
+
+def _of_several_channels(model: Model) -> tuple[Roots, Roots, Plain]:
+    poles = poles_of(model)
+    return (
+        poles,
+        zeros_of(model),
+        _of_matrices(model, poles.values) if isinstance(model, StateSpace) else _of_rational(model),
+    )
+
+
+def _of_rational(model: Model) -> Plain:
+    return mark(Plain(values=static_gain(model), **verdict(model)), undecided_at_one(model), Status.INACCURATE)
+
+
+def _near_centre(model: Model, frequency: Array) -> tuple[Array, Array]:
+    """The response at s = 0 or z = 1, and at the probe of a frequency for each row."""
+    points = np.stack([np.zeros(len(model)), frequency * (OFFSET + 1j)], axis=1)
+    response = evaluate(model, whole_tiles(np.exp(points) if is_discrete(model) else points))
+    return response[:, :, 0] if is_complex(model) else response[:, :, 0].real + 0, response[:, :, 1]
+
+
+def _of_matrices(model: StateSpace, poles: Array) -> Plain:
+    """Ordinary rows need one solve. Fractions serve where a pole or a zero may lie at the centre."""
+    discrete = is_discrete(model)
+    slowest = np.fmin.reduce(np.abs(poles - discrete), axis=1, initial=np.inf)
+    gain, nearby = _near_centre(model, np.where(np.isfinite(slowest), slowest, 1.0))
+    result = Plain(values=gain, **verdict(model))
+    doubtful = at_centre(poles, discrete).any(axis=1) | ~(np.abs(gain) >= _MAY_VANISH * np.abs(nearby)).all(axis=1)
+    if len(rows := np.flatnonzero(doubtful)):
+        part = take(model, rows)
+        terms = fractions_of(part)
+        result = overwrite(result, rows, Plain(values=dc_gain(part, terms), **verdict(terms)))
+    return result
 
 
 def dc_gain(model: Model, terms: PartialFractions) -> Array:
     """(rows, channels) for a uniform part with these fractions: the limit, where a pole lies at the point itself."""
-    if model._channels and isinstance(model, TransferFunction | ZerosPolesGain):
-        channels = split_channels(model)
-        return dc_gain(channels, settled_fractions(channels)).reshape(len(model), int(np.prod(model._channels)))
-    centre = float(is_discrete(model))
-    point = np.full((1, LANES), centre, complex)
-    gain = evaluate(model, point)[:, :, 0]
-    at_centre = within_rounding(model, terms.poles, centre)
-    if len(rows := np.flatnonzero((at_centre.any(axis=1) | ~np.isfinite(gain).all(axis=1)) & has_values(terms))):
-        own, at_centre = take(terms, rows), at_centre[rows]
-        rest = evaluate(replace(own, powers=own.powers * ~at_centre), point)[:, :, 0]
-        drift = _drift(own, at_centre, centre, ROUNDING * isinstance(model, StateSpace))
-        gain[rows] = np.where(drift != 0, np.copysign(np.inf, drift.real), rest)
-    return gain if is_complex(model) else gain.real + 0
-
-
-def _drift(terms: PartialFractions, at_centre: Array, centre: float, noise: float) -> Array:
-    """Each channel's coefficient of the highest power of 1 / (s - centre), which rounding may have split."""
-    residues, offsets = flat_channels(terms.residues), np.where(at_centre, terms.poles - centre, 0)
-    others = np.abs(residues * ~at_centre[..., None]).max(axis=(1, 2), initial=0)
-    drift, weights = np.zeros(residues.shape[::2], complex), np.zeros(offsets.shape, complex)
-    for power in range(1, at_centre.sum(axis=1).max(initial=0) + 1):
-        steps = np.maximum(power - terms.powers, 1)
-        weights = np.where(terms.powers == power, at_centre, weights * offsets * (power - 1) / steps)
-        shares = residues * weights[..., None]
-        size = np.maximum(np.abs(shares).sum(axis=1).max(axis=1), others)
-        felt = (np.abs(shares.sum(axis=1)) > noise * size[:, None]) & (power <= at_centre.sum(axis=1))[:, None]
-        drift = np.where(felt, shares.sum(axis=1), drift)
-    return drift
-
-
-def _analyze(model: Model) -> Analysis:
-    terms = settled_fractions(model)
-    own, zeros = unmerged(model, terms).values, zeros_of(model)
-    poles = continuous_poles(own, model.dt)
-    frequency = np.abs(poles)
-    return Analysis(
-        poles=own,
-        zeros=zeros.values,
-        natural_frequency=frequency,
-        damping=np.where(np.isinf(frequency), 1.0, 0.0 - poles.real / np.where(frequency == 0, 1, frequency)),
-        dc_gain=dc_gain(model, terms).reshape(len(model), *model._channels),
-        stable=not_clearly_stable(model, own).sum(axis=1) == 0,
-        status=np.where(has_values(terms), zeros.status, terms.status),
-        error=zeros.error,
-        order=terms.order,
-        dt=model.dt,
-    )
+    if not isinstance(model, StateSpace):
+        return static_gain(model)
+    gain, size = sum_at_centre(terms)
+    gain = gain if is_complex(model) else gain.real + 0
+    uncertainty = size * (terms.error - model.error + RESIDUE_NOISE)[:, None]
+    vague = (uncertainty > 0.1 * READING_BOUND * np.abs(gain)) & (gain != 0)
+    if len(rows := np.flatnonzero(vague.any(axis=1) & ~at_centre(terms.poles, is_discrete(model)).any(axis=1))):
+        solved, _ = _near_centre(take(model, rows), np.zeros(len(rows)))
+        gain[rows] = np.where(vague[rows] & np.isfinite(solved), solved, gain[rows])
+    return gain

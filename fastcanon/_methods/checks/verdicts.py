@@ -17,6 +17,7 @@ from fastcanon._models.status import Status
 from fastcanon._models.terms import as_complex
 from fastcanon._models.validation import any_in_row, not_finite
 
+READING_BOUND = 1e-6  # the relative error of a number that a user reads, such as a pole or a gain
 HARMLESS = 1e-10  # a simplification that adds no more error than this has removed only rounding
 
 

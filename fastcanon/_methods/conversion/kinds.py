@@ -1,6 +1,6 @@
 """Any model as polynomials, or as zeros, poles and gain."""
 
-from functools import partial
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,19 +10,19 @@ from fastcanon._methods.checks.verdicts import HARMLESS, ProbedResponse
 from fastcanon._methods.conversion.fractions import delay_fractions_of, fractions_of
 from fastcanon._methods.conversion.transfer_matrix import state_space_of
 from fastcanon._methods.rational.block_forms import block_form
-from fastcanon._methods.rational.factors import factor_numerators, factor_ratios
+from fastcanon._methods.rational.factors import factor_ratios
 from fastcanon._methods.rational.polynomials import monic_polynomials
 from fastcanon._methods.statespace.descriptor import standard
 from fastcanon._methods.statespace.descriptor_forms import descriptor_factors, descriptor_polynomials
 from fastcanon._methods.statespace.transfer import transfer_function_of, zeros_poles_gain_of
 from fastcanon._methods.statespace.zeros import invariant_zeros
-from fastcanon._models.batch import Array, verdict
+from fastcanon._models.batch import Array, overwrite, verdict
 from fastcanon._models.conjugates import is_complex
 from fastcanon._models.kinds import Model, PartialFractions, StateSpace, TransferFunction, ZerosPolesGain
 from fastcanon._models.polynomials import DELAY
 from fastcanon._models.results import Roots
 from fastcanon._models.rewrite import multiplied_out, with_delays
-from fastcanon._models.terms import RESIDUE_NOISE, stacked
+from fastcanon._models.terms import stacked
 
 
 def polynomials_of(model: Model, threads: int = 1) -> TransferFunction:
@@ -32,7 +32,18 @@ def polynomials_of(model: Model, threads: int = 1) -> TransferFunction:
 def _polynomials(model: Model) -> TransferFunction:
     if isinstance(model, StateSpace):
         return transfer_function_of(model) if model.E is None else descriptor_polynomials(model)
-    return monic_polynomials(model)
+    result = monic_polynomials(model)
+    if isinstance(model, PartialFractions):
+        # Where residues cancel in the sum, their rounding stays in the numerator; zeros found first are free of it.
+        cancelled = (result.status != model.status) | (result.error - model.error > HARMLESS)
+        if len(rows := np.flatnonzero(cancelled)):
+            other = polynomials_of(factors_of(take(model, rows)))
+            other = with_delays(other) if model.variable == DELAY else other
+            better = (other.status < result.status[rows]) | (
+                (other.status == result.status[rows]) & (other.error < result.error[rows])
+            )
+            result = overwrite(result, rows[better], take(other, better))
+    return result
 
 
 def factors_of(model: Model, threads: int = 1) -> ZerosPolesGain:
@@ -48,17 +59,17 @@ def _factors(model: Model) -> ZerosPolesGain:
 
 
 def _factor_fractions(model: PartialFractions) -> ZerosPolesGain:
-    """The poles stay; the zeros come from the numerator or, where that cannot hold them, from the modal form."""
-
-    def from_numerator(noise: float, merge: bool, rows: Array) -> ZerosPolesGain:
-        part = take(model, rows)
-        return factor_numerators(multiplied_out(part, noise), part.poles, merge, np.arange(len(rows)))
+    """The poles stay. The zeros are the modal form's or, for an improper system, the numerator's."""
 
     def from_modes(rows: Array) -> ZerosPolesGain:
-        return factors_of(block_form(take(model, rows), real=not is_complex(model)))
+        part = take(model, rows)
+        return replace(factors_of(block_form(part, real=not is_complex(model))), poles=part.poles, order=part.order)
 
-    routes = partial(from_numerator, RESIDUE_NOISE, True), partial(from_numerator, 0.0, False), from_modes
-    return ProbedResponse(model, model.poles).first_within(HARMLESS, *routes)
+    def from_numerator(rows: Array) -> ZerosPolesGain:
+        part = take(model, rows)
+        return replace(factors_of(multiplied_out(part)), poles=part.poles, order=part.order)
+
+    return ProbedResponse(model, model.poles).first_within(HARMLESS, from_modes, from_numerator)
 
 
 def zeros_of(model: Model, threads: int = 1) -> Roots:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from fastcanon._batching.parts import in_parts, is_discrete, take
+from fastcanon._kernels.rational.cancel import strike_out_pairs
 from fastcanon._methods.checks.verdicts import HARMLESS, ProbedResponse
 from fastcanon._methods.rational.expansion import expand
 from fastcanon._methods.rational.factors import factor_ratios
@@ -38,9 +39,17 @@ def _in_kind_of(like: Model, factors: ZerosPolesGain) -> Model:
 
 
 def _cancel_part(model: Any, factors: ZerosPolesGain, tol: float | None) -> Any:
+    """Most rows have no zero near a pole, and come back as they are with nothing to verify."""
+    near = _cancelled(factors, _DISTANCES[0] if tol is None else tol).order < factors.order
+    if not len(rows := np.flatnonzero(near & has_values(factors))):
+        return take(model, np.arange(len(model)))
+    return overwrite(model, rows, _cancel_rows(take(model, rows), take(factors, rows), tol))
+
+
+def _cancel_rows(model: Any, factors: ZerosPolesGain, tol: float | None) -> Any:
     def route(distance: float, rows: Array) -> Model:
         fewer = _cancelled(take(factors, rows), distance)
-        changed = np.flatnonzero((fewer.order < factors.order[rows]) & has_values(fewer))
+        changed = np.flatnonzero(fewer.order < factors.order[rows])
         return overwrite(take(model, rows), changed, _in_kind_of(model, take(fewer, changed)))
 
     routes: list[Any] = [partial(route, distance) for distance in (_DISTANCES if tol is None else (tol,))]
@@ -49,20 +58,8 @@ def _cancel_part(model: Any, factors: ZerosPolesGain, tol: float | None) -> Any:
 
 
 def _cancelled(model: ZerosPolesGain, distance: float) -> ZerosPolesGain:
-    """Strike out each zero with the nearest pole, if that is within the relative distance."""
-    zeros, poles, rows = model.zeros.copy(), model.poles.copy(), np.arange(len(model))
-    for zero in zeros.T if poles.shape[1] else ():
-        gaps = np.abs(poles - zero[:, None])
-        if not is_complex(model):  # a pair goes whole or not at all
-            gaps[np.sign(poles.imag) != np.sign(zero.imag)[:, None]] = np.nan
-        nearest = np.where(np.isnan(gaps), np.inf, gaps).argmin(axis=1)
-        hit = gaps[rows, nearest] <= distance * np.maximum(np.abs(zero), is_discrete(model))
-        zero[hit] = poles[rows[hit], nearest[hit]] = COMPLEX_NAN
+    zeros, poles, order = model.zeros.copy(), model.poles.copy(), np.empty(len(model), np.int32)
     zeros[model.gain == 0] = poles[model.gain == 0] = COMPLEX_NAN
-    zeros, poles = (
-        np.ascontiguousarray(
-            without_nan_columns(np.take_along_axis(r, np.argsort(np.isnan(r), axis=1, kind="stable"), 1))
-        )
-        for r in (zeros, poles)
-    )
-    return replace(model, zeros=zeros, poles=poles, order=(~np.isnan(poles)).sum(axis=1, dtype=np.int32))
+    strike_out_pairs(zeros, poles, distance, float(is_discrete(model)), not is_complex(model), order)
+    zeros, poles = (np.ascontiguousarray(without_nan_columns(roots)) for roots in (zeros, poles))
+    return replace(model, zeros=zeros, poles=poles, order=order)

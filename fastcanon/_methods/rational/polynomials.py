@@ -1,17 +1,23 @@
-"""tf, zpk and fractions models as monic polynomials."""
+"""tf, zpk and fractions models as monic polynomials, which are flagged where they cannot hold the system."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from fastcanon._batching.channels import join_channels, split_channels
-from fastcanon._batching.parts import take
-from fastcanon._methods.checks.verdicts import HARMLESS, ProbedResponse, verified
-from fastcanon._methods.rational.expansion import expand
-from fastcanon._models.batch import Array, overwrite
+from fastcanon._batching.parts import is_discrete, take
+from fastcanon._kernels.rational.boundary_values import least_boundary_share
+from fastcanon._methods.checks.stability import at_centre, not_decaying
+from fastcanon._methods.checks.verdicts import READING_BOUND, verified
+from fastcanon._methods.rational.roots import roots_of
+from fastcanon._methods.rational.static_gain import lowest_term, ratio_of_terms, static_gain
+from fastcanon._models.batch import Array, mark, overwrite
 from fastcanon._models.kinds import Model, PartialFractions, TransferFunction, ZerosPolesGain
-from fastcanon._models.rewrite import multiplied_out
-from fastcanon._models.terms import RESIDUE_NOISE
+from fastcanon._models.rewrite import descending, multiplied_out, without_delays
+from fastcanon._models.status import Status
+from fastcanon._models.terms import stacked
+
+# Rounding moves a polynomial by a few EPS of its terms' sizes. Far above that on the boundary, no root crosses it.
+_CLEAR_OF_BOUNDARY = 1e-12
 
 
 def monic_polynomials(model: Model) -> TransferFunction:
@@ -19,10 +25,9 @@ def monic_polynomials(model: Model) -> TransferFunction:
     if isinstance(model, TransferFunction):
         return _monic(model)
     if isinstance(model, ZerosPolesGain):
-        return verified(multiplied_out(model), model, model.poles)
+        return _judged(multiplied_out(model), model, model.poles)
     assert isinstance(model, PartialFractions)
-    routes = (lambda rows, noise=noise: multiplied_out(take(model, rows), noise) for noise in (RESIDUE_NOISE, 0.0))
-    return ProbedResponse(model, model.poles).first_within(HARMLESS, *routes)
+    return _judged(multiplied_out(model), model, without_delays(model).poles)
 
 
 def leading_coefficients(coefficients: Array) -> Array:
@@ -34,6 +39,38 @@ def _monic(model: TransferFunction) -> TransferFunction:
     result = replace(model, num=model.num / lead + 0, den=np.where(model.den == lead, 1, model.den / lead + 0))
     if len(rows := np.flatnonzero((lead != 1).any(axis=tuple(range(1, lead.ndim))))):
         part = take(model, rows)
-        poles = join_channels(expand(split_channels(part)), part).poles
-        result = overwrite(result, rows, verified(take(result, rows), part, poles))
+        poles = roots_of(stacked(descending(part).den), is_discrete(part)).values
+        result = overwrite(result, rows, _judged(take(result, rows), part, poles.reshape(*part.den.shape[:-1], -1)))
     return result
+
+
+def _judged(result: TransferFunction, source: Model, poles: Array) -> TransferFunction:
+    """`poles` are the source's: a list for each row, or for each channel."""
+    if not len(result):
+        return result
+    result = verified(result, source, poles)
+    shared = [1] * (result.den.ndim - poles.ndim)
+    poles = poles.reshape(len(poles), *shared, *poles.shape[1:])
+    poles = stacked(np.broadcast_to(poles, (*result.den.shape[:-1], poles.shape[-1])))
+    ratio = descending(result)
+    changed = _changes_stability(stacked(ratio.den), poles, is_discrete(source))
+    if is_discrete(source):  # at s = 0 the last coefficients are exact, or accurate in themselves
+        changed |= _changes_at_one(ratio, poles, static_gain(source).ravel())
+    return mark(result, changed.reshape(len(result), -1).any(axis=1), Status.INACCURATE)
+
+
+def _changes_stability(den: Array, poles: Array, discrete: bool) -> Array:
+    share = np.empty(len(poles))
+    least_boundary_share(poles, discrete, share)
+    changed = np.zeros(len(poles), bool)
+    if len(rows := np.flatnonzero((share < _CLEAR_OF_BOUNDARY) & np.isfinite(den).all(axis=1))):
+        held = roots_of(den[rows], discrete).values
+        changed[rows] = not_decaying(held, discrete).sum(axis=1) != not_decaying(poles[rows], discrete).sum(axis=1)
+    return changed
+
+
+def _changes_at_one(ratio: TransferFunction, poles: Array, gain: Array) -> Array:
+    """The channels whose integrators or DC gain are not those wanted."""
+    num, den = (lowest_term(stacked(part), True) for part in (ratio.num, ratio.den))
+    same_gain = np.isclose(ratio_of_terms(num, den), gain, rtol=READING_BOUND, atol=0)
+    return ~same_gain | den.undecided | (den.power != at_centre(poles, True).sum(axis=1))

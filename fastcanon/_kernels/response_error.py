@@ -1,0 +1,31 @@
+"""The distance between two responses at a row's probes."""
+
+import numpy as np
+
+from fastcanon._kernels.arithmetic import maximum, modulus, where
+from fastcanon._kernels.codes import MARGIN
+from fastcanon._simd.jit import Array, entry
+from fastcanon._simd.lanes import LANES
+from fastcanon._simd.tiles import bits, lane_max, load, splat
+
+
+@entry
+def measure_distance(found: Array, wanted: Array, points: Array, distance: Array) -> None:
+    """max |found - wanted| / max |wanted| over each row's channels and probes, with the margin for their placement.
+
+    The responses are (rows, channels, points), in whole tiles. A point that is NaN is no probe, and the
+    distance is NaN if a value at a probe is not finite.
+    """
+    for row in range(len(found)):
+        miss, peak, lost = splat(0.0), splat(0.0), 0
+        for first in range(0, points.shape[1], LANES):
+            point = load(points[row], first).real
+            used = point == point
+            for channel in range(found.shape[1] if bits(used) else 0):
+                reference = load(wanted[row, channel], first)
+                gap = modulus(load(found[row, channel], first) - reference)
+                lost |= bits(used & ~(gap < np.inf))
+                miss = where(used, maximum(gap, miss), miss)
+                peak = where(used, maximum(modulus(reference), peak), peak)
+        largest = lane_max(miss)
+        distance[row] = np.nan if lost else MARGIN * largest / lane_max(peak) if largest else 0.0

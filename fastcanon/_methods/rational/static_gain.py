@@ -1,0 +1,106 @@
+"""The limit of H at s = 0 or z = 1: exactly 0 where a zero lies there, and infinite where an integrator shows."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fastcanon._batching.parts import is_discrete
+from fastcanon._kernels.codes import FEW_ROUNDINGS
+from fastcanon._kernels.rational.boundary_values import taylor_coefficients_at_one
+from fastcanon._methods.checks.stability import at_centre
+from fastcanon._methods.rational.centre import roots_at_one
+from fastcanon._models.batch import Array
+from fastcanon._models.conjugates import is_complex
+from fastcanon._models.kinds import Model, PartialFractions, TransferFunction, ZerosPolesGain
+from fastcanon._models.rewrite import descending, without_delays
+from fastcanon._models.terms import RESIDUE_NOISE, flat_channels, stacked
+from fastcanon._models.validation import any_in_row
+
+
+class LowestTerm(NamedTuple):
+    """Of each polynomial in powers of s or z - 1."""
+
+    power: Array
+    coefficient: Array
+    undecided: Array  # rounding the coefficients could put a root at z = 1, though none stands apart there
+
+
+def lowest_term(coefficients: Array, discrete: bool) -> LowestTerm:
+    """Of descending polynomials, (rows, k)."""
+    if not discrete:
+        power = (coefficients[:, ::-1] != 0).argmax(axis=1)
+        return LowestTerm(power, coefficients[np.arange(len(power)), -1 - power], np.zeros(len(power), bool))
+    power, undecided = roots_at_one(coefficients)
+    coefficient = np.empty(len(power), coefficients.dtype)
+    taylor_coefficients_at_one(coefficients, power.astype(np.int64), coefficient)
+    return LowestTerm(power, coefficient, undecided)
+
+
+def _limit(coefficient: Array, integrators: Array) -> Array:
+    """Of coefficient / (s - centre)^integrators, from the right."""
+    drifts = (integrators > 0) & (coefficient != 0)
+    return np.where(drifts, np.copysign(np.inf, coefficient.real), np.where(integrators < 0, 0, coefficient)) + 0
+
+
+def ratio_of_terms(num: LowestTerm, den: LowestTerm) -> Array:
+    return _limit(num.coefficient / den.coefficient, den.power - num.power)
+
+
+def _of_polynomials(model: TransferFunction) -> Array:
+    model = descending(model)
+    return ratio_of_terms(*(lowest_term(stacked(part), is_discrete(model)) for part in (model.num, model.den)))
+
+
+def _of_factors(model: ZerosPolesGain) -> Array:
+    discrete = is_discrete(model)
+    gain = model.gain.astype(complex).ravel()
+    integrators = np.zeros(len(gain), int)
+    zeros, poles = stacked(model.zeros), stacked(model.poles)
+    for k in range(max(zeros.shape[1], poles.shape[1])):  # in step, so that no product overflows
+        for roots, sign, apply in ((zeros, -1, np.multiply), (poles, 1, np.divide)):
+            if k < roots.shape[1]:
+                there = at_centre(roots[:, k], discrete)
+                integrators += sign * there
+                apply(gain, discrete - roots[:, k], out=gain, where=~(there | np.isnan(roots[:, k])))
+    return _limit(gain, integrators)
+
+
+def sum_at_centre(model: PartialFractions) -> tuple[Array, Array]:
+    """The limit for tidy fractions in s or z, and the summed sizes of its terms; each is (rows, channels)."""
+    discrete = is_discrete(model)
+    residues, direct = flat_channels(model.residues), flat_channels(model.direct)
+    there = at_centre(model.poles, discrete)
+    weights = np.where(there | (model.powers == 0), 0, 1 / (discrete - model.poles))
+    # Rounding a discrete pole changes its distance from 1 by more than that distance's own rounding.
+    rounding = RESIDUE_NOISE + discrete * FEW_ROUNDINGS * model.powers * np.abs(weights)
+    if (chained := model.powers > 1).any():
+        weights[chained] **= model.powers[chained]
+    terms, direct = residues * weights[..., None], direct if discrete else direct[:, -1:]
+    gain = terms.sum(axis=1) + direct.sum(axis=1)
+    sizes, direct_size = np.abs(terms), np.abs(direct).sum(axis=1)
+    gain[np.abs(gain) <= (sizes * rounding[..., None]).sum(axis=1) + RESIDUE_NOISE * direct_size] = 0
+    for k in np.flatnonzero(there.any(axis=0)):  # powers ascend, so the highest that shows decides the sign
+        drifts = there[:, k, None] & (residues[:, k] != 0)
+        gain = np.where(drifts, np.copysign(np.inf, residues[:, k].real), gain)
+    return gain, sizes.sum(axis=1) + direct_size
+
+
+def static_gain(model: Model) -> Array:
+    """(rows, channels) for a uniform tf, zpk or fractions part."""
+    if isinstance(model, PartialFractions):
+        gain = sum_at_centre(without_delays(model))[0]
+    elif isinstance(model, ZerosPolesGain):
+        gain = _of_factors(model)
+    else:
+        assert isinstance(model, TransferFunction)
+        gain = _of_polynomials(model)
+    gain = gain.reshape(len(model), math.prod(model._channels))
+    return gain.astype(complex) if is_complex(model) else gain.real + 0
+
+
+def undecided_at_one(model: Model) -> Array:
+    """The rows of a uniform part whose denominator is lost in rounding at z = 1, and with it stability and gain."""
+    if not (isinstance(model, TransferFunction) and is_discrete(model)):
+        return np.zeros(len(model), bool)
+    return any_in_row(roots_at_one(stacked(descending(model).den))[1], model.shape)
