@@ -63,7 +63,8 @@ def _merging_error(terms: PartialFractions, error: Array) -> Array:
     """What merging poles may cost beyond the `error` at the probes, which stand further off than a light damping."""
     added = np.zeros(len(terms))
     if terms.powers.max(initial=0) > 1:
-        rows, places = np.nonzero((terms.powers > 1) & ~not_decaying(terms.poles, is_discrete(terms)))
+        repeated = (terms.powers > 1) & (terms.poles == np.roll(terms.poles, 1, axis=1))
+        rows, places = np.nonzero(repeated & ~not_decaying(terms.poles, is_discrete(terms)))
         poles = terms.poles[rows, places]
         exponents = np.log(poles) if is_discrete(terms) else poles
         np.fmax.at(added, rows, error[rows] * (OFFSET * exponents.imag / exponents.real) ** 2)
@@ -71,13 +72,17 @@ def _merging_error(terms: PartialFractions, error: Array) -> Array:
 
 
 def _from_chains(model: Model) -> StepInfo:
-    def measure(ratio: Model) -> StepInfo:
+    """Chains merge no poles that rounding leaves apart, but the factors of a state-space model may."""
+
+    def measure(ratio: Model, conversion_error: Array) -> StepInfo:
         prompt, delays = advanced(ratio)
         assert is_ratio(prompt)
-        return _from_terms(prompt, expand(prompt, _CHAINS), delays)
+        chains = expand(prompt, _CHAINS)
+        return judge(_from_terms(prompt, chains, delays), _merging_error(chains, conversion_error))
 
     factors = factors_of(model) if isinstance(model, StateSpace) else model
-    return join_channels(in_parts(split_channels(factors), measure), model)
+    conversion_error = (factors.error - model.error).repeat(int(np.prod(model._channels)))
+    return join_channels(in_parts(split_channels(factors), measure, conversion_error), model)
 
 
 def _from_terms(model: Model, terms: PartialFractions, delays: Array) -> StepInfo:

@@ -11,6 +11,7 @@ from support import close, generators, identical, mixing, random_ss, random_tf
 import fastcanon as fc
 from benchmarks.exact import time_response
 from benchmarks.families import FAMILIES, draw
+from fastcanon._methods.analysis import evolution
 
 T = np.linspace(0, 12, 61)
 
@@ -197,3 +198,75 @@ def test_single_precision_times_meet_their_samples():
 @pytest.mark.parametrize("kind", [fc.to_zpk, fc.to_tf, lambda system: fc.realize(system, "modal")])
 def test_the_default_times_wait_for_a_slow_pole(kind):
     assert fc.step(kind(fc.zpk([], [-1, -2e6], 2e6))).y[-1] > 0.99
+
+
+@pytest.fixture
+def closed_forms_only(monkeypatch):
+    monkeypatch.setattr(evolution, "_fallbacks", lambda model: ())
+
+
+def free_chain(masses, damping):
+    link = np.diff(np.eye(masses), axis=0)
+    K = 100 * link.T @ link
+    A = np.block([[0 * K, np.eye(masses)], [-K, -damping * K]])
+    return fc.ss(A, np.eye(2 * masses)[masses], np.eye(2 * masses)[masses - 1], 0)
+
+
+@pytest.mark.usefixtures("closed_forms_only")
+@pytest.mark.parametrize(
+    "system",
+    [
+        fc.zpk([-3], [0, 0, 0, -1], 2),
+        fc.zpk([], [-1e-3] * 3 + [-2] * 4, 1),
+        fc.zpk([1], [-0.1 + 2j, -0.1 - 2j] * 3 + [0.2] * 2, 1),
+        fc.zpk([], [-1e7, -5, -1e-6], 1e7),
+        fc.zpk([0.3], [1, 1, 0.8, 0.8, -0.5, -0.5, 0, 0], 1, dt=0.2),
+        fc.zpk([], [0.6 + 0.7j, 0.6 - 0.7j] * 2, 1, dt=0.2),
+        free_chain(4, 2**-9),
+    ],
+)
+@pytest.mark.parametrize("t", [T, np.array([0, 0.2, 0.4, 1, 3, 3.2, 8, 40])])
+def test_repeated_poles_and_integrators_have_closed_forms(system, t):
+    step = time_response(system, t, "step")[:, 0, 0]
+    close(fc.step(system, t, errors="raise").y, step, 1e-11)
+    close(fc.simulate(system, t, np.ones_like(t), errors="raise").y, step, 1e-11)
+    close(fc.impulse(system, t, errors="raise").y, time_response(system, t, "impulse")[:, 0, 0], 1e-11)
+
+
+@pytest.mark.usefixtures("closed_forms_only")
+@pytest.mark.parametrize("dt", [None, 0.2])
+def test_a_ramp_into_a_repeated_pole_is_a_step_into_one_more_integrator(dt):
+    poles, t = [0.7, 0.7, 0.7] if dt else [-2, -2, -2], np.array([0, 0.2, 1, 1.6, 5, 12])
+    integrated = fc.zpk([], [*poles, 1 if dt else 0], dt or 1, dt=dt)
+    close(fc.simulate(fc.zpk([], poles, 1, dt=dt), t, t).y, time_response(integrated, t, "step")[:, 0, 0])
+
+
+@pytest.mark.usefixtures("closed_forms_only")
+@pytest.mark.parametrize("convert", [fc.to_tf, fc.to_zpk])
+def test_dead_time_is_exact(convert):
+    b, a, k = [0] * 60 + [1, 0.5, -0.2, 0.3], [1, -0.1], np.arange(100)
+    system = convert(fc.tf(b, a, dt=1, variable="z^-1"))
+    for respond, u in ((fc.step, k >= 0), (fc.impulse, k == 0)):
+        y = respond(system, k, errors="raise").y
+        close(y, signal.lfilter(b, a, 1.0 * u))
+        assert not y[:60].any()
+    assert not fc.step(system, k[:50], errors="raise").y.any()
+
+
+@pytest.mark.usefixtures("closed_forms_only")
+@pytest.mark.parametrize("family", FAMILIES)
+def test_the_error_estimate_of_a_closed_form_is_honest(family):
+    for case in draw(family, 1 if family == "generic 24" else 2, seed=3):
+        sizes = np.abs(np.log(case.poles) / case.dt if case.dt else case.poles[case.poles != 0])
+        ratio, t = fc.tf(case.num, case.den, case.dt), np.linspace(0, 3 / np.median(sizes), 9)
+        t = np.unique(np.ceil(t / case.dt)) * case.dt if case.dt else t
+        for system in (ratio, fc.realize(ratio, "modal")):
+            result = fc.step(system, t, errors="ignore")
+            miss = np.abs(result.y - time_response(system, t, "step")[:, 0, 0]).max()
+            assert miss <= result.error * np.abs(result.y).max()
+
+
+def test_a_billion_samples_of_given_poles_are_not_flagged():
+    pole, t = 1 - 2.0**-30, np.linspace(0, 4e9, 41)
+    result = fc.step(fc.zpk([], [pole], 1 - pole, dt=1), t, errors="raise")
+    close(result.y, -np.expm1(t * np.log1p(pole - 1)), 1e-13)
