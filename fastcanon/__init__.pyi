@@ -16,6 +16,8 @@ from ._api.coordinates import transform as transform
 from ._api.forms import realize as realize
 from ._api.fractions import residue as residue
 from ._api.fractions import residuez as residuez
+from ._api.margins import margins as margins
+from ._api.margins import norms as norms
 from ._api.responses import freqresp as freqresp
 from ._api.responses import impulse as impulse
 from ._api.responses import step as step
@@ -29,6 +31,8 @@ from ._jobs.batch_files import read as read
 from ._jobs.batch_files import write as write
 from ._jobs.job import Job as Job
 from ._jobs.summary import Summary as Summary
+from ._methods.analysis.loops.margins import Margins as Margins
+from ._methods.analysis.loops.norms import Norms as Norms
 from ._models.constructors import fractions as fractions
 from ._models.constructors import ss as ss
 from ._models.constructors import tf as tf

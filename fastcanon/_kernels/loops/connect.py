@@ -2,13 +2,14 @@
 
 Each coefficient is summed in twice the precision and rounded once. What that does to the response is
 estimated without finding a root: a polynomial loses digits near the stability boundary only where some of
-its roots lie close to it and to each other, and Routh's table then cancels at least as many.
+its roots lie close to it and to each other. Its Hurwitz determinant, which by Orlando's formula is the product
+of the sums of all pairs of roots, is then as ill-conditioned.
 """
 
 import math
 
 from fastcanon._kernels import twofold
-from fastcanon._kernels.arithmetic import maximum, minimum, where
+from fastcanon._kernels.arithmetic import minimum, where
 from fastcanon._kernels.codes import EPS, FEW_ROUNDINGS
 from fastcanon._kernels.loops.polynomials import (
     Polynomial,
@@ -18,7 +19,6 @@ from fastcanon._kernels.loops.polynomials import (
     degree_of,
     gather_polynomial,
     polynomial_in,
-    routh_step,
 )
 from fastcanon._simd.jit import Array, entry, kernel
 from fastcanon._simd.lanes import LANES, Lanes, Mask
@@ -27,8 +27,8 @@ from fastcanon._simd.tiles import Tile, bits, gather, scatter, splat
 SLOTS = 8  # polynomials in the scratch
 ORDER, ERROR, IN_RANGE = range(3)  # the columns of `facts`
 
-# Probes keep 1% away from a stable pole, so there it costs at most 100 roundings, which Routh's table does
-# not show. An unstable pole can lie 200 times nearer to its probe, and the table shows a part of that.
+# Probes keep 1% away from a stable pole, so there it costs at most 100 roundings, which the determinant
+# does not show. An unstable pole can lie 200 times nearer to its probe, and the determinant shows a part of that.
 _STABLE_ALLOWANCE, _UNSTABLE_ALLOWANCE = 2e2, 5e3
 _SMALLEST_PRODUCT = 1e-290  # below this, the low half of a product underflows
 
@@ -75,8 +75,39 @@ def _round(p: Polynomial, n: int, table: Array, rows: Array) -> tuple[Mask, Mask
 
 
 @kernel
+def _hurwitz_condition(p: Polynomial, n: int, degree: Lanes, gradient: Tile) -> tuple[Lanes, Mask]:
+    """The condition number of the Hurwitz determinant, and where p is stable.
+
+    The determinant is the product of the first column of Routh's table. Undoing the table step by step
+    gives the gradient of its logarithm.
+    """
+    a = p.value
+    for k in range(n - 2):
+        ratio = where(degree > k, a[k] / a[k + 1], 0.0)
+        for j in range(k + 2, n, 2):
+            a[j] -= ratio * a[j + 1]
+    stable = splat(True)
+    for k in range(n + 1):
+        gradient[k] = where(degree >= k, 1.0 / a[k], 0.0)
+        stable &= (degree < k) | (a[k] * a[0] > 0.0)
+    for k in range(n - 3, -1, -1):
+        inverse = where(degree > k, 1.0 / a[k + 1], 0.0)
+        ratio, by_ratio = a[k] * inverse, splat(0.0)
+        for j in range(k + 2, n, 2):
+            by_ratio -= gradient[j] * a[j + 1]
+            gradient[j + 1] -= ratio * gradient[j]
+            a[j] += ratio * a[j + 1]
+        gradient[k] += by_ratio * inverse
+        gradient[k + 1] -= by_ratio * ratio * inverse
+    condition = splat(0.0)
+    for k in range(n + 1):
+        condition += where(degree >= k, abs(gradient[k]) * p.size[k], 0.0)
+    return condition, stable
+
+
+@kernel
 def _condition(p: Polynomial, n: int, discrete: Mask, mapped: Polynomial, spare: Tile) -> tuple[Lanes, Mask]:
-    """By how much Routh's table, which overwrites p, magnifies rounding; and where p is stable."""
+    """`_hurwitz_condition` in either time domain. It overwrites p."""
     degree = degree_of(p, n)
     if bits(discrete):
         bilinear(p, n, degree, False, spare, mapped)
@@ -90,14 +121,7 @@ def _condition(p: Polynomial, n: int, discrete: Mask, mapped: Polynomial, spare:
             p.value[k], p.size[k] = where(at_origin, (p.value[k + 1], p.size[k + 1]), (p.value[k], p.size[k]))
         p.value[n], p.size[n] = where(at_origin, (splat(0.0), splat(0.0)), (p.value[n], p.size[n]))
         degree = where(at_origin, degree - 1.0, degree)
-    for k in range(n - 2):
-        routh_step(p, k, n)
-    condition, stable = splat(0.0), splat(True)
-    for k in range(n + 1):
-        own = where(abs(p.value[k]) > 0.0, p.size[k] / abs(p.value[k]), math.inf)
-        condition = where(degree >= k, maximum(own, condition), condition)
-        stable &= (degree < k) | (p.value[k] * p.value[0] > 0.0)
-    return condition, stable
+    return _hurwitz_condition(p, n, degree, spare)
 
 
 @kernel

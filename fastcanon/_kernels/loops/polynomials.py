@@ -82,18 +82,3 @@ def bilinear(p: Polynomial, n: int, degree: Lanes, shifted: bool, power: Tile, o
                 size += out.size[j - 1]
             out.value[j], out.low[j] = where(active, twofold.normalise(total), (out.value[j], out.low[j]))
             out.size[j] = where(active, size, out.size[j])
-
-
-@kernel
-def routh_step(p: Polynomial, k: int, n: int) -> None:
-    """Take one row of Routh's table, in place, with first-order bounds on the errors.
-
-    After the steps 0 to n - 3 the coefficients are the table's first column, whose signs are all the same
-    exactly if every root has a negative real part. A pivot of zero changes nothing.
-    """
-    inverse = where(p.value[k + 1] != 0.0, 1.0 / p.value[k + 1], 0.0)
-    ratio = p.value[k] * inverse
-    ratio_size = (p.size[k] + abs(ratio) * p.size[k + 1]) * abs(inverse)
-    for j in range(k + 2, n, 2):
-        p.size[j] += ratio_size * abs(p.value[j + 1]) + abs(ratio) * p.size[j + 1]
-        p.value[j] -= ratio * p.value[j + 1]

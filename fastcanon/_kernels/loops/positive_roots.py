@@ -1,0 +1,172 @@
+"""The positive roots of a tile of real polynomials, one polynomial a lane.
+
+The method is the proof of Descartes' rule of signs. If the coefficients of p change sign at the power k, the
+derivative of p / x^k has one change fewer, and by Rolle's theorem its roots part those of p. So from a
+polynomial with one change, and hence one root, each level brackets every root of the level above.
+"""
+
+import math
+from typing import NamedTuple
+
+from fastcanon._kernels.arithmetic import copysign, maximum, minimum, rough_exp2, rough_log2, where
+from fastcanon._kernels.loops.polynomials import Polynomial
+from fastcanon._simd.jit import Array, kernel
+from fastcanon._simd.lanes import LANES, Lanes, Mask, formula
+from fastcanon._simd.tiles import Tile, bits, lane_max, real_tile, splat
+
+# Newton's method stops after a relative step this small. A root that only parts others may be rougher,
+# since it is an extremum of the level above, and the error there is the square of its own.
+_SETTLED, _SETTLED_BETWEEN = 1e-8, 1e-5
+_MOST_STEPS, _FREE_STEPS = 100, 12  # after the free ones, every other step halves the bracket
+_CLEAR = 8.0  # times its error, a value has a sure sign
+_LN2 = math.log(2)
+_SMALLEST_SIZE = 1e-250  # below this, terms may have underflown
+
+
+class _Work(NamedTuple):
+    plus: Tile  # the positive coefficients of a level
+    minus: Tile  # the magnitudes of the negative ones
+    lower: Tile  # each root's bracket
+    upper: Tile
+    side: Tile  # the sign at its lower end, or 0 for no root
+    levels: Tile
+
+
+def work_shape(degree: int) -> tuple[int, int]:
+    return (degree + 1) * (degree + 6) + 1, LANES
+
+
+@kernel
+def _lay_out(work: Array, n: int) -> _Work:
+    length = n + 1
+    return _Work(
+        plus=real_tile(work, 0),
+        minus=real_tile(work, length),
+        lower=real_tile(work, 2 * length),
+        upper=real_tile(work, 3 * length),
+        side=real_tile(work, 4 * length),
+        levels=real_tile(work, 5 * length),
+    )
+
+
+@kernel
+def _bounds(p: Polynomial, n: int, noise: float) -> tuple[Lanes, Lanes, Mask]:
+    """Fujiwara's bounds on the roots, doubled; and where the first and last coefficients are surely not zero."""
+    first, first_height, last, last_height = splat(-1.0), splat(0.0), splat(0.0), splat(0.0)
+    first_sure, last_sure = splat(False), splat(False)
+    for k in range(n + 1):
+        used, sure = p.size[k] != 0.0, abs(p.value[k]) > _CLEAR * noise * p.size[k]
+        own = splat(1.0 * k), rough_log2(p.value[k]), sure
+        first, first_height, first_sure = where(used & (first < 0.0), own, (first, first_height, first_sure))
+        last, last_height, last_sure = where(used, own, (last, last_height, last_sure))
+    low, high = splat(0.0), splat(0.0)
+    for k in range(n + 1):
+        height = rough_log2(p.size[k] * noise + abs(p.value[k]))
+        low = where(first < k, minimum((first_height - height) / (k - first), low), low)
+        high = where(last > k, maximum((height - last_height) / (last - k), high), high)
+    return rough_exp2(low - 2.0), rough_exp2(high + 2.0), first_sure & last_sure
+
+
+@kernel
+def _descend(levels: Tile, n: int) -> int:
+    """Fill the levels below the first, each with one change of sign fewer. Returns how many have one."""
+    for level in range(n):
+        start, previous, change = level * (n + 1), splat(0.0), splat(-0.5)
+        for k in range(n + 1):
+            own = levels[start + k]
+            change = where((change < 0.0) & (own * previous < 0.0), splat(k - 0.5), change)
+            previous = where(own != 0.0, copysign(splat(1.0), own), previous)
+        if not bits(change > 0.0):
+            return level
+        for k in range(n + 1):
+            levels[start + n + 1 + k] = levels[start + k] * (k - change)
+    return n
+
+
+@formula
+def _between(low: Lanes, high: Lanes) -> Lanes:
+    return rough_exp2(0.5 * (rough_log2(low) + rough_log2(high)))
+
+
+@kernel
+def _solve(work: _Work, n: int, slot: int, tolerance: float) -> Lanes:
+    """The root in a bracket; NaN if it does not settle.
+
+    Newton's method runs on log(plus / minus) against log x. That is nearly a broken line, so it
+    converges from decades away.
+    """
+    low, high, side = work.lower[slot], work.upper[slot], work.side[slot]
+    x, active = _between(low, high), side != 0.0
+    for count in range(_MOST_STEPS):
+        plus, minus, plus_slope, minus_slope = work.plus[n], work.minus[n], splat(0.0), splat(0.0)
+        for k in range(n - 1, -1, -1):
+            plus_slope, minus_slope = plus_slope * x + plus, minus_slope * x + minus
+            plus, minus = plus * x + work.plus[k], minus * x + work.minus[k]
+        low, high = where((plus - minus) * side > 0.0, (x, high), (low, x))
+        scale = 1.0 / (plus + minus)
+        gap = 2.0 * (plus - minus) * scale
+        height = where(abs(gap) < 0.7, gap, _LN2 * (rough_log2(plus) - rough_log2(minus)))
+        step = height * (plus * scale) * minus / (x * (minus_slope * (plus * scale) - plus_slope * (minus * scale)))
+        moved = x * where(abs(step) < 0.3, 1.0 + step * (1.0 + 0.5 * step), rough_exp2(step * (1 / _LN2)))
+        inside = (moved >= low) & (moved <= high) & (abs(step) < math.inf)
+        settled = (inside & (abs(step) < tolerance)) | (high - low < tolerance * tolerance * x + 1e-11 * x)
+        inside &= settled | (count < _FREE_STEPS or count % 2 == 1)
+        x = where(active, where(inside, moved, _between(low, high)), x)
+        active &= ~settled
+        if not bits(active):
+            break
+    return where(active, math.nan, x)
+
+
+@kernel
+def _horner(coefficients: Tile, start: int, n: int, x: Lanes) -> Lanes:
+    value = coefficients[start + n]
+    for k in range(n - 1, -1, -1):
+        value = value * x + coefficients[start + k]
+    return value
+
+
+@kernel
+def _bracket(work: _Work, n: int, start: int, ends: tuple[Lanes, Lanes], count: int, roots: Tile, falling: bool) -> int:
+    """Find where a level changes sign between the roots of the one below. Returns the most in any lane."""
+    low, high = ends
+    found, before = splat(0.0), copysign(splat(1.0), _horner(work.levels, start, n, low))
+    for i in range(count + 1):
+        point = roots[i] if i < count else high
+        after = copysign(splat(1.0), _horner(work.levels, start, n, point))
+        crosses = (before > after) if falling else (before != after)
+        work.lower[i], work.upper[i], work.side[i] = high, high, 0.0
+        for slot in range(i + 1):
+            here = crosses & (found == slot)
+            work.lower[slot], work.upper[slot] = where(here, (low, point), (work.lower[slot], work.upper[slot]))
+            work.side[slot] = where(here, before, work.side[slot])
+        found = where(crosses, found + 1.0, found)
+        low, before = point, after
+    return int(lane_max(found))
+
+
+@kernel
+def positive_roots(p: Polynomial, n: int, noise: float, falling: bool, roots: Tile, spare: Array) -> tuple[int, Mask]:
+    """Write the roots, ascending and padded with 0; with `falling`, only those where p goes from plus to minus.
+
+    Returns the most in any lane, and where errors of `noise` times the sizes could not change their number.
+    """
+    work = _lay_out(spare, n)
+    low, high, sure = _bounds(p, n, noise)
+    for k in range(n + 1):
+        work.levels[k] = where(sure, p.value[k], 1.0)
+    count = 0
+    for level in range(max(_descend(work.levels, n), 1) - 1, -1, -1):
+        start = level * (n + 1)
+        for i in range(count + 2 if level == 0 else 0):
+            point = roots[i] if i < count else low if i == count else high
+            size = _horner(p.size, 0, n, point)
+            sure &= (abs(_horner(p.value, 0, n, point)) > noise * size) & (size > _SMALLEST_SIZE)
+        count = _bracket(work, n, start, (low, high), count, roots, falling and level == 0)
+        for k in range(n + 1):
+            work.plus[k], work.minus[k] = maximum(work.levels[start + k], 0.0), maximum(-work.levels[start + k], 0.0)
+        for slot in range(count):
+            root = _solve(work, n, slot, _SETTLED_BETWEEN if level else _SETTLED)
+            sure &= root == root
+            roots[slot] = where(work.side[slot] != 0.0, root, high if level else splat(0.0))
+    return count, sure

@@ -1,0 +1,176 @@
+"""Real single-channel models as factors whose stability boundary is the imaginary axis.
+
+A discrete model goes through z = (1 + v) / (1 - v), root by root. Frequencies here are on that axis, so
+infinity stands for the Nyquist frequency. Lists of frequencies are padded with NaN.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastcanon._batching.parts import is_discrete
+from fastcanon._kernels.codes import EPS, FEW_ROUNDINGS
+from fastcanon._kernels.loops.factored import factored_response, merge_roots
+from fastcanon._kernels.loops.factored_roots import solve_factored
+from fastcanon._methods.checks.evaluation import evaluate, whole_tiles
+from fastcanon._methods.checks.stability import at_centre
+from fastcanon._methods.checks.verdicts import judge
+from fastcanon._models.batch import COMPLEX_NAN, Array, has_values
+from fastcanon._models.kinds import Model, ZerosPolesGain
+from fastcanon._models.results import Plain
+from fastcanon._simd.lanes import LANES
+
+_ROUNDING = 16 * EPS  # of the condition: for the evaluation, and for roots that are a few roundings off
+READING_BOUND = 1e-6
+_GOLDEN_ANGLE = 2.399963229728653  # spreads any run of starts evenly, and never in conjugate pairs
+
+
+class Factors(NamedTuple):
+    """`gain * prod((s - roots)^powers)` for each row. A power of 0 marks padding, or a root that is cancelled."""
+
+    roots: Array
+    powers: Array
+    gain: Array
+
+
+class Values(NamedTuple):
+    """A ratio on the axis, the derivatives of its logarithm by log w, and its relative rounding error."""
+
+    value: Array
+    slope: Array
+    curvature: Array
+    noise: Array
+
+
+def merged(roots: Array, powers: Array, gain: Array) -> Factors:
+    """With equal roots as one. NaN roots are padding."""
+    unused = np.isnan(roots) | (gain == 0)[:, None]
+    roots, powers = np.where(unused, 0j, roots), np.where(unused, 0.0, powers)
+    merge_roots(roots := np.ascontiguousarray(roots), powers := np.ascontiguousarray(powers))
+    return Factors(roots, powers, np.ascontiguousarray(gain, float))
+
+
+def _from_circle(roots: Array) -> tuple[Array, Array]:
+    """The roots in v, NaN for those at z = -1, and the product of the leading coefficients of their factors."""
+    x, y = roots.real, roots.imag
+    square, at_nyquist = (x + 1) ** 2 + y**2, at_centre(-roots, True)
+    on_circle = np.abs(np.hypot(x, y) - 1) <= FEW_ROUNDINGS
+    mapped = np.where(on_circle, 0, (x - 1) * (x + 1) + y**2) / square + 1j * (2 * y / square)
+    mapped = np.where(at_centre(roots, True), 0, np.where(at_nyquist, COMPLEX_NAN, mapped))
+    leading = np.where(at_nyquist, 2, np.where(y == 0, x + 1, np.sqrt(square)))
+    return mapped, np.where(np.isnan(roots), 1, leading).prod(axis=1)
+
+
+def on_axis(model: ZerosPolesGain) -> Factors:
+    """Of a batch in one time domain. A row that has failed becomes 0."""
+    zeros, poles, gain = model.zeros, model.poles, np.where(has_values(model), model.gain.real, 0)
+    powers = np.repeat([1.0, -1.0, 0.0], [zeros.shape[1], poles.shape[1], 1]) * np.ones((len(model), 1))
+    if is_discrete(model):  # each factor has 1 - v below it
+        powers[:, -1] = (~np.isnan(poles)).sum(axis=1) - (~np.isnan(zeros)).sum(axis=1)
+        (zeros, above), (poles, below) = _from_circle(zeros), _from_circle(poles)
+        gain = gain * (above / below) * (-1) ** powers[:, -1]
+    roots = np.hstack([zeros, poles, np.ones((len(model), 1), complex)])
+    on_boundary = np.abs(roots.real) <= FEW_ROUNDINGS * np.abs(roots.imag)
+    return merged(np.where(on_boundary, 1j * roots.imag, roots), powers, gain)
+
+
+def _in_tiles(width: int) -> int:
+    return -(-max(width, 1) // LANES) * LANES
+
+
+def _ratio(factors: Factors, w: Array) -> Values:
+    points = np.ones((len(w), _in_tiles(w.shape[1])))
+    points[:, : w.shape[1]] = w
+    out = [np.empty(points.shape, kind) for kind in (complex, complex, complex, float)]
+    factored_response(*factors, points, *out)
+    value, slope, curvature, condition = (np.ascontiguousarray(array[:, : w.shape[1]]) for array in out)
+    return Values(value, slope, curvature, _ROUNDING * condition)
+
+
+def values_at(factors: Factors, w: Array) -> Values:
+    """At (rows, k) frequencies; at 0 and infinity, the limits, which are real or infinite."""
+    found = _ratio(factors, w)
+    at_origin = factors.roots == 0
+    rest = _ratio(factors._replace(powers=factors.powers * ~at_origin), np.zeros((len(w), 1)))
+    ends = (
+        (w == 0, rest.value.real, (factors.powers * at_origin).sum(axis=1, keepdims=True)),
+        (w == np.inf, factors.gain[:, None], -factors.powers.sum(axis=1, keepdims=True)),
+    )
+    for here, finite, zeros in ends:
+        limit = np.select([zeros > 0, zeros < 0], [0, np.inf], finite)
+        for array, value in zip(found, (limit, 0, 0, rest.noise), strict=True):
+            np.copyto(array, value, where=here)
+    return found
+
+
+def _solve(factors: Factors, stationary: bool, squared_gain: bool = False) -> tuple[Array, Array]:
+    """The roots, and the rows in which they were all found."""
+    most = np.abs(factors.powers).sum(axis=1).max(initial=0)
+    out, found = np.full((len(factors.gain), _in_tiles(int(most))), COMPLEX_NAN), np.empty(len(factors.gain), bool)
+    gain, exponent = np.frexp(factors.gain)
+    gain, exponent = (gain * gain, 2.0 * exponent) if squared_gain else (gain, 1.0 * exponent)
+    turns = np.exp(1j * (1 + _GOLDEN_ANGLE * np.arange(out.shape[1])))
+    solve_factored(factors.roots, factors.powers, gain, exponent, stationary, turns, out, found)
+    return out, found & np.isfinite(factors.gain)
+
+
+def compact(w: Array) -> Array:
+    """The frequencies that are positive, ascending."""
+    w = np.sort(np.where(w > 0, w, np.nan), axis=1)
+    return w[:, : (w > 0).sum(axis=1).max(initial=0)]
+
+
+def _squared_magnitude(factors: Factors) -> Factors:
+    """|ratio(jw) / gain|^2 as factors in w^2, with the gain as it is."""
+    x, y = factors.roots.real, factors.roots.imag
+    return merged((y - x) * (y + x) - 2j * (x * y), factors.powers, factors.gain)
+
+
+def unit_gain_frequencies(factors: Factors) -> tuple[Array, Array]:
+    """Frequencies among which are all at which the magnitude is 1, and the rows in which they were found."""
+    squares, found = _solve(_squared_magnitude(factors), False, squared_gain=True)
+    return np.sqrt(compact(squares.real)), found
+
+
+def stationary_frequencies(factors: Factors) -> tuple[Array, Array]:
+    """The same for those at which the magnitude is stationary."""
+    squares, found = _solve(_squared_magnitude(factors), True)
+    return np.sqrt(compact(squares.real)), found
+
+
+def real_value_frequencies(factors: Factors) -> tuple[Array, Array]:
+    """The same for those at which the value is real: there ratio(jw) / ratio(-jw) is 1."""
+    roots, powers = np.hstack([-1j * factors.roots, 1j * factors.roots]), np.hstack([factors.powers, -factors.powers])
+    w, found = _solve(merged(roots, powers, (-1.0) ** factors.powers.sum(axis=1)), False)
+    return compact(w.real), found
+
+
+def closed_loop_poles(loop: Factors) -> tuple[Array, Array]:
+    """The points at which the loop is -1, and the rows in which they were found."""
+    return _solve(loop._replace(gain=-loop.gain), False)
+
+
+def with_ends(*lists: Array) -> Array:
+    """0, the frequencies of all lists, and infinity."""
+    ends = np.ones((len(lists[0]), 1))
+    return np.hstack([0 * ends, compact(np.hstack(lists)), np.inf * ends])
+
+
+def picked(array: Array, columns: Array) -> Array:
+    """One entry of each row, or (rows, k) of them."""
+    rows = np.arange(len(array))
+    return array[rows if columns.ndim == 1 else rows[:, None], columns]
+
+
+def own_response(model: Model, w: Array) -> Array:
+    """The model's response as it was given, (rows, channels, k), at frequencies on the axis; NaN at other w."""
+    known = np.abs(w) < np.inf
+    own = np.where(known, w, 1.0)
+    points = np.exp(2j * np.arctan(own)) if is_discrete(model) else 1j * own
+    return np.where(known[:, None], evaluate(model, whole_tiles(points))[:, :, : w.shape[1]], np.nan)
+
+
+def judge_reading(result: Plain, error: Array) -> Plain:
+    """Flag the rows whose numbers may be wrong by more than a user may read, and give them that error."""
+    error = np.where(np.isnan(error), np.inf, error)
+    return judge(result, np.where(error > READING_BOUND / 2, error, 0))

@@ -1,0 +1,97 @@
+"""The peak gain and the H2 norm."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fastcanon._batching.channels import split_channels
+from fastcanon._batching.parts import in_parts, take
+from fastcanon._kernels.loops import quick_norms as kernel
+from fastcanon._methods.analysis.loops.factored_norms import norms_from_factors
+from fastcanon._methods.analysis.loops.quick import Kernel, finish_open_rows, in_radians_a_second, quick_numbers
+from fastcanon._methods.conversion.selection import chosen_channels
+from fastcanon._models.batch import Array, Batch, has_values, mark, merge
+from fastcanon._models.conjugates import is_complex, real_rows
+from fastcanon._models.content import Element, stored
+from fastcanon._models.kinds import Model
+from fastcanon._models.status import Status
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Norms(Batch):
+    """The size of each system.
+
+    Attributes
+    ----------
+    peak_gain : the largest singular value over all frequencies, whether the system is stable or not
+    peak_frequency : where that is reached, in rad/s; infinite if only in the limit
+    h2 : infinite unless the system is stable and, in continuous time, strictly proper
+    """
+
+    peak_gain: Array = stored(Element.REAL)
+    peak_frequency: Array = stored(Element.REAL)
+    h2: Array = stored(Element.REAL)
+
+
+def _one_channel(model: Model, threads: int) -> Norms:
+    numbers = quick_numbers(Kernel(kernel.find_norms, kernel.OUTPUTS, kernel.SLOTS), model, threads)
+    status = finish_open_rows(numbers, model, norms_from_factors, threads)
+    return Norms(
+        peak_gain=numbers[kernel.PEAK_GAIN],
+        peak_frequency=numbers[kernel.PEAK_FREQUENCY],
+        h2=numbers[kernel.H2],
+        status=status,
+        error=numbers[kernel.ERROR],
+        order=model.order.copy(),
+        dt=model.dt,
+    )
+
+
+def _several_channels(model: Model, threads: int) -> Norms:
+    """The channels' own norms give the H2 norm, an infinite peak, and places from which to seek a finite one."""
+    from fastcanon._methods.analysis.loops.singular_peak import highest_singular_value
+
+    pairs = np.ndindex(*model._channels)
+    channels = [_one_channel(chosen_channels(model, np.array([i]), np.array([j])), threads) for i, j in pairs]
+    peaks, places, h2, status, error = (
+        np.stack([getattr(own, name) for own in channels], axis=1)
+        for name in ("peak_gain", "peak_frequency", "h2", "status", "error")
+    )
+    result = replace(
+        channels[0],
+        peak_gain=peaks.max(axis=1),
+        peak_frequency=places[np.arange(len(model)), peaks.argmax(axis=1)],
+        h2=np.hypot.reduce(h2, axis=1),
+        status=status.max(axis=1),
+        error=error.max(axis=1),
+        order=model.order.copy(),
+    )
+    if len(rows := np.flatnonzero(has_values(result) & (result.peak_gain > 0) & (result.peak_gain < np.inf))):
+        part = replace(take(model, rows), status=result.status[rows], error=result.error[rows])
+        found = in_parts(part, highest_singular_value, places[rows], threads=threads, row_cost=1e5)
+        result.peak_gain[rows], result.peak_frequency[rows] = found.values.T
+        result.status[rows], result.error[rows] = found.status, found.error
+    return result
+
+
+def _real_norms(model: Model, threads: int) -> Norms:
+    """With frequencies on the imaginary axis."""
+    model = split_channels(model) if model._channels == (1, 1) else model
+    return (_several_channels if model._channels else _one_channel)(model, threads)
+
+
+def _complex_norms(model: Model, threads: int) -> Norms:
+    """The real system of twice the size has the singular values of both signs of the frequency."""
+    from fastcanon._methods.analysis.loops.singular_peak import as_real_system, higher_side
+
+    result = _real_norms(as_real_system(model, threads), threads)
+    w = in_parts(model, higher_side, result.peak_frequency).values
+    return replace(result, peak_frequency=w, h2=result.h2 / np.sqrt(2), order=model.order.copy())
+
+
+def norms_of(model: Model, threads: int) -> Norms:
+    real = real_rows(model) | ~has_values(model)
+    result = _real_norms(mark(model, ~real, Status.NOT_REAL), threads)
+    if is_complex(model) and len(rows := np.flatnonzero(~real)):
+        result = merge([(slice(None), result), (rows, _complex_norms(take(model, rows), threads))], len(model))
+    return replace(result, peak_frequency=in_radians_a_second(result.peak_frequency, model.dt), dt=model.dt)

@@ -1,0 +1,99 @@
+"""The quick route to margins and norms, through polynomials, and the rows that it leaves to the other."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastcanon._batching.parts import discrete_rows, in_parts, take
+from fastcanon._batching.threads import over_rows
+from fastcanon._kernels.codes import ERROR_BOUND
+from fastcanon._kernels.loops import axis, characteristic
+from fastcanon._kernels.loops.polynomials import scratch_shape
+from fastcanon._kernels.loops.positive_roots import work_shape
+from fastcanon._methods.conversion.kinds import factors_of, standard_of
+from fastcanon._models.batch import Array, has_values
+from fastcanon._models.conjugates import real_rows
+from fastcanon._models.kinds import Model, PartialFractions, StateSpace, TransferFunction, ZerosPolesGain
+from fastcanon._models.polynomials import degrees
+from fastcanon._models.rewrite import descending
+from fastcanon._simd.lanes import LANES
+
+# Above these orders the bounds seldom hold, and the kernels' guards against underflow end.
+_LARGEST_ORDER, _LARGEST_MATRIX = 24, 15
+_ROWS_AT_ONCE = 1024  # whose polynomials stay in the cache
+
+
+class Kernel(NamedTuple):
+    """An entry from the polynomials of `axis` to rows of numbers, the last of which is their error."""
+
+    run: Callable[..., None]
+    outputs: int
+    slots: int
+
+
+def _real(array: Array) -> Array:
+    return np.ascontiguousarray(array.real)
+
+
+def _source(model: Model) -> tuple[Callable[..., None], tuple[Array, ...], Array]:
+    """The entry that turns this kind of model into polynomials, its arrays, and each row's degree; 0 to leave it."""
+    if isinstance(model, TransferFunction):
+        model = descending(model)
+        arrays = _real(model.num), _real(model.den)
+        return axis.from_polynomials, arrays, np.maximum(model.order, degrees(model.num))
+    if isinstance(model, ZerosPolesGain):
+        zeros, poles = (np.ascontiguousarray(roots, complex).view(float) for roots in (model.zeros, model.poles))
+        most = np.maximum(model.order, (~np.isnan(model.zeros)).sum(axis=1))
+        return axis.from_factors, (zeros, poles, _real(model.gain[:, None])), most
+    assert isinstance(model, StateSpace)
+    flat = (_real(M).reshape(len(M), M.shape[1] * M.shape[2]) for M in (model.A, model.B, model.C, model.D))
+    return characteristic.from_matrices, tuple(flat), model.order * (model.order <= _LARGEST_MATRIX)
+
+
+def quick_numbers(kernel: Kernel, model: Model, threads: int) -> Array:
+    """(outputs, rows) for a flat single-channel batch. The last output is the error, and NaN for a row left open."""
+    numbers = np.full((kernel.outputs, len(model)), np.nan)
+    usable = has_values(model) & real_rows(model)
+    converted: Any = model
+    if isinstance(model, PartialFractions):
+        converted = factors_of(model, threads)
+    elif getattr(model, "E", None) is not None:
+        converted = in_parts(model, standard_of, threads=threads)
+    usable &= converted.status == model.status
+    prepare, arrays, degree = _source(converted)
+    keys = np.where(usable & (degree <= _LARGEST_ORDER), 2 * degree + discrete_rows(model), 0)
+
+    def fill(start: int, stop: int, rows: Array, n: int, discrete: bool) -> None:
+        chosen, spare = np.empty(LANES, np.int64), np.empty(work_shape(2 * n))
+        scratch = np.empty(scratch_shape(max(kernel.slots, axis.SLOTS, characteristic.SLOTS + n), 2 * n + 1))
+        for first in range(start, stop, _ROWS_AT_ONCE):
+            own = rows[first : min(first + _ROWS_AT_ONCE, stop)]
+            tiles = -(-len(own) // LANES)
+            given, out = np.empty((tiles, axis.PLANES, n + 1, LANES)), np.empty((kernel.outputs, tiles * LANES))
+            prepare(*arrays, own, discrete, given, chosen, scratch)
+            kernel.run(given, discrete, out, scratch, spare)
+            running = own[-1] - own[0] < len(own)
+            numbers[:, slice(own[0], own[-1] + 1) if running else own] = out[:, : len(own)]
+
+    for key in np.flatnonzero(np.bincount(keys)[2:]) + 2:
+        rows, n = np.flatnonzero(keys == key), int(key // 2)
+        over_rows(fill, len(rows), rows, n, bool(key % 2), threads=threads, row_cost=100.0 + 15 * n * n)
+    error = numbers[-1] + converted.error
+    allowed = np.where(model.error <= ERROR_BOUND, ERROR_BOUND, model.error + ERROR_BOUND)
+    numbers[-1] = np.where(error <= allowed, error, np.nan)
+    return numbers
+
+
+def finish_open_rows(numbers: Array, model: Model, careful: Callable[[Model], Any], threads: int) -> Array:
+    """Fill the rows that are still open from `careful`, which gives `Plain` (rows, outputs - 1). Returns the status."""
+    status = model.status.copy()
+    if len(rows := np.flatnonzero(np.isnan(numbers[-1]) & has_values(model))):
+        found = in_parts(take(model, rows), careful, threads=threads, row_cost=5e4)
+        numbers[:-1, rows], numbers[-1, rows], status[rows] = found.values.T, found.error, found.status
+    return status
+
+
+def in_radians_a_second(w: Array, dt: Any) -> Array:
+    """Frequencies on the imaginary axis, which in discrete time are tangents of half the angle."""
+    return np.where(dt > 0, 2 * np.arctan(w) / np.where(dt > 0, dt, 1), w) if np.any(dt) else w
