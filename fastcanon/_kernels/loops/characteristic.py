@@ -13,12 +13,12 @@ from fastcanon._kernels.codes import EPS, FEW_ROUNDINGS
 from fastcanon._kernels.loops.axis import after_twofold, drop_noise, store_tile
 from fastcanon._kernels.loops.polynomials import Polynomial, bilinear, choose_rows, clear, polynomial_in
 from fastcanon._simd.jit import Array, entry, kernel
-from fastcanon._simd.lanes import LANES
-from fastcanon._simd.tiles import Tile, gather, splat
+from fastcanon._simd.lanes import LANES, Mask
+from fastcanon._simd.tiles import Tile, bits, gather, splat
 
 SLOTS = 7  # polynomials in the scratch, after which comes the matrix
 _EXACT = 64 * EPS**2  # of its size: a coefficient below this is zero for the matrices as they are given
-_SMALLEST_ENTRY = 1e-18  # a product of up to 16 of them cannot underflow, and so pass for a zero
+_RANGE = 1e18  # a product of 16 entries within this of 1 cannot overflow, or underflow and pass for a zero
 
 
 @kernel
@@ -31,8 +31,10 @@ def _markov_parameters(M: Tile, width: int, k: int, vector: Polynomial, image: P
         for i in range(0 if power < k else k, k + 1):
             total, size = twofold.widen(splat(0.0)), splat(0.0)
             for j in range(k):
-                total = twofold.add(total, twofold.multiply((vector.value[j], vector.low[j]), M[i * width + j]))
-                size += vector.size[j] * abs(M[i * width + j])
+                factor = M[i * width + j]
+                if bits(factor != 0.0):
+                    total = twofold.add(total, twofold.multiply((vector.value[j], vector.low[j]), factor))
+                    size += vector.size[j] * abs(factor)
             image.value[i], image.low[i] = twofold.normalise(total)
             image.size[i] = size
         out.value[power], out.low[power], out.size[power] = image.value[k], image.low[k], image.size[k]
@@ -86,7 +88,8 @@ def _to_axis(p: Polynomial, n: int, discrete: bool, out: Polynomial, spare: Tile
 
 
 @kernel
-def _gather_system(matrices: tuple[Array, ...], rows: Array, n: int, discrete: bool, M: Tile) -> None:
+def _gather_system(matrices: tuple[Array, ...], rows: Array, n: int, discrete: bool, M: Tile) -> Mask:
+    """[A B; C D], less the identity in discrete time. Returns where an entry is out of range."""
     A, B, C, D = matrices
     stride = B.shape[1]
     for i in range(n):
@@ -97,8 +100,12 @@ def _gather_system(matrices: tuple[Array, ...], rows: Array, n: int, discrete: b
             shifted = M[i * (n + 2)] - 1.0
             M[i * (n + 2)] = where(abs(shifted) > FEW_ROUNDINGS, shifted, 0.0)
     M[n * (n + 2)] = gather(D, rows, 0)
+    spoilt = splat(False)
     for k in range((n + 1) ** 2):
-        M[k] = where((abs(M[k]) < _SMALLEST_ENTRY) & (M[k] != 0.0), math.nan, M[k])
+        in_range = (M[k] == 0.0) | ((abs(M[k]) > 1 / _RANGE) & (abs(M[k]) < _RANGE))
+        spoilt |= ~in_range
+        M[k] = where(in_range, M[k], 0.0)
+    return spoilt
 
 
 @entry
@@ -111,8 +118,9 @@ def from_matrices(
     spare, M = polynomial_in(scratch, 4, n + 1).value, polynomial_in(scratch, SLOTS, n + 1).value
     for tile in range(len(out)):
         choose_rows(rows, tile * LANES, chosen)
-        _gather_system((A, B, C, D), chosen, n, discrete, M)
+        spoilt = _gather_system((A, B, C, D), chosen, n, discrete, M)
         _transfer_function(M, n, num, den, scratch)
         top = _to_axis(num, n, discrete, polynomial_in(scratch, 5, n + 1), spare)
         bottom = _to_axis(den, n, discrete, polynomial_in(scratch, 6, n + 1), spare)
+        bottom.value[0] = where(spoilt, math.nan, bottom.value[0])
         store_tile(top, bottom, n, out[tile])

@@ -1,8 +1,9 @@
 """The positive roots of a tile of real polynomials, one polynomial a lane.
 
 The method is the proof of Descartes' rule of signs. If the coefficients of p change sign at the power k, the
-derivative of p / x^k has one change fewer, and by Rolle's theorem its roots part those of p. So from a
-polynomial with one change, and hence one root, each level brackets every root of the level above.
+derivative of p / x^k has one change fewer, and the last such level has at most one root. Going back up, the
+axis is kept in cells that hold at most one root of the level, so that the level above has at most one
+extremum in each. A cell is cut at that extremum only if it could hide two roots.
 """
 
 import math
@@ -19,6 +20,7 @@ from fastcanon._simd.tiles import Tile, bits, lane_max, real_tile, splat
 _SETTLED, _SETTLED_BETWEEN = 1e-8, 1e-5
 _MOST_STEPS, _FREE_STEPS = 100, 12  # after the free ones, every other step halves the bracket
 _CLEAR = 8.0  # times its error, a value has a sure sign
+_SPARE_CELLS = 8  # beyond the degree: a lane that needs more is not sure
 _LN2 = math.log(2)
 _SMALLEST_SIZE = 1e-250  # below this, terms may have underflown
 
@@ -29,23 +31,27 @@ class _Work(NamedTuple):
     lower: Tile  # each root's bracket
     upper: Tile
     side: Tile  # the sign at its lower end, or 0 for no root
+    points: Tile  # the cells' ends, ascending and padded with the last
+    signs: Tile  # those of a level at these points
     levels: Tile
 
 
 def work_shape(degree: int) -> tuple[int, int]:
-    return (degree + 1) * (degree + 6) + 1, LANES
+    return 7 * (degree + _SPARE_CELLS + 2) + (degree + 1) ** 2 + 1, LANES
 
 
 @kernel
 def _lay_out(work: Array, n: int) -> _Work:
-    length = n + 1
+    length = n + _SPARE_CELLS + 2
     return _Work(
         plus=real_tile(work, 0),
         minus=real_tile(work, length),
         lower=real_tile(work, 2 * length),
         upper=real_tile(work, 3 * length),
         side=real_tile(work, 4 * length),
-        levels=real_tile(work, 5 * length),
+        points=real_tile(work, 5 * length),
+        signs=real_tile(work, 6 * length),
+        levels=real_tile(work, 7 * length),
     )
 
 
@@ -127,22 +133,54 @@ def _horner(coefficients: Tile, start: int, n: int, x: Lanes) -> Lanes:
 
 
 @kernel
-def _bracket(work: _Work, n: int, start: int, ends: tuple[Lanes, Lanes], count: int, roots: Tile, falling: bool) -> int:
-    """Find where a level changes sign between the roots of the one below. Returns the most in any lane."""
-    low, high = ends
-    found, before = splat(0.0), copysign(splat(1.0), _horner(work.levels, start, n, low))
-    for i in range(count + 1):
-        point = roots[i] if i < count else high
-        after = copysign(splat(1.0), _horner(work.levels, start, n, point))
-        crosses = (before > after) if falling else (before != after)
-        work.lower[i], work.upper[i], work.side[i] = high, high, 0.0
-        for slot in range(i + 1):
-            here = crosses & (found == slot)
-            work.lower[slot], work.upper[slot] = where(here, (low, point), (work.lower[slot], work.upper[slot]))
-            work.side[slot] = where(here, before, work.side[slot])
-        found = where(crosses, found + 1.0, found)
-        low, before = point, after
-    return int(lane_max(found))
+def _note(work: _Work, cell: int, chosen: Mask, side: Lanes, found: Lanes) -> Lanes:
+    """Add a cell to the brackets of the chosen lanes, of which each has `found` so far. Returns their new number."""
+    work.lower[cell], work.upper[cell], work.side[cell] = 1.0, 1.0, 0.0
+    for slot in range(cell + 1 if bits(chosen) else 0):
+        here, cell_ends = chosen & (found == slot), (work.points[cell], work.points[cell + 1])
+        work.lower[slot], work.upper[slot] = where(here, cell_ends, (work.lower[slot], work.upper[slot]))
+        work.side[slot] = where(here, side, work.side[slot])
+    return where(chosen, found + 1.0, found)
+
+
+@kernel
+def _split_signs(work: _Work, start: int, n: int) -> None:
+    for k in range(n + 1):
+        work.plus[k], work.minus[k] = maximum(work.levels[start + k], 0.0), maximum(-work.levels[start + k], 0.0)
+
+
+@kernel
+def _take_signs(work: _Work, start: int, n: int, cells: int) -> None:
+    for i in range(cells + 1):
+        work.signs[i] = copysign(splat(1.0), _horner(work.levels, start, n, work.points[i]))
+
+
+@kernel
+def _rise(work: _Work, n: int, start: int, cells: Lanes) -> Lanes:
+    """Cut the cells for the level at `start`, given the signs of the one below. Returns their number, or NaN."""
+    most, found, slope_before = int(lane_max(where(cells == cells, cells, 1.0))), splat(0.0), work.signs[0]
+    work.signs[0] = copysign(splat(1.0), _horner(work.levels, start, n, work.points[0]))
+    for i in range(most):
+        slope, before = work.signs[i + 1], work.signs[i]
+        work.signs[i + 1] = copysign(splat(1.0), _horner(work.levels, start, n, work.points[i + 1]))
+        # The level heads for zero, turns, and has the same sign at both ends.
+        dips = (slope_before != before) & (slope == before) & (work.signs[i + 1] == before)
+        found, slope_before = _note(work, i, dips, slope_before, found), slope
+    cells = where(cells + found <= n + _SPARE_CELLS, cells + found, math.nan)
+    if not bits(found > 0.0):
+        return cells
+    _split_signs(work, start + n + 1, n)
+    for slot in range(int(lane_max(found))):
+        cut, last = _solve(work, n, slot, _SETTLED_BETWEEN), work.points[most]
+        cells = where(cut == cut, cells, math.nan)
+        cut = where((work.side[slot] != 0.0) & (cells == cells), cut, last)
+        if most < n + _SPARE_CELLS:
+            most += 1
+            work.points[most] = last
+        for i in range(1, most + 1):
+            work.points[i], cut = minimum(cut, work.points[i]), maximum(cut, work.points[i])
+    _take_signs(work, start, n, most)
+    return cells
 
 
 @kernel
@@ -151,22 +189,27 @@ def positive_roots(p: Polynomial, n: int, noise: float, falling: bool, roots: Ti
 
     Returns the most in any lane, and where errors of `noise` times the sizes could not change their number.
     """
-    work = _lay_out(spare, n)
-    low, high, sure = _bounds(p, n, noise)
+    work, cells = _lay_out(spare, n), splat(1.0)
+    work.points[0], work.points[1], sure = _bounds(p, n, noise)
     for k in range(n + 1):
         work.levels[k] = where(sure, p.value[k], 1.0)
-    count = 0
-    for level in range(max(_descend(work.levels, n), 1) - 1, -1, -1):
-        start = level * (n + 1)
-        for i in range(count + 2 if level == 0 else 0):
-            point = roots[i] if i < count else low if i == count else high
-            size = _horner(p.size, 0, n, point)
-            sure &= (abs(_horner(p.value, 0, n, point)) > noise * size) & (size > _SMALLEST_SIZE)
-        count = _bracket(work, n, start, (low, high), count, roots, falling and level == 0)
-        for k in range(n + 1):
-            work.plus[k], work.minus[k] = maximum(work.levels[start + k], 0.0), maximum(-work.levels[start + k], 0.0)
-        for slot in range(count):
-            root = _solve(work, n, slot, _SETTLED_BETWEEN if level else _SETTLED)
-            sure &= root == root
-            roots[slot] = where(work.side[slot] != 0.0, root, high if level else splat(0.0))
+    last = max(_descend(work.levels, n) - 1, 0)
+    _take_signs(work, last * (n + 1), n, 1)
+    for level in range(last - 1, -1, -1):
+        cells = _rise(work, n, level * (n + 1), cells)
+
+    most, found = int(lane_max(where(cells == cells, cells, 1.0))), splat(0.0)
+    for i in range(most + 1):
+        size = _horner(p.size, 0, n, work.points[i])
+        sure &= (abs(_horner(p.value, 0, n, work.points[i])) > noise * size) & (size > _SMALLEST_SIZE)
+    sure &= cells == cells
+    for i in range(most):
+        before, after = work.signs[i], work.signs[i + 1]
+        found = _note(work, i, sure & ((before > after) if falling else (before != after)), before, found)
+    count = int(lane_max(found))
+    _split_signs(work, 0, n)
+    for slot in range(count):
+        root = _solve(work, n, slot, _SETTLED)
+        sure &= root == root
+        roots[slot] = where(work.side[slot] != 0.0, root, 0.0)
     return count, sure

@@ -22,6 +22,7 @@ from fastcanon._models.status import Status
 _LOST = 1e-3  # a value with more relative noise is at a pole or zero on the axis, where there is no crossing
 _POLISHED = 1e-10  # the relative error at which polishing stops
 _NEWTON_STEPS = 3
+_BESIDE = 1.1  # times a root's modulus: near enough to feel it, and not on it
 _MARGINAL = 1e-13  # |1 + L| below this is a closed-loop pole on the axis, as far as roots found in rounding tell
 _SAME_SHAPE = 1e-2  # by which the closed loop's roots, scattered where they repeat, may miss its sensitivity
 
@@ -141,7 +142,9 @@ def margins_from_factors(model: Model) -> Plain:
     real_value, phase_found = axis.real_value_frequencies(loop)
     sensitivity = _sensitivity(model, loop)
 
-    w = axis.with_ends(unit_gain, real_value, np.where(sensitivity.w < np.inf, sensitivity.w, np.nan))
+    # A loop that is on a crossing beside each of its roots is on it everywhere, and any frequency may be the best.
+    beside_roots = _BESIDE * np.abs(np.where((loop.powers != 0) & (loop.roots.imag >= 0), loop.roots, 0))
+    w = axis.with_ends(unit_gain, real_value, np.where(sensitivity.w < np.inf, sensitivity.w, np.nan), beside_roots)
     here, beside = axis.values_at(loop, w), [axis.values_at(loop, w * factor) for factor in (0.5, 2)]
     reached = (w < np.inf) | discrete
     of_gain, of_phase = (_crossings(w, here, beside, kind) & reached for kind in (True, False))

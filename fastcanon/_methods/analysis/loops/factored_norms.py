@@ -68,7 +68,8 @@ def norms_from_factors(model: Model) -> Plain:
     factors, discrete = factors_of(model), is_discrete(model)
     ratio = axis.on_axis(factors)
     peak, w, peak_error, found = _peak(model, ratio)
-    proper = discrete | (ratio.powers.sum(axis=1) < 0) | (ratio.gain == 0)
+    excess = factors.order - (~np.isnan(factors.zeros)).sum(axis=1)
+    proper = (excess >= 0 if discrete else excess > 0) | (ratio.gain == 0)
     h2, h2_error = _h2(
         model, ratio, proper & (peak < np.inf) & ~not_decaying(factors.poles, discrete).any(axis=1), peak
     )
