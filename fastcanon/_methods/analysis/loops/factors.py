@@ -14,14 +14,13 @@ from fastcanon._kernels.loops.factored import factored_response, merge_roots
 from fastcanon._kernels.loops.factored_roots import solve_factored
 from fastcanon._methods.checks.evaluation import evaluate, whole_tiles
 from fastcanon._methods.checks.stability import at_centre
-from fastcanon._methods.checks.verdicts import judge
+from fastcanon._methods.checks.verdicts import READING_BOUND, judge
 from fastcanon._models.batch import COMPLEX_NAN, Array, has_values
 from fastcanon._models.kinds import Model, ZerosPolesGain
 from fastcanon._models.results import Plain
 from fastcanon._simd.lanes import LANES
 
 _ROUNDING = 16 * EPS  # of the condition: for the evaluation, and for roots that are a few roundings off
-READING_BOUND = 1e-6
 _GOLDEN_ANGLE = 2.399963229728653  # spreads any run of starts evenly, and never in conjugate pairs
 
 
