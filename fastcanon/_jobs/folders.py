@@ -13,7 +13,17 @@ from typing import Any
 
 from fastcanon._jobs.formats import SUFFIXES, TABLES, format_by_content, format_by_name, is_hidden
 from fastcanon._jobs.inputs import InputFile
-from fastcanon._jobs.outputs import DRAFT, atomic_file, discard, in_the_way, inherit_access, sync, working_place
+from fastcanon._jobs.outputs import (
+    DRAFT,
+    commit,
+    discard,
+    draft_for,
+    drafting,
+    in_the_way,
+    inherit_access,
+    sync,
+    working_place,
+)
 from fastcanon._jobs.paths import UNWRITABLE, Place, errors_naming, named
 
 _MANIFEST = "_job.json"
@@ -90,8 +100,10 @@ class Staging:
                 system.delete_dir_contents(self.folder.path)
             system.create_dir(self.parts.path)
             self._make_folders(names)
-            with atomic_file(self.folder.child(_MANIFEST), overwrite=True) as stream:
+            manifest = self.folder.child(_MANIFEST)
+            with drafting(draft := draft_for(manifest), manifest) as stream:
                 stream.write(json.dumps({**self.manifest, "may_replace": may_replace}).encode())
+            commit(draft, manifest, overwrite=True)
 
     def resume(self, names: Collection[str]) -> None:
         remove_all_drafts(self.parts)

@@ -1,18 +1,16 @@
 """One file through one plan, with reading, computing and writing overlapped."""
 
 import contextlib
-import queue
-import threading
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple
 
 import pyarrow as pa
 
 from fastcanon._jobs.inputs import InputFile, dictionaries_of
 from fastcanon._jobs.outputs import draft_for, drafting
 from fastcanon._jobs.paths import Place
+from fastcanon._jobs.pipeline import in_order
 from fastcanon._jobs.summary import Summary, extend, summarise
 from fastcanon._jobs.writers import table_writer
 from fastcanon._tables.decode import status_codes
@@ -23,43 +21,12 @@ _FEW_ROWS = 100_000
 # Of ordinary batches, or of files, in the works at once. Further threads work within them, and so cost no memory.
 _MOST_ABREAST = 4
 
-T = TypeVar("T")
 Planner = Callable[[pa.Schema, Reading], Plan]
 Advance = Callable[[int], None]  # told of rows that are done; it stops the work by raising
 
 
 def most_abreast(file: InputFile) -> int:
     return max(1, _MOST_ABREAST // file.shares)
-
-
-def in_order(work: Callable[..., T], items: Iterable[Sequence[Any]], threads: int) -> Generator[T, None, None]:
-    """`work(*item)` for each item. One thread draws the items, never far ahead, and others work on them."""
-    pending: queue.Queue[Future[T] | BaseException | None] = queue.Queue(threads)
-    pool, stopped = ThreadPoolExecutor(threads), threading.Event()
-
-    def draw() -> None:
-        try:
-            for item in items:
-                if stopped.is_set():
-                    return
-                pending.put(pool.submit(work, *item))
-            pending.put(None)
-        except BaseException as failure:
-            if not stopped.is_set():
-                pending.put(failure)
-
-    threading.Thread(target=draw, daemon=True).start()
-    try:
-        while (result := pending.get()) is not None:
-            if isinstance(result, BaseException):
-                raise result
-            yield result.result()
-    finally:
-        stopped.set()
-        pool.shutdown(wait=False, cancel_futures=True)
-        with contextlib.suppress(queue.Empty):  # let the drawing thread past its last put
-            while True:
-                pending.get_nowait()
 
 
 class Done(NamedTuple):

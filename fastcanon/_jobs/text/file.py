@@ -13,6 +13,7 @@ import pyarrow as pa
 
 from fastcanon._jobs.gathering import gathered
 from fastcanon._jobs.paths import Place
+from fastcanon._jobs.pipeline import in_order
 from fastcanon._jobs.reader import Reader
 from fastcanon._jobs.text.blocks import Block, blocks, line_holding
 from fastcanon._jobs.text.columns import ARROW_TYPES, Column, Kind
@@ -49,23 +50,20 @@ class TextFile(Reader):
     def _blocks(self) -> Iterator[Block]:
         return blocks(pieces(self.place, self.encoding), self.layout, self.start)
 
+    def _observe(self, block: Block) -> tuple[Block, list[pa.Array]]:
+        pairs = zip(self.columns, block.columns, strict=True)
+        return block, [column.observe(cells, self.decimals, block.line) for column, cells in pairs]
+
     def _scan(self) -> None:
         size, last_row = 0, []
-        for block in self._blocks():
-            pairs = zip(self.columns, block.columns, strict=True)
-            parsed = [column.observe(cells, self.decimals, block.line) for column, cells in pairs]
+        for block, parsed in in_order(self._observe, zip(self._blocks()), threads=1):
             self.rows += len(parsed[0])
             last_row = [cells[-1].as_py() for cells in block.columns]
             size += sum(cells.get_total_buffer_size() for cells in parsed)
             self.kept = None if self.kept is None or size > _KEPT_BYTES else [*self.kept, parsed]
         if self._ends_in_sums(is_labelled=any(map(_SUM_LABEL.match, last_row))):
-            self.notices = [
-                *self.notices,
-                (
-                    f"its last row (row {self.rows - 1:,}) holds the sums of the rows above, and was read as a system "
-                    "like them: delete it if it is a total"
-                ),
-            ]
+            notice = f"its last row (row {self.rows - 1:,}) holds the sums of the rows above, and was read as a system"
+            self.notices = [*self.notices, f"{notice}: delete it if it is a total"]
 
     def _ends_in_sums(self, is_labelled: bool) -> bool:
         numeric = [column for column in self.columns if np.isfinite(column.last) and (column.last or column.total)]

@@ -101,6 +101,8 @@ def _with_header(lines: list[str], tops: dict[str, list[Record]], chosen: Names)
         if found and delimiter == " ":
             break
         for layout in _candidates(lines, top, delimiter):
+            if any(other.skipped_lines < layout.skipped_lines for other in found):
+                break
             try:
                 roles = find_names(layout.names, chosen)[1]
             except ValueError as cause:
