@@ -31,7 +31,8 @@ from fastcanon._models.terms import flat_channels
 RESPONSE_BOUND = 1e-9  # of the response's peak
 WHOLE = 1e-150  # a `max_cond` that keeps all poles in one block
 _GOOD_ENOUGH = RESPONSE_BOUND / 2  # leaves room for the sum of a free and a forced response
-_FORM_BOUND = RESPONSE_BOUND / 10  # for a form's response error, which is larger over time than at the probes
+_FORM_BOUND = RESPONSE_BOUND / 10  # a form with a larger response error is off by more than its rounding
+_FRACTIONS_BOUND = RESPONSE_BOUND / 40  # their error is some ten times larger over time than at the probes
 _ROUGHNESS = 30  # a roughened run errs at least this many times more than a plain one
 
 
@@ -84,7 +85,7 @@ def _own_error_aside(outcome: Outcome) -> Outcome:
 
 def _in_closed_form(model: Model, experiment: Experiment, y: Array) -> Outcome:
     prompt, delays = experiment.without_dead_time(model)
-    terms = fractions_of(prompt, bound=_FORM_BOUND)
+    terms = fractions_of(prompt, bound=_FRACTIONS_BOUND)
     if terms.direct.shape[1] > 1:
         terms = mark(terms, degrees(flat_channels(terms.direct).any(axis=2)) > delays, Status.IMPROPER)
     if terms.status.any():

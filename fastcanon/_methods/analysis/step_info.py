@@ -12,11 +12,12 @@ from fastcanon._kernels.response import step_info as kernel
 from fastcanon._methods.analysis.dead_time import advanced
 from fastcanon._methods.analysis.parameters import dc_gain
 from fastcanon._methods.checks.stability import not_decaying
-from fastcanon._methods.checks.verdicts import judge
+from fastcanon._methods.checks.verdicts import READING_BOUND, judge
 from fastcanon._methods.conversion.fractions import fractions_of
 from fastcanon._methods.conversion.kinds import factors_of
 from fastcanon._methods.conversion.poles import poles_of
 from fastcanon._methods.rational.expansion import Policy, Ratio, expand, is_ratio
+from fastcanon._methods.rational.static_gain import undecided_at_one
 from fastcanon._models.batch import Array, has_values, mark, overwrite, verdict
 from fastcanon._models.conjugates import is_complex
 from fastcanon._models.kinds import Model, PartialFractions, StateSpace
@@ -31,8 +32,9 @@ _MEASURES = {
     "peak": kernel.PEAK,
     "peak_time": kernel.PEAK_TIME,
 }
-_LARGEST_DOUBT = 2e-7  # a fifth of what each measure is promised to, since a doubt is an estimate
-_GOOD_ENOUGH = ERROR_BOUND / 10  # a row that fractions leave with more error is measured again
+_LARGEST_DOUBT = READING_BOUND / 5  # a doubt is only an estimate
+_GOOD_ENOUGH = ERROR_BOUND / 10  # a row to which measuring it from fractions adds more is measured again
+_SETTLING = 4  # time constants
 _CHAINS = Policy(bound=ERROR_BOUND / 1000, max_cond=100.0)
 
 
@@ -44,15 +46,20 @@ def _measure_part(model: Model) -> StepInfo:
     if isinstance(model, Ratio) and model._channels:  # channels that share no poles cannot blur each other
         result = join_channels(in_parts(split_channels(model), _measure_part), model)
         return replace(result, order=poles_of(model).order)
+    return mark(_from_fractions(model), undecided_at_one(model), Status.INACCURATE)
+
+
+def _from_fractions(model: Model) -> StepInfo:
     prompt, delays = advanced(model)
     terms = fractions_of(prompt)
     result = judge(_from_terms(prompt, terms, delays), _merging_error(terms, terms.error - model.error))
     result = replace(result, order=(result.order + delays).astype(np.int32))
     if isinstance(model, PartialFractions):  # what cancels there, rounding the input has blurred already
         return result
-    inexact = has_values(result) & (result.error - model.error > _GOOD_ENOUGH)
+    inexact = (result.error - terms.error > _GOOD_ENOUGH) | (result.error - model.error > ERROR_BOUND)
     failed = (terms.status == Status.NON_FINITE) | (terms.status == Status.NO_CONVERGENCE)
-    if not len(rows := np.flatnonzero(inexact | failed)):
+    failed |= (result.status == Status.NO_CONVERGENCE) & (terms.status == Status.INACCURATE)
+    if not len(rows := np.flatnonzero((inexact & has_values(result)) | failed)):
         return result
     again = replace(_from_chains(take(model, rows)), order=np.where(failed, model.order, result.order)[rows])
     better = has_values(again) & (failed[rows] | (again.error < result.error[rows]))
@@ -60,14 +67,17 @@ def _measure_part(model: Model) -> StepInfo:
 
 
 def _merging_error(terms: PartialFractions, error: Array) -> Array:
-    """What merging poles may cost beyond the `error` at the probes, which stand further off than a light damping."""
+    """What merging poles may cost a measure, if it costs `error` at the probes.
+
+    That grows as the square of the time that a mode lasts, of which the probes see little if it is lightly damped.
+    """
     added = np.zeros(len(terms))
     if terms.powers.max(initial=0) > 1:
         repeated = (terms.powers > 1) & (terms.poles == np.roll(terms.poles, 1, axis=1))
         rows, places = np.nonzero(repeated & ~not_decaying(terms.poles, is_discrete(terms)))
         poles = terms.poles[rows, places]
         exponents = np.log(poles) if is_discrete(terms) else poles
-        np.fmax.at(added, rows, error[rows] * (OFFSET * exponents.imag / exponents.real) ** 2)
+        np.fmax.at(added, rows, error[rows] * (_SETTLING + OFFSET * np.abs(exponents.imag / exponents.real)) ** 2)
     return added * (ERROR_BOUND / _LARGEST_DOUBT)
 
 
