@@ -23,7 +23,7 @@ from fastcanon._simd.tiles import Tile, complex_tile, gather, load, splat, store
 
 NUM, NUM_SIZE, DEN, DEN_SIZE, UNIT = range(5)  # the unit is the first entry of its plane
 PLANES = 5
-SLOTS = 7  # polynomials in the scratch
+SLOTS = 4  # polynomials in the scratch
 
 # A coefficient computed in twice the precision is right in itself. But where rounding the input could move
 # the response by a tenth, the structure is in doubt: this share of the terms makes that an error of 1e-8.
@@ -97,7 +97,7 @@ def _from_coefficients(table: Array, rows: Array, n: int, discrete: bool, p: Pol
         return
     in_z = polynomial_in(scratch, 2, n + 1)
     gather_polynomial(table, rows, n, in_z)
-    bilinear(in_z, n, splat(1.0 * n), False, polynomial_in(scratch, 3, n + 1).value, p)
+    bilinear(in_z, n, splat(1.0 * n), splat(False), polynomial_in(scratch, 3, n + 1).value, p)
     drop_noise(p, n, False, FEW_ROUNDINGS)
     drop_noise(p, n, True, FEW_ROUNDINGS)
     after_twofold(p, n)

@@ -110,7 +110,7 @@ def _condition(p: Polynomial, n: int, discrete: Mask, mapped: Polynomial, spare:
     """`_hurwitz_condition` in either time domain. It overwrites p."""
     degree = degree_of(p, n)
     if bits(discrete):
-        bilinear(p, n, degree, False, spare, mapped)
+        bilinear(p, n, degree, splat(False), spare, mapped)
         for k in range(n + 1):
             p.value[k], p.size[k] = where(discrete, (mapped.value[k], mapped.size[k]), (p.value[k], p.size[k]))
     for _ in range(n):

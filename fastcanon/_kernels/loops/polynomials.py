@@ -5,7 +5,7 @@ from typing import NamedTuple
 from fastcanon._kernels import twofold
 from fastcanon._kernels.arithmetic import where
 from fastcanon._simd.jit import Array, kernel
-from fastcanon._simd.lanes import LANES, Lanes
+from fastcanon._simd.lanes import LANES, Lanes, Mask
 from fastcanon._simd.tiles import Tile, gather, real_tile, splat
 
 
@@ -61,12 +61,12 @@ def degree_of(p: Polynomial, n: int) -> Lanes:
 
 
 @kernel
-def bilinear(p: Polynomial, n: int, degree: Lanes, shifted: bool, power: Tile, out: Polynomial) -> None:
+def bilinear(p: Polynomial, n: int, degree: Lanes, shifted: Mask, power: Tile, out: Polynomial) -> None:
     """(1 - v)^degree p(z) at z = (1 + v) / (1 - v), which takes the unit circle to the imaginary axis.
 
     A `shifted` polynomial is one in z - 1. Twice the precision keeps the digits that fast sampling cancels.
     """
-    constant, slope = (0.0, 2.0) if shifted else (1.0, 1.0)
+    constant, slope = where(shifted, 0.0, 1.0), where(shifted, 2.0, 1.0)
     clear(out, n)
     for k in range(n + 1):
         # `power` becomes (constant + slope v)^k, and `out` becomes out (1 - v) + p[k] power.

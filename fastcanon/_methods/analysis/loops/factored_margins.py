@@ -13,7 +13,6 @@ from fastcanon._kernels.loops import quick_margins as column
 from fastcanon._methods.analysis.loops import factors as axis
 from fastcanon._methods.analysis.loops.factors import Factors, Values, picked
 from fastcanon._methods.checks.stability import not_decaying
-from fastcanon._methods.conversion.kinds import factors_of
 from fastcanon._models.batch import Array, mark, verdict
 from fastcanon._models.kinds import Model, ZerosPolesGain
 from fastcanon._models.results import Plain
@@ -136,7 +135,7 @@ def _sensitivity(model: Model, loop: Factors) -> _Sensitivity:
 
 def margins_from_factors(model: Model) -> Plain:
     """The outputs of `quick_margins` but the error, (rows, outputs), for a uniform real single-channel part."""
-    factors, discrete = factors_of(model), is_discrete(model)
+    factors, discrete = axis.zeros_and_poles(model), is_discrete(model)
     loop = axis.on_axis(factors)
     unit_gain, gain_found = axis.unit_gain_frequencies(loop)
     real_value, phase_found = axis.real_value_frequencies(loop)

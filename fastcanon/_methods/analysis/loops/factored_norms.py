@@ -8,7 +8,6 @@ from fastcanon._kernels.loops.factored import NODES, integrate_energy
 from fastcanon._methods.analysis.loops import factors as axis
 from fastcanon._methods.analysis.loops.factors import Factors, picked
 from fastcanon._methods.checks.stability import not_decaying
-from fastcanon._methods.conversion.kinds import factors_of
 from fastcanon._models.batch import Array, mark, verdict
 from fastcanon._models.kinds import Model
 from fastcanon._models.results import Plain
@@ -65,7 +64,7 @@ def _h2(model: Model, ratio: Factors, finite: Array, peak: Array) -> tuple[Array
 
 def norms_from_factors(model: Model) -> Plain:
     """The outputs of `quick_norms` but the error, (rows, outputs), for a uniform real single-channel part."""
-    factors, discrete = factors_of(model), is_discrete(model)
+    factors, discrete = axis.zeros_and_poles(model), is_discrete(model)
     ratio = axis.on_axis(factors)
     peak, w, peak_error, found = _peak(model, ratio)
     excess = factors.order - (~np.isnan(factors.zeros)).sum(axis=1)

@@ -15,9 +15,12 @@ from fastcanon._kernels.loops.factored_roots import solve_factored
 from fastcanon._methods.checks.evaluation import evaluate, whole_tiles
 from fastcanon._methods.checks.stability import at_centre
 from fastcanon._methods.checks.verdicts import READING_BOUND, judge
-from fastcanon._models.batch import COMPLEX_NAN, Array, has_values
+from fastcanon._methods.conversion.kinds import factors_of
+from fastcanon._methods.rational.static_gain import undecided_at_one
+from fastcanon._models.batch import COMPLEX_NAN, Array, has_values, mark
 from fastcanon._models.kinds import Model, ZerosPolesGain
 from fastcanon._models.results import Plain
+from fastcanon._models.status import Status
 from fastcanon._simd.lanes import LANES
 
 _ROUNDING = 16 * EPS  # of the condition: for the evaluation, and for roots that are a few roundings off
@@ -60,6 +63,11 @@ def _from_circle(roots: Array) -> tuple[Array, Array]:
     return mapped, np.where(np.isnan(roots), 1, leading).prod(axis=1)
 
 
+def zeros_and_poles(model: Model) -> ZerosPolesGain:
+    """Of a uniform part. A row whose stability is lost in the rounding of its coefficients is flagged."""
+    return mark(factors_of(model), undecided_at_one(model), Status.INACCURATE)
+
+
 def on_axis(model: ZerosPolesGain) -> Factors:
     """Of a batch in one time domain. A row that has failed becomes 0."""
     zeros, poles, gain = model.zeros, model.poles, np.where(has_values(model), model.gain.real, 0)
@@ -97,7 +105,7 @@ def values_at(factors: Factors, w: Array) -> Values:
     )
     for here, finite, zeros in ends:
         limit = np.select([zeros > 0, zeros < 0], [0, np.inf], finite)
-        for array, value in zip(found, (limit, 0, 0, rest.noise), strict=True):
+        for array, value in zip(found, (limit, np.zeros(1), np.zeros(1), rest.noise), strict=True):
             np.copyto(array, value, where=here)
     return found
 

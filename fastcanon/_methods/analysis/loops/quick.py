@@ -1,6 +1,8 @@
 """The quick route to margins and norms, through polynomials, and the rows that it leaves to the other."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +10,7 @@ import numpy as np
 from fastcanon._batching.parts import discrete_rows, in_parts, take
 from fastcanon._batching.threads import over_rows
 from fastcanon._kernels.codes import ERROR_BOUND
-from fastcanon._kernels.loops import axis, characteristic
+from fastcanon._kernels.loops import axis
 from fastcanon._kernels.loops.polynomials import scratch_shape
 from fastcanon._kernels.loops.positive_roots import work_shape
 from fastcanon._methods.conversion.kinds import factors_of, standard_of
@@ -20,7 +22,7 @@ from fastcanon._models.rewrite import descending
 from fastcanon._simd.lanes import LANES
 
 # Above these orders the bounds seldom hold, and the kernels' guards against underflow end.
-_LARGEST_ORDER, _LARGEST_MATRIX = 24, 15
+_LARGEST_ORDER, _LARGEST_MATRIX = 24, 16
 _ROWS_AT_ONCE = 1024  # whose polynomials stay in the cache
 
 
@@ -36,19 +38,34 @@ def _real(array: Array) -> Array:
     return np.ascontiguousarray(array.real)
 
 
-def _source(model: Model) -> tuple[Callable[..., None], tuple[Array, ...], Array]:
-    """The entry that turns this kind of model into polynomials, its arrays, and each row's degree; 0 to leave it."""
+def _from_matrices(model: StateSpace, rows: Array, discrete: bool, out: Array, *scratch: Array) -> None:
+    # The matrix kernels are imported on use: jobs on transfer functions start sooner without them.
+    from fastcanon._kernels.loops.from_matrices import from_matrices
+    from fastcanon._methods.checks.polynomials import polynomials_with_bounds
+
+    part, n = take(replace(model, K=None, transformation=None), _as_slice(rows)), out.shape[2] - 1
+    A, B, C, D = map(_real, (part.A[:, :n, :n], part.B[:, :n], part.C[:, :, :n], part.D))
+    tables, shifts = polynomials_with_bounds(replace(part, A=A, B=B, C=C, D=D), may_shift=discrete)
+    from_matrices(tables.reshape(len(rows), -1), shifts[:, None], discrete, out, *scratch)
+
+
+def _as_slice(rows: Array) -> Array | slice:
+    """Ascending indices, as a slice if they have no gap."""
+    return slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] < len(rows) else rows
+
+
+def _source(model: Model) -> tuple[Callable[..., None], Array]:
+    """What turns rows of this kind of model into polynomials, and each row's degree; 0 to leave it."""
     if isinstance(model, TransferFunction):
         model = descending(model)
-        arrays = _real(model.num), _real(model.den)
-        return axis.from_polynomials, arrays, np.maximum(model.order, degrees(model.num))
+        prepare = partial(axis.from_polynomials, _real(model.num), _real(model.den))
+        return prepare, np.maximum(model.order, degrees(model.num))
     if isinstance(model, ZerosPolesGain):
         zeros, poles = (np.ascontiguousarray(roots, complex).view(float) for roots in (model.zeros, model.poles))
-        most = np.maximum(model.order, (~np.isnan(model.zeros)).sum(axis=1))
-        return axis.from_factors, (zeros, poles, _real(model.gain[:, None])), most
+        prepare = partial(axis.from_factors, zeros, poles, _real(model.gain[:, None]))
+        return prepare, np.maximum(model.order, (~np.isnan(model.zeros)).sum(axis=1))
     assert isinstance(model, StateSpace)
-    flat = (_real(M).reshape(len(M), M.shape[1] * M.shape[2]) for M in (model.A, model.B, model.C, model.D))
-    return characteristic.from_matrices, tuple(flat), model.order * (model.order <= _LARGEST_MATRIX)
+    return partial(_from_matrices, model), model.order * (model.order <= _LARGEST_MATRIX)
 
 
 def quick_numbers(kernel: Kernel, model: Model, threads: int) -> Array:
@@ -61,20 +78,19 @@ def quick_numbers(kernel: Kernel, model: Model, threads: int) -> Array:
     elif getattr(model, "E", None) is not None:
         converted = in_parts(model, standard_of, threads=threads)
     usable &= converted.status == model.status
-    prepare, arrays, degree = _source(converted)
+    prepare, degree = _source(converted)
     keys = np.where(usable & (degree <= _LARGEST_ORDER), 2 * degree + discrete_rows(model), 0)
 
     def fill(start: int, stop: int, rows: Array, n: int, discrete: bool) -> None:
         chosen, spare = np.empty(LANES, np.int64), np.empty(work_shape(2 * n))
-        scratch = np.empty(scratch_shape(max(kernel.slots, axis.SLOTS, characteristic.SLOTS + n), 2 * n + 1))
+        scratch = np.empty(scratch_shape(max(kernel.slots, axis.SLOTS), 2 * n + 1))
         for first in range(start, stop, _ROWS_AT_ONCE):
             own = rows[first : min(first + _ROWS_AT_ONCE, stop)]
             tiles = -(-len(own) // LANES)
             given, out = np.empty((tiles, axis.PLANES, n + 1, LANES)), np.empty((kernel.outputs, tiles * LANES))
-            prepare(*arrays, own, discrete, given, chosen, scratch)
+            prepare(own, discrete, given, chosen, scratch)
             kernel.run(given, discrete, out, scratch, spare)
-            running = own[-1] - own[0] < len(own)
-            numbers[:, slice(own[0], own[-1] + 1) if running else own] = out[:, : len(own)]
+            numbers[:, _as_slice(own)] = out[:, : len(own)]
 
     for key in np.flatnonzero(np.bincount(keys)[2:]) + 2:
         rows, n = np.flatnonzero(keys == key), int(key // 2)

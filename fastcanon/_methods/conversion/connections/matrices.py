@@ -117,7 +117,7 @@ def _in_pairs(connection: Connection, a: StateSpace, b: StateSpace, threads: int
 def _differentiator(direct: Array, like: StateSpace) -> StateSpace:
     """Polynomials (rows, k, p, m) less their constants, as descriptor models: the states are u and its derivatives."""
     count, terms, p, m = direct.shape
-    order = m * (1 + degrees(direct.any(axis=(2, 3))))
+    order = m * (1 + degrees(np.abs(direct).max(axis=(2, 3))))
     used = np.arange(terms * m) < order[:, None]
     C = direct[:, ::-1].transpose(0, 2, 1, 3).reshape(count, p, terms * m) * (np.arange(terms * m) >= m)
     A, E = (np.eye(terms * m, k=offset, dtype=C.dtype) * used[:, :, None] for offset in (0, -m))
@@ -168,7 +168,7 @@ def connect_in_state_space(connection: Connection, a: Operand, b: Operand, threa
 
     rounded = has_values(result)
     if connection.kind == "parallel" and isinstance(a.model, StateSpace) and isinstance(b.model, StateSpace):
-        rounded &= a.model.D.any(axis=(1, 2))[a.rows] & b.model.D.any(axis=(1, 2))[b.rows]
+        rounded &= a.model.D[a.rows].any(axis=(1, 2)) & b.model.D[b.rows].any(axis=(1, 2))  # only D is a sum
     if len(rows := np.flatnonzero(rounded)):
         checked = measured(take(result, rows), connection, a.select(rows), b.select(rows), threads)
         result.status[rows], result.error[rows] = checked.status, checked.error

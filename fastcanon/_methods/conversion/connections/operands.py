@@ -5,9 +5,10 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from fastcanon._batching.parts import in_parts, take
+from fastcanon._batching.parts import in_parts, is_discrete, take
 from fastcanon._kernels.codes import FEW_ROUNDINGS, INACCURATE, MALFORMED
 from fastcanon._methods.checks.evaluation import evaluate
+from fastcanon._methods.checks.stability import at_centre, not_decaying
 from fastcanon._methods.checks.verdicts import ProbedResponse, judge
 from fastcanon._methods.conversion.poles import poles_of
 from fastcanon._models.batch import Array, has_values, mark
@@ -15,6 +16,7 @@ from fastcanon._models.kinds import Model, PartialFractions, TransferFunction, Z
 from fastcanon._models.polynomials import DELAY
 from fastcanon._models.results import Plain
 from fastcanon._models.rewrite import M
+from fastcanon._models.status import Status
 from fastcanon._models.validation import any_in_row
 
 
@@ -115,6 +117,13 @@ def _poles(operand: Operand) -> Array:
     return poles_of(take(operand.model, used)).values[place]
 
 
+def _moves_a_pole(part: Model, wanted: Array) -> Array:
+    """Where rounding has changed the number of integrators, or of poles that do not decay."""
+    own, discrete = poles_of(part).values, is_discrete(part)
+    counts = [[test(poles, discrete).sum(axis=1) for test in (at_centre, not_decaying)] for poles in (own, wanted)]
+    return np.not_equal(*counts).any(axis=0)
+
+
 def measured(result: M, connection: Connection, a: Operand, b: Operand, threads: int) -> M:
     """The result, judged by its distance from the connection of the operands' responses.
 
@@ -133,6 +142,8 @@ def measured(result: M, connection: Connection, a: Operand, b: Operand, threads:
             closed = poles_of(part)
             poles.append(closed.values)
             found = mark(found, ~has_values(closed), closed.status)
+        elif isinstance(part, TransferFunction):
+            found = mark(found, _moves_a_pole(part, np.hstack(poles)), Status.INACCURATE)
         own = ProbedResponse(part, np.hstack(poles), exact_poles=True)
         responses = _response(first.spread(), own.points, shapes[0]), _response(second.spread(), own.points, shapes[1])
         wanted = _joined(connection, *responses).reshape(*own.points.shape, -1).swapaxes(1, 2)

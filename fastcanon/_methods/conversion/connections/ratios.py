@@ -65,11 +65,11 @@ def _connect_real(connection: Connection, a: Operand, b: Operand, dt: Array, thr
     ratio_a, ratio_b = ((np.ascontiguousarray(n.real), np.ascontiguousarray(d.real)) for n, d in map(_ratio, (a, b)))
     count, widths = len(dt), _widths(connection, ratio_a, ratio_b)
     out = allocate(num=((count, widths[0]), float), den=((count, widths[1]), float), facts=((count, 3), float))
-    signs = [connection.sign * (connection.kind == kind) for kind in ("parallel", "feedback")]
+    signs = connection.sign * (connection.kind == "parallel"), connection.sign * (connection.kind == "feedback")
 
     def fill(start: int, stop: int) -> None:
         rows = slice(start, stop)
-        own = (array[rows] for array in (dt[:, None], *out.values()))
+        own = dt[rows, None], out["num"][rows], out["den"][rows], out["facts"][rows]
         scratch = np.empty((3, LANES), np.int64), np.empty(scratch_shape(kernel.SLOTS, max(widths)))
         kernel.connect_polynomials(*ratio_a, a.rows[rows], *ratio_b, b.rows[rows], *signs, *own, *scratch)
 
