@@ -163,10 +163,13 @@ def _connect_tile(
     scatter(facts, rows, IN_RANGE, where(in_range & num_finite & den_finite, 1.0, 0.0))
 
     is_discrete = gather(discrete, rows, 0) > 0.0
-    num_condition, _ = _condition(num, m, is_discrete, mapped, spare)
-    den_condition, stable = _condition(den, n, is_discrete, mapped, spare)
-    error = where(num_rounded, _STABLE_ALLOWANCE * num_condition, 0.0)
-    error += where(den_rounded, where(stable, _STABLE_ALLOWANCE, _UNSTABLE_ALLOWANCE) * den_condition, 0.0)
+    error = splat(0.0)
+    if bits(num_rounded):
+        condition, _ = _condition(num, m, is_discrete, mapped, spare)
+        error = where(num_rounded, _STABLE_ALLOWANCE * condition, 0.0)
+    if bits(den_rounded):
+        condition, stable = _condition(den, n, is_discrete, mapped, spare)
+        error += where(den_rounded, where(stable, _STABLE_ALLOWANCE, _UNSTABLE_ALLOWANCE) * condition, 0.0)
     scatter(facts, rows, ERROR, where(num_dropped | den_dropped, math.inf, EPS * error))
 
 
