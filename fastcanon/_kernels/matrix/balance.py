@@ -24,8 +24,10 @@ def _triangularise(sizes: Array, feeds: Array, states: Array, component: Array, 
             feeds[i, j] = i == j or sizes[i, j] != 0
     for k in range(n):  # Warshall's closure
         for i in range(n):
-            for j in range(n if feeds[i, k] else 0):
-                feeds[i, j] |= feeds[k, j]
+            if feeds[i, k] and i != k:
+                fed, feeding = feeds[i], feeds[k]
+                for j in range(n):
+                    fed[j] |= feeding[j]
     for i in range(n):
         count = 0
         for j in range(n - 1, -1, -1):
@@ -90,14 +92,15 @@ def _scale_states(sizes: Array, drive: Array, states: Array, component: Array, s
 
 
 @entry
-def find_balance(sizes: Array, drive: Array, rescale: bool, states: Array, scale: Array) -> None:
+def find_balance(sizes: Array, drive: Array, rescale: bool, states: Array, scale: Array, components: Array) -> None:
     """For each row, new state k is old state states[k] over scale[states[k]].
 
-    `sizes` is |A|, `drive` the largest |B| of each state, and `scale` comes as ones.
+    `sizes` is |A|, `drive` the largest |B| of each state, and `scale` comes as ones. Old states that
+    feed each other get the same number in `components`.
     """
     n = sizes.shape[1]
-    feeds, marks, own = np.empty((n, n), np.bool_), np.empty((2, n), np.int64), np.empty(n)
+    feeds, keys, own = np.empty((n, n), np.bool_), np.empty(n, np.int64), np.empty(n)
     for row in range(len(sizes)):
-        _triangularise(sizes[row], feeds, states[row], marks[0], marks[1])
+        _triangularise(sizes[row], feeds, states[row], components[row], keys)
         if rescale:
-            _scale_states(sizes[row], drive[row], states[row], marks[0], scale[row], own)
+            _scale_states(sizes[row], drive[row], states[row], components[row], scale[row], own)

@@ -1,169 +1,180 @@
-"""The modal form of any real state-space model, one row at a time (Bavely and Stewart).
+"""Splitting a real or complex matrix into Schur blocks, one matrix at a time (Bavely and Stewart).
 
-From the real Schur form, each leading block is split from the rest by a Sylvester equation. Where
-the solution would pass its bound, the nearest pole is moved into the block and the step is tried
-again. The model should be balanced. Nothing here checks the result.
+From the Schur form, each leading block is split from the rest by a Sylvester equation. Where the
+solution would pass its bound, the nearest pole is moved into the block and the step is tried again.
+
+The same routine refines a matrix that is nearly block diagonal already. A Newton step removes what
+couples its blocks, and each block gets a Schur form of its own, so that slow poles no longer share
+the rounding of fast ones. Blocks too close for a Newton step are first united.
 """
 
 import math
 
 import numpy as np
 
-from fastcanon._kernels.codes import NO_CONVERGENCE
-from fastcanon._kernels.matrix.fast_modal import HIDDEN
-from fastcanon._kernels.matrix.modes import place_mode
-from fastcanon._kernels.rational.grouping import NEIGHBOURHOOD, relative_gap
-from fastcanon._kernels.rational.ordering import precedes, rank_poles
+from fastcanon._kernels.arithmetic import modulus, taxicab
+from fastcanon._kernels.rational.grouping import NEIGHBOURHOOD, relative_gap, unite
 from fastcanon._simd.jit import Array, entry, kernel
-from fastcanon._simd.lapack import dgees, dgesv, dtrexc, dtrsyl
+from fastcanon._simd.lapack import gebal, gees, trexc, trsyl
 
-_VECTORS, _NO = np.uint8(ord("V")), np.uint8(ord("N"))
-
-
-@kernel
-def _pole_at(T: Array, k: int) -> tuple[complex, int]:
-    """The pole (on or above the real axis) and size of the Schur block that starts at k."""
-    if k + 1 < len(T) and T[k + 1, k] != 0:
-        return complex(T[k, k], math.sqrt(abs(T[k, k + 1])) * math.sqrt(abs(T[k + 1, k]))), 2
-    return complex(T[k, k]), 1
+_VECTORS, _NO, _SCALE = (np.uint8(ord(letter)) for letter in "VNS")
+_LONGEST_STEP = 1e-2  # a Newton step that would turn the basis by more is not taken
 
 
 @kernel
-def _nearest(T: Array, first: int, stop: int, centre: float) -> tuple[int, float]:
+def _pole_at(T: Array, n: int, k: int) -> tuple[complex, int]:
+    """The pole (of a pair, the upper one) and the size of the Schur block that starts at k."""
+    if k + 1 < n and T[k + 1, k] != 0:
+        return complex(T[k, k].real, math.sqrt(taxicab(T[k, k + 1])) * math.sqrt(taxicab(T[k + 1, k]))), 2
+    return T[k, k] + 0j, 1
+
+
+@kernel
+def _nearest(T: Array, n: int, first: int, stop: int, centre: float) -> tuple[int, float]:
     """Where the pole nearest to a block lies, and its squared relative gap."""
     place, least, gap, i = stop, np.inf, 0.0, first
     while i < stop:
-        (inner, size), j = _pole_at(T, i), stop
-        while j < len(T):
-            outer, step = _pole_at(T, j)
-            if abs(inner - outer) < least:
-                place, least, gap = j, abs(inner - outer), relative_gap(inner, outer, centre)
+        inner, size = _pole_at(T, n, i)
+        j = stop
+        while j < n:
+            outer, step = _pole_at(T, n, j)
+            if modulus(inner - outer) < least:
+                place, least, gap = j, modulus(inner - outer), relative_gap(inner, outer, centre)
             j += step
         i += size
     return place, gap
 
 
 @kernel
+def _sylvester(
+    T: Array, R: Array, rows: tuple[int, int], columns: tuple[int, int], scale: Array, flags: Array
+) -> float:
+    """Solve T[rows, rows] X - X T[columns, columns] = R[rows, columns] in place. Returns the largest entry."""
+    (top, bottom), (left, right), lead = rows, columns, len(T)
+    height, width = bottom - top, right - left
+    trsyl((_NO, _NO, -1, height, width, T[top:, top:], lead, T[left:, left:], lead, R[top:, left:], lead, scale, flags))
+    largest = 0.0 if scale[0] == 1 else np.inf
+    for j in range(left, right):
+        for i in range(top, bottom):
+            largest = max(largest, modulus(R[i, j]))
+    return largest
+
+
+@kernel
 def _split_block(
-    T: Array, X: Array, R: Array, first: int, max_cond: float, centre: float, work: Array, flags: Array
-) -> int:
-    """Split off the block that starts at `first`, in T and in the basis X. Returns where it ends."""
-    n, stop = len(T), first + _pole_at(T, first)[1]
+    T: Array, basis: Array, R: Array, n: int, first: int, max_cond: float, centre: float,
+    reals: Array, flags: Array,
+) -> int:  # fmt: skip
+    """Split off the block that starts at `first`, in T and in the rows of `basis`. Returns where it ends."""
+    stop, lead = first + _pole_at(T, n, first)[1], len(T)
     while stop < n:
-        for i in range(first, stop):
-            for j in range(stop, n):
+        for j in range(stop, n):
+            for i in range(first, stop):
                 R[i, j] = -T[i, j]
-        size = stop - first
-        dtrsyl(
-            (_NO, _NO, -1, size, n - stop, T[first:, first:], n, T[stop:, stop:], n, R[first:, stop:], n, work, flags)
-        )
-        place, gap = _nearest(T, first, stop, centre)
-        # Well-separated poles are worth more: the check of the result decides if it was too much.
-        limit, bounded = max_cond * max_cond if gap > NEIGHBOURHOOD**2 else max_cond, work[0] == 1
-        for i in range(first, stop):
-            for j in range(stop, n):
-                bounded &= abs(R[i, j]) <= limit
-        if bounded:
+        place, gap = _nearest(T, n, first, stop, centre)
+        limit = max_cond * max_cond if gap > NEIGHBOURHOOD**2 else max_cond
+        if _sylvester(T, R, (first, stop), (stop, n), reals, flags) <= limit:
             for j in range(stop, n):
                 for i in range(first, stop):
                     T[i, j] = 0.0
+                    share, source, target = R[i, j], basis[i], basis[j]
                     for k in range(n):
-                        X[k, j] += X[k, i] * R[i, j]
+                        target[k] += share * source[k]
             break
         flags[1], flags[2] = place + 1, stop + 1
-        dtrexc((_VECTORS, n, T, n, X, n, flags[1:], flags[2:], work, flags))
-        stop += _pole_at(T, stop)[1]
+        trexc((_VECTORS, n, T, lead, basis, lead, flags[1:], flags[2:], reals, flags))
+        stop += _pole_at(T, n, stop)[1]
     return stop
 
 
 @kernel
-def _length(matrix: Array) -> float:
-    total = 0.0
-    for i in range(matrix.shape[0]):
-        for j in range(matrix.shape[1]):
-            total += matrix[i, j] * matrix[i, j]
-    return math.sqrt(total)
+def _block_end(labels: Array, first: int) -> int:
+    stop = first + 1
+    while stop < labels.size and labels[stop] == first:
+        stop += 1
+    return stop
 
 
 @kernel
-def _write_block(
-    modal: tuple[Array, ...],
-    first: int,
-    stop: int,
-    options: tuple[int, bool, float, float],
-    at: int,
-    found: tuple[Array, ...],
-    vectors: Array,
-) -> None:
-    """A simple mode is normalised; a larger block, or a pair that is nearly a real chain, stays in Schur form."""
-    (T, B, C), (inputs, in_c, max_cond, noise), (out_a, out_b, out_c) = modal, options, found
-    pole, size = _pole_at(T, first)
-    stretch = T[first, first + 1] / pole.imag if size == 2 else 1.0
-    nearly_real = pole.imag < NEIGHBOURHOOD * abs(pole) and not 1 / max_cond <= abs(stretch) <= max_cond
-    if size == stop - first and not (size == 2 and nearly_real):
-        b, c = vectors[0, : B.shape[1]], vectors[1, : len(C)]
-        for j in range(b.size):
-            b[j] = complex(B[first + 1, j], B[first, j] / stretch) if size == 2 else complex(B[first, j])
-        for i in range(c.size):
-            c[i] = 0.5 * complex(C[i, first + 1], -stretch * C[i, first]) if size == 2 else complex(C[i, first])
-        place_mode(pole, b, c, inputs, in_c, noise, at, out_a, out_b, out_c)
-        return
-    for k in range(stop - first):
-        for j in range(max(k - 1, 0), stop - first):
-            out_a[at + k, at + j] = T[first + k, first + j] + 0.0
-        for j in range(B.shape[1]):
-            out_b[at + k, j] = B[first + k, j] + 0.0
-        for i in range(len(C)):
-            out_c[i, at + k] = C[i, first + k] + 0.0
+def _newton_step(T: Array, step: Array, labels: Array, groups: Array, reals: Array, flags: Array) -> None:
+    """`step` comes as -A, and leaves with the change of basis between blocks. Those it cannot part share a group."""
+    top = 0
+    while top < len(T):
+        bottom, left = _block_end(labels, top), 0
+        while left < len(T):
+            right = _block_end(labels, left)
+            if left != top and _sylvester(T, step, (top, bottom), (left, right), reals, flags) > _LONGEST_STEP:
+                unite(groups, top, left)
+            left = right
+        top = bottom
+
+
+@kernel
+def _shift(A: Array, members: Array) -> float:
+    """A number that every diagonal entry is so near that subtracting it is exact, or else 0."""
+    shift = A[members[0], members[0]].real
+    for i in members:
+        if not abs(A[i, i].real - shift) <= 0.5 * abs(shift):
+            return 0.0
+    return shift
 
 
 @entry
 def block_diagonalise(
-    A: Array, B: Array, C: Array, inputs: int, centre: float, max_cond: float, in_c: bool,
-    out_a: Array, out_b: Array, out_c: Array, blocks: Array, status: Array,
-) -> None:  # fmt: skip
-    """Columns of B beyond `inputs` are carried along. `out_a` and `blocks` come as zeros."""
-    n, p, m = A.shape[1], C.shape[1], B.shape[2]
-    T, X, R = np.empty((n, n)).T, np.empty((n, n)).T, np.empty((n, n)).T
-    modal_b, modal_c = np.empty((m, n)).T, np.empty((p, n))
-    work, parts, flags = np.empty(64 * n), np.empty((2, n)), np.empty(n + 3, np.int32)
-    keys, vectors = np.empty(n, np.complex128), np.empty((2, max(m, p)), np.complex128)
-    starts, ranking = np.empty(n + 1, np.int64), np.empty(n, np.int64)
+    A: Array, refining: bool, centre: float, max_cond: float, T: Array, labels: Array, U: Array, converged: Array
+) -> None:
+    """Find U and the block diagonal T with A U = U T. A state's label is the first state of its block.
+
+    When `refining`, T and `labels` come as those that A is near to; otherwise the labels come as
+    zeros, and A should be balanced. U comes as zeros. Poles further apart than NEIGHBOURHOOD are worth
+    splitting up to max_cond squared: a check of the result must tell if that was too much.
+    """
+    n = A.shape[1]
+    S, R, step = np.empty((n, n), A.dtype).T, np.empty((n, n), A.dtype).T, np.empty((n, n), A.dtype).T
+    basis, values, work = np.empty((n, n), A.dtype), np.empty(n, A.dtype), np.empty(64 * n, A.dtype)
+    reals, scale, flags = np.empty(n), np.empty(n), np.empty(n + 3, np.int32)
+    groups, listed = np.empty(n, np.int64), np.empty(n, np.int64)
     for row in range(len(A)):
         for i in range(n):
+            groups[i] = labels[row, i]
             for j in range(n):
-                T[i, j] = A[row, i, j]
-            for j in range(m):
-                modal_b[i, j] = B[row, i, j]
-        dgees((_VECTORS, _NO, 0, n, T, n, flags[1:], parts[0], parts[1], X, n, work, work.size, flags[2:], flags))
-        if flags[0]:
-            status[row] = NO_CONVERGENCE
-            continue
-        count = starts[0] = 0
-        while starts[count] < n:
-            k = starts[count]
-            starts[count + 1], keys[count] = _split_block(T, X, R, k, max_cond, centre, work, flags), np.inf
-            while k < starts[count + 1]:
-                pole, size = _pole_at(T, k)
-                keys[count], k = (pole if k == starts[count] or precedes(pole, keys[count]) else keys[count], k + size)
-            count += 1
-        for j in range(n):
-            parts[0, j] = _length(X[:, j : j + 1])
-            for i in range(p):
-                modal_c[i, j] = 0.0
-                for k in range(n):
-                    modal_c[i, j] += C[row, i, k] * X[k, j]
-        # The inputs are solved for apart, so that what is carried along changes no bit of them.
-        for first, stop in ((0, inputs), (inputs, m)):
+                S[i, j], step[i, j] = T[row, i, j], -A[row, i, j]
+                T[row, i, j] = 0.0
+        _newton_step(S, step, labels[row], groups, reals, flags)
+        at = 0
+        for group in range(n):
+            size = 0
+            for i in range(group, n):
+                listed[size] = i
+                size += groups[i] == group
+            if not size:
+                continue
+            members = listed[:size]
+            for i in range(size):
+                for j in range(size):
+                    S[i, j] = A[row, members[i], members[j]]
+                S[i, i] -= centre
+            # Balancing counts the diagonal, so it leaves a Jordan block its links.
+            gebal((_SCALE if refining else _NO, size, S, n, flags[1:], flags[2:], scale, flags))
+            shift = _shift(A[row], members)
+            for i in range(size):
+                S[i, i] = A[row, members[i], members[i]] - shift
+            count, sorting, lwork = flags[1:], flags[2:], work.size
+            gees((_VECTORS, _NO, 0, size, S, n, count, values, reals, basis, n, work, lwork, reals, sorting, flags))
+            converged[row] &= flags[0] == 0
+            first = 0
+            while first < size and converged[row]:
+                stop = _split_block(S, basis, R, size, first, max_cond, centre - shift, reals, flags)
+                for i in range(first, stop):
+                    labels[row, at + i] = at + first
+                    for j in range(max(i - 1, first), stop):
+                        T[row, at + i, at + j] = S[i, j] + shift * (i == j)
+                first = stop
             for i in range(n):
-                for j in range(n):
-                    R[i, j] = X[i, j]
-            dgesv((n, stop - first, R, n, flags[1:], modal_b[:, first:], n, flags))
-        rank_poles(keys[:count], ranking)
-        at, size_b, size_c = 0, _length(B[row, :, :inputs]), _length(C[row, :, :])
-        for place in range(count):
-            first, stop = starts[ranking[place]], starts[ranking[place] + 1]
-            noise = HIDDEN * (size_b if in_c else size_c * parts[0, first])
-            found = out_a[row], out_b[row], out_c[row]
-            _write_block((T, modal_b, modal_c), first, stop, (inputs, in_c, max_cond, noise), at, found, vectors)
-            blocks[row, place], at = stop - first, at + stop - first
+                for k in range(size if groups[i] != group else 0):
+                    for j in range(size):
+                        U[row, i, at + j] += step[i, members[k]] * basis[j, k] * scale[k]
+            for k in range(size):
+                for j in range(size):
+                    U[row, members[k], at + j] = basis[j, k] * scale[k]
+            at += size

@@ -1,13 +1,15 @@
-"""One simple mode of a real system, written as a real block in coordinates that any basis shares."""
+"""One simple mode or real Jordan chain of a real system, written in coordinates that any basis shares."""
 
 from fastcanon._kernels.arithmetic import norm, quotient
-from fastcanon._simd.jit import Array, kernel
+from fastcanon._kernels.codes import EPS
+from fastcanon._simd.jit import Array, inlined, kernel
 
 # The first channel whose share of a mode is at least this, of the largest, fixes the mode's scale.
 PIVOT_SHARE = 1e-3
+HIDDEN = 64 * EPS  # a mode's share of B or C below this is rounding, and is not normalised
 
 
-@kernel
+@inlined
 def _pivot(entries: Array, noise: float) -> int:
     """The entry to normalise, or -1 if the mode is hidden from all of them."""
     largest = 0.0
@@ -19,15 +21,14 @@ def _pivot(entries: Array, noise: float) -> int:
     return -1
 
 
-@kernel
+@inlined
 def place_mode(
-    pole: complex, b: Array, c: Array, inputs: int, in_c: bool, noise: float, at: int, A: Array, B: Array, C: Array
-) -> int:
-    """Write the mode x' = pole x + b u, y = c x (and its conjugate) at state `at`. Returns its size.
+    pair: bool, b: Array, c: Array, inputs: int, in_c: bool, noise: float, at: int, B: Array, C: Array
+) -> None:
+    """Write b and c of the mode x' = pole x + b u, y = c x (or of it and its conjugate) at state `at`.
 
     One entry among the first `inputs` of b, or of c, becomes exactly 1, unless all are within `noise`.
     """
-    pair = pole.imag != 0
     pivot = _pivot(b[:inputs] if in_c else c, noise)
     unit = -0.5j if pair and not in_c else 1.0 + 0j
     into_c = 1.0 + 0j if pivot < 0 else b[pivot] if in_c else quotient(unit, c[pivot])
@@ -40,7 +41,31 @@ def place_mode(
         value = unit if not in_c and i == pivot else c[i] * into_c
         C[i, at] = 0.0 - 2 * value.imag
         C[i, at + pair] = (1 + pair) * value.real + 0.0
-    A[at, at] = A[at + pair, at + pair] = pole.real + 0.0
-    if pair:
-        A[at, at + 1], A[at + 1, at] = pole.imag, -pole.imag
-    return 1 + pair
+
+
+@kernel
+def normalise_chain(divided: Array, multiplied: Array, channels: int, frequency: float, noise: float) -> None:
+    """Make one of the first `channels` power series of `divided` exactly 1, and keep its products with the others.
+
+    The series are columns. A coefficient whose term at `frequency` is within `noise` of the first becomes 0.
+    """
+    length, pivot = len(divided), _pivot(divided[0, :channels], 0.0)
+    for k in range(length if pivot >= 0 else 0):
+        for j in range(divided.shape[1]):
+            if j != pivot:
+                for power in range(k):
+                    divided[k, j] -= divided[k - power, pivot] * divided[power, j]
+                divided[k, j] /= divided[0, pivot]
+    for k in range(length - 1 if pivot >= 0 else -1, -1, -1):
+        for i in range(multiplied.shape[1]):
+            multiplied[k, i] *= divided[0, pivot]
+            for power in range(k):
+                multiplied[k, i] += divided[k - power, pivot] * multiplied[power, i]
+        divided[k, pivot] = k == 0
+    for series in (divided, multiplied):
+        for j in range(series.shape[1]):
+            series[0, j] += 0.0  # no zero is negative
+            floor = noise * abs(series[0, j])
+            for k in range(1, length):
+                floor /= frequency
+                series[k, j] = series[k, j] if abs(series[k, j]) > floor else 0.0

@@ -24,6 +24,10 @@ _SCATTER = 1e-3  # of the largest pole: how far rounding is taken to move a pole
 def poles_of(model: Model, threads: int = 1) -> Roots:
     if is_ratio(model):
         return _poles_of_ratio(model, threads)
+    if isinstance(model, StateSpace) and model.E is None:
+        from fastcanon._methods.matrices import spectrum
+
+        return in_parts(model, spectrum, threads=threads, row_cost=2e3)
     return unmerged(model, fractions_of(model, threads=threads))
 
 

@@ -1,133 +1,107 @@
-"""The Jordan structure of one matrix, by Kublanovskaya's staircase on clusters of its Schur form.
+"""Jordan chains, a stack at a time: their ranks, their bases and their normal scale.
 
-A cluster of eigenvalues is one repeated eigenvalue if its block, less their mean, is nilpotent
-within `tol` of the terms that make it. Otherwise it is split at its widest gap.
+B and C carry the basis here. After its true inputs B has the rows of W, and after its true outputs C
+has the columns of V, where x = V z and z = W x for the states x of the balanced model.
 """
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
-from scipy.cluster import hierarchy
 
-from fastcanon._kernels.matrix.fast_modal import HIDDEN
-from fastcanon._kernels.matrix.modes import PIVOT_SHARE
-from fastcanon._methods.matrices import adjoint
+from fastcanon._kernels.matrix.modes import HIDDEN, PIVOT_SHARE
+from fastcanon._methods.matrices.stacks import adjoint, identities, largest
 from fastcanon._models.batch import Array
 
-_CLEAR_MARGIN = 100.0  # a singular value that is kept, but within this of the tolerance, leaves the structure open
+_CLEAR_MARGIN = 100.0  # a singular value that is kept, but within this of the noise, leaves the structure open
 
 
-class Chain(NamedTuple):
-    """A Jordan block of B's length, with its rows of B and columns of C."""
+class Staircase(NamedTuple):
+    """Some nilpotent `items` of a stack: in the orthonormal `basis` they are the strictly block triangular N."""
 
-    pole: complex
-    B: Array
-    C: Array
-    decided: bool
-
-
-def _nilpotent_basis(N: Array, noise: float) -> tuple[list[Array], bool] | None:
-    """The chains of a nilpotent matrix, longest first, and whether its ranks were clear; None if it is not one."""
-    k, starts, decided = len(N), [0], True
-    V, N = np.eye(k, dtype=complex), N.copy()
-    while (done := starts[-1]) < k:
-        _, values, rows = np.linalg.svd(N[done:, done:])
-        nullity = min(int((values <= noise).sum()), done - starts[-2] if done else k)
-        if not nullity:
-            return None
-        decided &= not (values[: len(values) - nullity] <= _CLEAR_MARGIN * noise).any()
-        turn = adjoint(rows[::-1])
-        N[:, done:], V[:, done:] = N[:, done:] @ turn, V[:, done:] @ turn
-        N[done:] = adjoint(turn) @ N[done:]
-        N[done:, done : done + nullity] = 0
-        starts.append(done + nullity)
-    chains: list[list[Array]] = []
-    for first, stop in zip(starts[-2::-1], starts[:0:-1], strict=True):
-        for chain in chains:
-            chain.append(N @ chain[-1])
-        taken = np.array([chain[-1][first:stop] for chain in chains]).reshape(len(chains), stop - first)
-        for head in np.linalg.qr(taken.T, mode="complete")[0].T[len(chains) :]:
-            chains.append([np.concatenate([np.zeros(first), head, np.zeros(k - stop)])])
-    return [V @ np.array(chain[::-1]).T for chain in chains], decided
+    items: Array
+    N: Array
+    basis: Array
+    levels: tuple[int, ...]  # the sizes of N's diagonal blocks
+    decided: Array
 
 
-def _invariant_bases(T: Array, Z: Array, members: list[int]) -> tuple[Array, Array, Array]:
-    """The triangular block of some eigenvalues, and its right and left bases."""
-    k = len(members)
-    T, Z, *_ = linalg.lapack.ztrsen(np.isin(np.arange(len(T)), members), T, Z, job="N")
-    left = adjoint(Z[:, :k])
-    if k < len(T):
-        R, scale, _ = linalg.lapack.ztrsyl(T[:k, :k], T[k:, k:], T[:k, k:], isgn=-1)
-        left = left + (R / scale) @ adjoint(Z[:, k:])
-    return T[:k, :k], Z[:, :k], left
+class Ports(NamedTuple):
+    """How many of B's columns and C's rows are true, and which of them the normal form scales."""
+
+    inputs: int
+    outputs: int
+    in_c: bool
 
 
-def _normalised(B: Array, C: Array, inputs: int, noise: float) -> tuple[Array, Array]:
-    """Of the bases that keep a Jordan block, the one in which an input is the last unit vector."""
-    last = np.abs(B[-1, :inputs])
-    if not last.max() > noise:
-        return B, C
-    pivot = int(np.argmax(last >= PIVOT_SHARE * last.max()))
-    commuting = np.triu(linalg.toeplitz(B[::-1, pivot], B[::-1, pivot]))
-    B = linalg.solve_triangular(commuting, B, check_finite=False)
-    B[:, pivot] = np.eye(len(B))[-1]
-    return B, C @ commuting
-
-
-def _clusters(A: Array, tol: float) -> Iterator[tuple[complex, Array, list[Array], Array, bool]]:
-    """Each eigenvalue with its right basis, chains, left basis and verdict. Of a real A, only one of each pair."""
-    real = not np.iscomplexobj(A)
-    if real:
-        T, Z = linalg.schur(A, check_finite=False)
-        paired = np.flatnonzero(np.diag(T, -1))
-        T, Z = linalg.rsf2csf(T, Z, check_finite=False)
-        values = np.diag(T).real.astype(complex)
-        values[paired] = np.diag(T)[paired]
-        values[paired + 1] = values[paired].conj()
-    else:
-        T, Z = linalg.schur(A, "complex", check_finite=False)
-        values = np.diag(T)
-    gaps = np.abs(values[:, None] - values)[np.triu_indices(len(A), 1)]
-    pending = [hierarchy.to_tree(hierarchy.linkage(gaps, "single")) if len(A) > 1 else hierarchy.ClusterNode(0)]
-    size = np.abs(A).sum(axis=1).max()
+def staircases(N: Array, noise: Array) -> Iterator[Staircase]:
+    """Kublanovskaya's reduction of those matrices that are nilpotent within their `noise`."""
+    count, k, _ = N.shape
+    pending = [Staircase(np.arange(count), N.copy(), identities(count, k, N.dtype), (), np.ones(count, bool))]
     while pending:
-        members = (node := pending.pop()).pre_order()
-        own = values[members]
-        if real and (own.imag < 0).all():
-            continue
-        mean = own[0] + (own - own[0]).mean()
-        straddles = real and not (own.imag > 0).all()
-        closed = not straddles or np.array_equal(np.sort_complex(own), np.sort_complex(own.conj()))
-        # Rounding scatters a repeated eigenvalue, but hardly changes this moment.
-        if node.is_leaf() or (closed and abs((((own - mean) / (size or 1)) ** 2).sum()) <= 1e4 * tol):
-            mean = complex(mean.real) if straddles else mean
-            block, right, left = _invariant_bases(T, Z, members)
-            terms = np.abs(left) @ np.abs(A) @ np.abs(right)
-            noise = np.inf if node.is_leaf() else tol * min(terms.max(), 1e3 * size)
-            if (found := _nilpotent_basis(block - mean * np.eye(len(own)), noise)) is not None:
-                yield mean, right, found[0], left, found[1]
-                continue
-        pending += [node.left, node.right]
+        items, N, basis, levels, decided = pending.pop()
+        done, floor = sum(levels), noise[items, None]
+        _, values, right = np.linalg.svd(N[:, done:, done:])
+        turn = adjoint(right[:, ::-1])
+        N[:, :, done:] = N[:, :, done:] @ turn
+        N[:, done:] = adjoint(turn) @ N[:, done:]
+        basis[:, :, done:] = basis[:, :, done:] @ turn
+        nullities = np.minimum((values <= floor).sum(axis=1), levels[-1] if levels else k)
+        for nullity in map(int, np.unique(nullities[nullities > 0])):
+            own = nullities == nullity
+            clear = (values[:, : k - done - nullity] > _CLEAR_MARGIN * floor).all(axis=1)
+            step = Staircase(items[own], N[own], basis[own], (*levels, nullity), (decided & clear)[own])
+            step.N[:, done:, done : done + nullity] = 0
+            if done + nullity == k:
+                yield step
+            else:
+                pending.append(step)
 
 
-def jordan_chains(A: Array, B: Array, C: Array, inputs: int, in_c: bool, tol: float) -> list[Chain]:
-    """All Jordan blocks of a balanced A, in no order."""
-    real, chains = not np.iscomplexobj(A), []
-    for pole, right, bases, left, decided in _clusters(A, tol):
-        rows = np.split(np.linalg.solve(np.hstack(bases), left), np.cumsum([b.shape[1] for b in bases])[:-1])
-        for basis, Y in zip(bases, rows, strict=True):
-            X = right @ basis
-            b, c = np.hstack([Y @ B[:, :inputs], Y @ B[:, inputs:]]), C @ X
-            if in_c:
-                b, c = _normalised(b, c, inputs, HIDDEN * np.abs(Y[-1]).max() * np.abs(B[:, :inputs]).max())
-            else:  # the dual, with the states reversed
-                c, b = _normalised(c.T[::-1], b[::-1].T, len(C), HIDDEN * np.abs(X[:, 0]).max() * np.abs(C).max())
-                b, c = b.T[::-1], c[::-1].T
-            if real and pole.imag:
-                chains.append(Chain(pole.conjugate(), b.conj(), c.conj(), decided))
-            elif real and len(bases) == 1 and all(np.abs(x.imag).max() <= 1e-9 * np.abs(x).max() for x in (b, c)):
-                b, c = b.real, c.real
-            chains.append(Chain(pole, b, c, decided))
-    return chains
+def chain_basis(N: Array, levels: tuple[int, ...]) -> tuple[Array, list[slice]]:
+    """The Jordan basis of staircase forms, longest chain first, and the states of each chain."""
+    count, k, _ = N.shape
+    chains: list[list[Array]] = []
+    stop = k
+    for size in levels[::-1]:
+        level, taken = slice(stop - size, stop), np.zeros((count, size, len(chains)), N.dtype)
+        for index, chain in enumerate(chains):
+            chain.append(N @ chain[-1])
+            taken[:, :, index] = chain[-1][:, level, 0]
+        complement = np.linalg.qr(taken, mode="complete")[0] if chains else identities(count, size)
+        for index in range(len(chains), size):
+            chains.append([np.zeros((count, k, 1), N.dtype)])
+            chains[-1][0][:, level, 0] = complement[:, :, index]
+        stop -= size
+    columns = [vector for chain in chains for vector in chain[::-1]]
+    if len(columns) != k:  # a level that is wider than the one before it
+        return np.full_like(N, np.nan), [slice(0, k)]
+    stops = np.cumsum([len(chain) for chain in chains], dtype=int)
+    return np.concatenate([N[:, :, :0], *columns], axis=2), [
+        slice(stop - len(chain), stop) for chain, stop in zip(chains, stops, strict=True)
+    ]
+
+
+def normalised(B: Array, C: Array, ports: Ports, sizes: Array) -> tuple[Array, Array]:
+    """Of the bases that keep a Jordan block, the one in which an input is the last unit vector, or an output the first.
+
+    `sizes` is the largest entry of each model's own B or C. A chain that is hidden against it stays as it is.
+    """
+    if not ports.in_c:  # the dual, with the states reversed
+        dual = normalised(
+            C.swapaxes(1, 2)[:, ::-1], B[:, ::-1].swapaxes(1, 2), Ports(ports.outputs, ports.inputs, True), sizes
+        )
+        return dual[1].swapaxes(1, 2)[:, ::-1], dual[0][:, ::-1].swapaxes(1, 2)
+    count, k, _ = B.shape
+    last, powers = np.abs(B[:, -1, : ports.inputs]), np.arange(k)
+    strongest = largest(last, -1)
+    visible = strongest > HIDDEN * sizes[:, None] * largest(B[:, -1, ports.inputs :], -1)
+    pivot = (last >= PIVOT_SHARE * strongest).argmax(axis=1)
+    series = np.where(visible, B[np.arange(count), ::-1, pivot], powers == 0)
+    commuting = np.triu(series[:, np.abs(powers - powers[:, None])])
+    B = B.copy()
+    for state in powers[::-1]:
+        B[:, state] = (B[:, state] - (commuting[:, None, state, state + 1 :] @ B[:, state + 1 :])[:, 0]) / series[:, :1]
+    scaled = np.flatnonzero(visible[:, 0])
+    B[scaled, :, pivot[scaled]] = powers == k - 1
+    return B, np.ascontiguousarray(C) @ commuting

@@ -1,0 +1,157 @@
+"""One Jordan chain at s = 0 or z = 1 in each system of a tile: a rigid-body mode, or integrators in series.
+
+Elimination with complete pivoting gives the null vectors x and y of M = A - centre, and an inverse G
+on the rest. The chains are x, G x, ... and y, G'y, ...; they go on while y'x, y'G x, ... vanish within
+what rounding each entry of A does to them. With x(s) and y(s) the power series of the chains, the
+poles at the centre are those of x(s) y(s)' / (s^length g(s)), where g lists the products that follow.
+A lane with more than one null vector, or with a chain that is too long, gets a length of 0.
+"""
+
+import math
+from typing import NamedTuple
+
+from fastcanon._kernels.arithmetic import minimum, sqrt, where
+from fastcanon._kernels.codes import FEW_ROUNDINGS
+from fastcanon._kernels.matrix.schur_tile import Shape
+from fastcanon._simd.jit import kernel
+from fastcanon._simd.lanes import Lanes
+from fastcanon._simd.tiles import Tile, bits, lane_max, splat
+
+LONGEST_CHAIN = 4
+_CLEAR_PIVOT = 1e-9  # of the norm: below it, a pivot may be rounding
+
+
+class ChainSpace(NamedTuple):
+    """Scratch for `find_chain`. The last three hold LONGEST_CHAIN + 1 vectors of n entries."""
+
+    table: Tile  # 2n by 2n
+    row: Tile  # 2n
+    column: Tile  # 2n
+    used: Tile  # 2n: infinite for the rows, then the columns, that have had a pivot
+    right: Tile
+    left: Tile
+    pushed: Tile  # |A| |right|
+
+
+class Series(NamedTuple):
+    """The coefficients of x(s) and y(s) / g(s), by rising powers."""
+
+    driven: Tile  # y(s)' B / g(s): as many entries for each power as B has columns
+    seen: Tile  # C x(s): as many as C has rows
+    left: Tile  # bounds on the lengths of the vectors
+    right: Tile
+
+
+@kernel
+def _eliminate(M: Tile, shape: Shape, centre: Lanes, extent: int, space: ChainSpace) -> tuple[Lanes, Lanes]:
+    """Take n - 1 pivots from the first `extent` rows and columns of [M - centre, I; I, 0].
+
+    Returns the last pivot and the least of the others. The last row then ends in y, the last column
+    in x, and the corner is -G.
+    """
+    n, _, width = shape
+    table, row, column, used = space.table, space.row, space.column, space.used
+    for i in range(extent):
+        used[i] = used[i % n + n] = 0.0
+        for j in range(extent):
+            table[i * extent + j] = M[i * width + j] if max(i, j) < n else splat(1.0 * (abs(i - j) == n))
+    for i in range(n):
+        table[i * extent + i] -= centre
+    least = size = splat(math.inf)
+    for step in range(n):
+        least, size, pivot = minimum(least, size), splat(-1.0), splat(0.0)
+        down = across = splat(0.0)
+        for i in range(n):
+            for j in range(n):
+                entry = table[i * extent + j]
+                score = abs(entry) - (used[i] + used[n + j])
+                size, pivot, down, across = where(score > size, (score, entry, i, j), (size, pivot, down, across))
+        for j in range(extent):
+            in_row = in_column = splat(0.0)
+            for i in range(n):
+                in_row = where(down == i, table[i * extent + j], in_row)
+                in_column = where(across == i, table[j * extent + i], in_column)
+            row[j], column[j] = in_row, in_column
+        for i in range(n):
+            used[i], used[n + i] = where(down == i, math.inf, used[i]), where(across == i, math.inf, used[n + i])
+        for i in range(extent if step < n - 1 else 0):
+            multiple = column[i] / pivot
+            for j in range(extent):
+                table[i * extent + j] -= multiple * row[j]
+    return size, least
+
+
+@kernel
+def _dot(a: Tile, start: int, stride: int, b: Tile, first: int, n: int) -> tuple[Lanes, Lanes]:
+    """An inner product, and the sum of its terms' sizes."""
+    total = terms = splat(0.0)
+    for i in range(n):
+        term = a[start + i * stride] * b[first + i]
+        total, terms = total + term, terms + abs(term)
+    return total, terms
+
+
+@kernel
+def find_chain(M: Tile, shape: Shape, shift: Lanes, centre: Lanes, size: Lanes, space: ChainSpace) -> Lanes:
+    """The length of each lane's chain at `centre`. M is A - shift, and `size` the norm of A."""
+    n, _, width = shape
+    right, left, pushed, length = space.right, space.left, space.pushed, splat(0.0)
+    for extent in (n, 2 * n):  # the borders are worth their cost only if some lane is singular
+        last, least = _eliminate(M, shape, centre, extent, space)
+        growing = (last <= _CLEAR_PIVOT * size) & (least > _CLEAR_PIVOT * size)
+        if not bits(growing):
+            return length
+    corner = 2 * n * n + n
+    for k in range(LONGEST_CHAIN + 1):
+        at = k * n
+        for i in range(n):
+            right[at + i] = -_dot(space.table, corner + 2 * n * i, 1, right, at - n, n)[0] if k else space.column[n + i]
+            left[at + i] = -_dot(space.table, corner + i, 2 * n, left, at - n, n)[0] if k else space.row[n + i]
+        value, reach = _dot(left, 0, 1, right, at - n, n if k else 0)
+        for i in range(n):
+            product, terms = _dot(M, i * width, 1, right, at, n)
+            pushed[at + i] = terms + abs(shift * right[at + i])
+            if not k:
+                value += left[i] * (product - centre * right[i])
+        for power in range(k + 1):
+            reach += _dot(left, power * n, 1, pushed, at - power * n, n)[1]
+        growing &= abs(value) <= FEW_ROUNDINGS * reach
+        if not bits(growing):
+            break
+        length += where(growing, 1.0, 0.0)
+    return where(growing, 0.0, length)
+
+
+@kernel
+def _unless_rounding(product: tuple[Lanes, Lanes]) -> Lanes:
+    total, terms = product
+    return where(abs(total) > 2 * FEW_ROUNDINGS * terms, total, 0.0)
+
+
+@kernel
+def expand_chain(M: Tile, shape: Shape, length: Lanes, space: ChainSpace, series: Series) -> None:
+    """Fill the series of each lane's chain, with zeros from its length on."""
+    n, rows, width = shape
+    outputs, inputs = rows - n, width - n
+    right, left, last, g = space.right, space.left, space.row, space.pushed
+    longest = int(lane_max(length))
+    for k in range(longest):
+        for i in range(n):
+            last[i] = where(length == k + 1, right[k * n + i], last[i])
+    for k in range(longest):
+        at, inside = k * n, length > k
+        g[k] = _dot(left, at, 1, last, 0, n)[0]
+        for i in range(outputs):
+            series.seen[k * outputs + i] = where(
+                inside, _unless_rounding(_dot(M, (n + i) * width, 1, right, at, n)), 0.0
+            )
+        for j in range(inputs):
+            driven = _unless_rounding(_dot(M, n + j, width, left, at, n))
+            for power in range(k):
+                driven -= g[k - power] * series.driven[power * inputs + j]
+            series.driven[k * inputs + j] = where(inside, driven / g[0], 0.0)
+        reach = sqrt(_dot(left, at, 1, left, at, n)[0])
+        for power in range(k):
+            reach += abs(g[k - power]) * series.left[power]
+        series.left[k] = where(inside, reach / abs(g[0]), 0.0)
+        series.right[k] = where(inside, sqrt(_dot(right, at, 1, right, at, n)[0]), 0.0)

@@ -1,0 +1,147 @@
+"""What the rounding of a Schur form can have done to the modes of a tile of systems."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastcanon._kernels.arithmetic import maximum, minimum, norm, sqrt, taxicab, where
+from fastcanon._kernels.codes import EPS, MARGIN
+from fastcanon._kernels.matrix.chain_tile import Series
+from fastcanon._kernels.matrix.schur_tile import Shape
+from fastcanon._simd.jit import Array, kernel
+from fastcanon._simd.lanes import LANES, ComplexLanes, Lanes, Mask
+from fastcanon._simd.tiles import Tile, gather, lane_max, load, splat
+
+BACKWARD_ERROR = 8 * EPS  # of the norm; several times what the reflections leave in any one direction
+_CLEAR_GAIN = 1e6  # a gain of this many times its error bound is right to as many digits as a user is promised
+
+
+class Facts(NamedTuple):
+    """An entry for each mode. Its eigenvectors have an inner product of 1."""
+
+    pole: Tile  # complex
+    right: Tile  # the lengths of the eigenvectors
+    left: Tile
+    gap: Tile  # to the nearest other pole
+
+
+@kernel
+def length_of(M: Tile, origin: int, rows: int, columns: int, width: int) -> Lanes:
+    """The Frobenius norm of a block."""
+    total = splat(0.0)
+    for i in range(rows):
+        for j in range(origin + i * width, origin + i * width + columns):
+            total += M[j] * M[j]
+    return sqrt(total)
+
+
+@kernel
+def clear_gains(
+    modes: Tile, facts: Facts, shape: Shape, series: Series, length: Lanes, centre: Lanes, frequency: Lanes,
+    noise: Lanes, channel_sizes: Tile, D: Array, rows: Array,
+) -> Mask:  # fmt: skip
+    """Where every channel's leading term at the centre stands clear of `noise` times the sizes of its c and b.
+
+    That term is the DC gain, or the highest power that the chain shows. Where it does not, the channel
+    may have a zero at the centre, or hide an integrator, and that must be decided entry by entry.
+    """
+    n, height, width = shape
+    outputs, columns = height - n, width - n
+    inputs, longest = D.shape[1] // max(outputs, 1), int(lane_max(length))
+    clear, highest = splat(True), splat(1.0)
+    for k in range(longest):
+        highest = where(length > k, highest / frequency, highest)
+    for i in range(outputs):
+        for j in range(inputs):
+            leading, power = splat(0.0), highest
+            for k in range(longest):
+                coefficient = splat(0.0)
+                for a in range(k + 1):
+                    coefficient += series.seen[a * outputs + i] * series.driven[(k - a) * columns + j]
+                leading = where((leading == 0.0) & (length > k), coefficient * power, leading)
+                power *= frequency
+            gain = gather(D, rows, i * inputs + j)
+            for k in range(n):
+                term = modes[(n + i) * width + k] * modes[k * width + n + j] / (centre - facts.pole[k])
+                gain += where(facts.right[k] > 0.0, term.real, 0.0)
+            floor = _CLEAR_GAIN * noise * channel_sizes[i] * channel_sizes[outputs + j]
+            clear &= abs(where(leading == 0.0, gain, leading)) >= floor
+    return clear
+
+
+@kernel
+def _modal_states(A: Array, b: Array, s: ComplexLanes, states: Tile) -> None:
+    """(sI - A)^-1 b, for an A of rotations and real chains."""
+    k = len(A) - 1
+    while k >= 0:
+        offset = s - A[k, k]
+        if k and A[k, k - 1] != 0:
+            turn = A[k - 1, k]
+            inverse = 1.0 / (offset * offset + turn * turn)
+            states[k - 1] = (offset * b[k - 1] + turn * b[k]) * inverse
+            states[k] = (offset * b[k] - turn * b[k - 1]) * inverse
+            k -= 2
+        else:
+            chained = states[k + 1] if k + 1 < len(A) and A[k, k + 1] != 0 else splat(0j)
+            states[k] = (chained + b[k]) / offset
+            k -= 1
+
+
+@kernel
+def _substitute(T: Tile, lane: int, width: int, n: int, port: int, right: bool, inverses: Tile, x: Tile) -> Lanes:
+    """x = (sI - T)^-1 b for column `port` of one lane's system or, if not `right`, c (sI - T)^-1 for that row.
+
+    `inverses` holds the diagonal of the inverse. Returns the squared length of x.
+    """
+    line, along = (width, 1) if right else (1, width)
+    square = splat(0.0)
+    for step in range(n):
+        i = n - 1 - step if right else step
+        total = splat(T[i * line + port * along, lane])
+        for earlier in range(step):
+            j = n - 1 - earlier if right else earlier
+            total += x[j] * T[i * line + j * along, lane]
+        x[i] = total * inverses[i]
+        square += norm(x[i])
+    return square
+
+
+@kernel
+def response_error(
+    T: Tile, lane: int, shape: Shape, shift: float, sizes: tuple[float, float, float], form: tuple[Array, ...],
+    probes: Array, scratch: tuple[Tile, Tile, Tile],
+) -> tuple[float, float]:  # fmt: skip
+    """The response error of one lane's modal `form`, and how many times its terms exceed its peak.
+
+    Its distance from the triangular system T is measured. What lies between that and the input is
+    bounded, to first order in the backward errors of A, B and C, whose norms are the `sizes`.
+    """
+    n, rows, width = shape
+    A, B, C, D = form
+    size_a, size_b, size_c = sizes
+    inverses, x, states = scratch
+    peak, error, terms = splat(0.0), splat(0.0), splat(0.0)
+    for first in range(0, probes.size, LANES):
+        s, seen, driven, miss = load(probes, first), splat(0.0), splat(0.0), splat(0.0)
+        for k in range(n):
+            inverses[k] = 1.0 / (s - shift - T[k * width + k, lane])
+        for i in range(n, rows):
+            seen = maximum(seen, _substitute(T, lane, width, n, i, False, inverses, x))
+        for j in range(D.shape[1]):
+            driven = maximum(driven, _substitute(T, lane, width, n, n + j, True, inverses, x))
+            _modal_states(A, B[:, j], s, states)
+            for i in range(D.shape[0]):
+                wanted, found, size = splat(0j), splat(0j), splat(0.0)
+                for k in range(n):
+                    wanted += x[k] * T[(n + i) * width + k, lane]
+                    found += states[k] * C[i, k]
+                    size += taxicab(states[k]) * abs(C[i, k])
+                miss, terms = miss + norm(found - wanted), maximum(terms, size)
+                peak = maximum(peak, norm(wanted + D[i, j]))
+        seen, driven = sqrt(seen), sqrt(driven)
+        here = MARGIN * sqrt(miss) + BACKWARD_ERROR * (seen * (size_a * driven + size_b) + size_c * driven)
+        error = maximum(error, minimum(here, np.inf))  # NaN counts as infinite
+    largest, highest = lane_max(error) + EPS * lane_max(terms), sqrt(lane_max(peak))
+    if not 0 < highest < np.inf:
+        return 0.0 if largest == 0 else np.nan, 0.0
+    return largest / highest, lane_max(terms) / highest

@@ -1,0 +1,25 @@
+"""Small steps on the states of block diagonal forms."""
+
+from fastcanon._kernels.rational.ordering import rank_poles
+from fastcanon._simd.jit import Array, entry
+
+
+@entry
+def rank_rows(poles: Array, ranking: Array) -> None:
+    """The indices that sort each row. Equal poles keep their order."""
+    for row in range(len(poles)):
+        rank_poles(poles[row], ranking[row])
+
+
+@entry
+def turn_rotations(first: Array, in_c: bool, B: Array, C: Array) -> None:
+    """Split, in place, the rotations that begin at the states `first` into two complex modes, the lower one first."""
+    into_b, into_c = (1.0 + 0j, 0.5 + 0j) if in_c else (-0.5j, 1j)  # whichever is normalised stays so
+    for row in range(len(first)):
+        for k in range(first.shape[1]):
+            for j in range(B.shape[2] if first[row, k] else 0):
+                b = complex(B[row, k + 1, j].real, B[row, k, j].real) * into_b
+                B[row, k, j], B[row, k + 1, j] = b.conjugate() + 0j, b + 0j
+            for i in range(C.shape[1] if first[row, k] else 0):
+                c = complex(C[row, i, k + 1].real, -C[row, i, k].real) * into_c
+                C[row, i, k], C[row, i, k + 1] = c.conjugate() + 0j, c + 0j

@@ -1,0 +1,163 @@
+"""Block diagonal forms of real or complex matrices, their refinement, and the poles that they hold.
+
+A Schur form leaves in every pole the rounding of the largest. The change to its basis can still be
+made without loss, from residuals in twice the precision. That gives a nearly block diagonal matrix
+whose entries are all right to their own size, and Newton steps finish the work on it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastcanon._kernels.codes import EPS, FEW_ROUNDINGS
+from fastcanon._kernels.matrix.block_diagonal import block_diagonalise
+from fastcanon._methods.matrices.stacks import (
+    groups_by_size,
+    inverse,
+    largest,
+    precise_residual,
+    precise_sum,
+    put,
+    select,
+    submatrices,
+)
+from fastcanon._models.batch import Array
+
+_LEAST_PASSES, _MOST_PASSES = 2, 7  # the second makes the smallest residues right; each squares the coupling
+_DECOUPLED = 1e-14  # of the poles that an entry couples
+_NEARLY_DECOUPLED = 1e-6  # from here on, the next basis is so near the identity that no precision is lost
+_WELL_CONDITIONED = 1e5  # a better basis needs no refinement of a solution that is itself a correction
+_SOLVING_STEPS = 3
+_ACCURACY = 1e-8  # of a pole's own size: a hundredth of what a user is promised
+_LONGEST_MOVE = 1e-6  # of its distance from the centre: no pole goes further to reach the boundary
+_ARITHMETIC = 0.25  # of what rounding the input does to a pole: a bound on what working precision does
+
+
+class Split(NamedTuple):
+    """A system in the coordinates x = V z and z = W x, where its A is nearly the block diagonal T."""
+
+    A: Array
+    B: Array
+    C: Array
+    V: Array
+    W: Array
+    T: Array
+    labels: Array  # of each state, the first state of its block
+    converged: Array
+
+
+class Poles(NamedTuple):
+    values: Array  # those of a block lie at its states
+    radius: Array  # how far rounding the input can move each
+    reach: Array  # and how far across the stability boundary
+    settled: Array  # whether each is right without refinement
+
+
+def _schur_blocks(A: Array, centre: float, max_cond: float, near: Split | None = None) -> tuple[Array, ...]:
+    """U, T, the labels and whether LAPACK converged."""
+    finite = np.isfinite(A).all(axis=(1, 2))
+    A = np.ascontiguousarray(np.where(finite[:, None, None], A, 0))
+    U, T, labels = np.zeros_like(A), np.zeros_like(A), np.zeros(A.shape[:2], np.int64)
+    if near is not None:
+        T[...], labels[...] = near.T, near.labels
+    if A.size:
+        block_diagonalise(A, near is not None, centre, float(max_cond), T, labels, U, finite)
+    return U, T, labels, finite
+
+
+def split(A: Array, B: Array, C: Array, centre: float, max_cond: float) -> Split:
+    """Of balanced systems, in working precision."""
+    V, T, labels, converged = _schur_blocks(A, centre, max_cond)
+    W = inverse(V)
+    return Split(T + W @ (A @ V - V @ T), W @ B, C @ V, V, W, T, labels, converged)
+
+
+def _solve(U: Array, W: Array, wanted: Array) -> Array:
+    """The solution of U Y = wanted, to its last digit, given a rough inverse W."""
+    Y = W @ wanted
+    for _ in range(_SOLVING_STEPS):
+        Y += W @ precise_residual(U, Y, wanted)
+    return Y
+
+
+def _changed(A: Array, B: Array, C: Array, U: Array, T: Array, precise: Array) -> tuple[Array, ...]:
+    """A, B and C in the basis U, where A U is nearly U T, and the inverse of U."""
+    W, residual = inverse(U), A @ U - U @ T
+    residual[precise] = precise_sum((A[precise], U[precise]), (-U[precise], T[precise]))
+    coupling = W @ residual
+    if (poor := precise & ((largest(U) * largest(W))[:, 0, 0] > _WELL_CONDITIONED)).any():
+        coupling[poor] = _solve(U[poor], W[poor], residual[poor])
+    return T + coupling, _solve(U, W, B), precise_sum((C, U)), W
+
+
+def _coupling(form: Split) -> Array:
+    sizes = np.maximum(largest(form.T, -1), largest(form.T, -2))
+    sizes = np.maximum(sizes, EPS * np.abs(form.A))  # poles of exactly 0 have no size to go by
+    return np.where(form.A == form.T, 0, np.abs(form.A - form.T) / sizes).max(axis=(1, 2), initial=0)
+
+
+def refined(A: Array, B: Array, C: Array, first: Split, centre: float, max_cond: float) -> Split:
+    """The `first` split of these systems, made right to the size of each pole and residue."""
+    *system, W = _changed(A, B, C, first.V, first.T, np.ones(len(A), bool))
+    form = Split(*system, first.V.copy(), W, first.T.copy(), first.labels.copy(), first.converged.copy())
+    for done in range(_MOST_PASSES):
+        coupling = _coupling(form)
+        if not len(rows := np.flatnonzero(form.converged & ((coupling > _DECOUPLED) | (done < _LEAST_PASSES)))):
+            break
+        part = select(form, rows)
+        U, T, labels, converged = _schur_blocks(part.A, centre, max_cond, part)
+        precise = (coupling[rows] > _NEARLY_DECOUPLED) | ~is_simple(part.T, part.labels).all(axis=1)
+        *system, W = _changed(part.A, part.B, part.C, U, T, precise)
+        put(form, rows, Split(*system, part.V @ U, W @ part.W, T, labels, converged))
+    return form
+
+
+def is_simple(T: Array, labels: Array) -> Array:
+    """Which states are in a block of one pole, or of one pair of a real matrix."""
+    sizes = (labels[:, :, None] == labels[:, None, :]).sum(axis=2)
+    paired = np.zeros(labels.shape, bool)
+    paired[:, 1:] = np.diagonal(T, -1, 1, 2) != 0
+    paired[:, :-1] |= paired[:, 1:]
+    return sizes == 1 + paired
+
+
+def poles_in(form: Split, noise: Array, centre: float) -> Poles:
+    """The poles of a split, for matrices whose entries had this `noise`.
+
+    They come from the blocks of A, not of T, and so are Rayleigh quotients: their error is entry by
+    entry, and of second order in what couples the blocks.
+    """
+    A = np.where(np.isfinite(form.A), form.A, 0)
+    values = np.diagonal(A, 0, 1, 2).astype(complex)
+    right, left = form.V.swapaxes(1, 2).astype(complex), form.W.astype(complex)
+    for rows, states in groups_by_size(form.labels):
+        if states.shape[1] > 1:
+            values[rows, states], vectors = np.linalg.eig(submatrices(A, states, states, rows))
+            vectors = vectors.astype(complex)
+            right[rows, states] = vectors.swapaxes(1, 2) @ right[rows, states]
+            left[rows, states] = inverse(vectors) @ left[rows, states]
+    radius = reach = ((np.abs(left) @ noise) * np.abs(right)).sum(axis=2)
+    if not np.iscomplexobj(A) and A.size:  # a real change of a stiffness moves a mode along the boundary
+        phase = np.take_along_axis(right, np.abs(right).argmax(axis=2, keepdims=True), axis=2)
+        phase = phase / np.abs(phase)
+        outward = np.exp(-1j * centre * np.angle(values))[..., None]
+        right, left = right * phase.conj(), left * (phase * outward)
+        reach = sum(((np.abs(part(left)) @ noise) * np.abs(part(right))).sum(axis=2) for part in (np.real, np.imag))
+    wanted = _ACCURACY * np.minimum(np.abs(values - centre), np.abs(values))
+    between = np.abs(A) * (form.labels[:, :, None] != form.labels[:, None, :])
+    decoupled = (between * between.swapaxes(1, 2) <= wanted[:, :, None] * wanted[:, None, :]).all(axis=2)
+    settled = decoupled & (_ARITHMETIC * radius <= wanted)
+    return Poles(values, np.nan_to_num(radius), np.nan_to_num(reach), settled)
+
+
+def on_boundary(poles: Poles, centre: float, precise: bool | Array) -> Array:
+    """The values, with those that rounding could put on the stability boundary exactly there.
+
+    Poles from a `precise` split have no error beyond their own last digits.
+    """
+    values, moduli = poles.values, np.abs(poles.values)
+    reach = poles.reach + np.where(precise, 0, _ARITHMETIC * poles.radius)
+    reach = np.minimum(reach, _LONGEST_MOVE * np.abs(values - centre)) + FEW_ROUNDINGS * moduli
+    if centre:
+        return np.where(np.abs(moduli - 1) <= reach, values / np.where(moduli, moduli, 1), values)
+    return np.where(np.abs(values.real) <= reach, 1j * values.imag + 0.0, values)

@@ -1,0 +1,86 @@
+"""The poles at s = 0 or z = 1: decided on the input, entry by entry, and split off exactly.
+
+Kublanovskaya's staircase, with eliminations in place of rotations, since they keep zeros and scales.
+Each level takes the null space of what is left. Beside every entry goes its noise: how far rounding
+the input can move it, to first order. Rows that find the same ranks go on as one stack.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from fastcanon._kernels.codes import FEW_ROUNDINGS
+from fastcanon._kernels.matrix.rank import find_rank
+from fastcanon._methods.matrices.stacks import entrywise_inverse, identities, precise_sum, submatrices
+from fastcanon._models.batch import Array
+
+_MOST_TERMS = 8  # the errors of longer sums mostly cancel
+
+
+class Deflated(NamedTuple):
+    """System matrices [A B; C D] whose A is [centre + N, *; 0, regular], with N strictly block triangular."""
+
+    rows: Array
+    system: Array
+    noise: Array
+    levels: tuple[int, ...]  # the sizes of those blocks: how many chains reach each length
+
+
+def tolerance_of(A: Array) -> Array:
+    """The share of itself by which each entry may be off, (rows, 1, 1).
+
+    In dense coordinates an entry is a rounded sum, of about as many terms as a row has entries.
+    """
+    terms = np.count_nonzero(A, axis=(1, 2), keepdims=True) / max(A.shape[1], 1)
+    return FEW_ROUNDINGS * np.clip(terms, 1, _MOST_TERMS)
+
+
+def deflations(system: Array, n: int, tolerance: Array, centre: float) -> Iterator[Deflated]:
+    """Split the poles at the centre off system matrices whose first n rows and columns are a balanced A."""
+    noise, diagonal = tolerance * np.abs(system), np.arange(n)
+    # Subtracting the centre from a smaller entry rounds it.
+    noise[:, diagonal, diagonal] = np.maximum(noise, tolerance * centre * (system != 0))[:, diagonal, diagonal]
+    pending = [Deflated(np.arange(len(system)), system, noise, ())]
+    while pending:
+        stack = pending.pop()
+        rest = slice(sum(stack.levels), n)
+        size = n - rest.start
+        M = stack.system[:, rest, rest] - centre * np.eye(size)
+        rank, (down, across) = np.empty(len(M), np.int64), np.empty((2, len(M), size), np.int64)
+        find_rank(np.ascontiguousarray(M), np.ascontiguousarray(stack.noise[:, rest, rest]), rank, down, across)
+        for kept in np.unique(rank):
+            own = rank == kept
+            part = Deflated(stack.rows[own], stack.system[own], stack.noise[own], stack.levels)
+            if kept == size:
+                yield part
+            else:
+                equations, bound, free = (
+                    np.sort(i) for i in (down[own, :kept], across[own, :kept], across[own, kept:])
+                )
+                pending.append(_deflate(part, M[own], equations, bound, free, centre))
+
+
+def _deflate(stack: Deflated, M: Array, equations: Array, bound: Array, free: Array, centre: float) -> Deflated:
+    """One level: the `free` states become the null vectors, whose `bound` states follow from the `equations`."""
+    (count, nullity), done = free.shape, sum(stack.levels)
+    n, states = done + M.shape[1], np.hstack([free, bound])
+    block = submatrices(M, equations, states)
+    G = entrywise_inverse(block[:, :, nullity:])
+    vectors = np.concatenate([identities(count, nullity), -G @ block[:, :, :nullity]], axis=1)
+    X = vectors[:, nullity:]
+    X -= G @ precise_sum((block, vectors))
+    blur = np.abs(G) @ (submatrices(stack.noise, done + equations, done + states) @ np.abs(vectors))
+
+    order = np.tile(np.arange(max(stack.system.shape[1:])), (count, 1))
+    order[:, done:n] = done + states
+    down, across = (order[:, :length] for length in stack.system.shape[1:])
+    system, noise = submatrices(stack.system, down, across), submatrices(stack.noise, down, across)
+    level, rest, later = slice(done, done + nullity), slice(done + nullity, n), slice(done + nullity, None)
+    system[:, :, level] += system[:, :, rest] @ X
+    noise[:, :, level] += noise[:, :, rest] @ np.abs(X) + np.abs(system[:, :, rest]) @ blur
+    system[:, done:n, level] = centre * np.eye(n - done, nullity)
+    noise[:, done:n, level] = 0
+    system[:, rest, later] -= X @ system[:, level, later]
+    noise[:, rest, later] += np.abs(X) @ noise[:, level, later] + blur @ np.abs(system[:, level, later])
+    return Deflated(stack.rows, system, noise, (*stack.levels, nullity))

@@ -1,0 +1,200 @@
+"""Small steps on stacks of matrices that the state-space algorithms share."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from fastcanon._batching.parts import discrete_rows
+from fastcanon._kernels.matrix.balance import find_balance
+from fastcanon._kernels.matrix.product import precise_product
+from fastcanon._models.batch import Array
+from fastcanon._models.kinds import StateSpace
+
+Stacks = TypeVar("Stacks", bound=tuple[Any, ...])  # a named tuple of arrays with the same rows
+
+_MADE_BY_ROUNDING = 1e-6  # an entry that a step of refinement shrinks to this share of itself is zero
+
+
+def select(stacks: Stacks, rows: Array) -> Stacks:
+    return type(stacks)(*(array[rows] for array in stacks))
+
+
+def put(stacks: Stacks, rows: Array, part: Stacks) -> None:
+    for array, new in zip(stacks, part, strict=True):
+        array[rows] = new
+
+
+def adjoint(matrices: Array) -> Array:
+    return matrices.conj().swapaxes(-1, -2)
+
+
+def transposed(matrices: Array) -> Array:
+    return np.ascontiguousarray(matrices.swapaxes(-1, -2))
+
+
+def identities(count: int, n: int, dtype: np.dtype | type = float) -> Array:
+    return np.eye(n, dtype=dtype)[None].repeat(count, axis=0)
+
+
+def largest(matrices: Array, axis: int | tuple[int, ...] = (-2, -1)) -> Array:
+    return np.abs(matrices).max(axis=axis, initial=0.0, keepdims=True)
+
+
+def binade(sizes: Array) -> Array:
+    """Powers of two near `sizes`, and 1 for 0."""
+    return np.ldexp(1.0, np.frexp(sizes)[1])
+
+
+def solvable(matrices: Array) -> tuple[Array, Array]:
+    """Which matrices are regular to working precision once their rows and columns are scaled;
+    and the stack with the identity for the others, so that a stacked solve cannot fail."""
+    n = matrices.shape[-1]
+    finite = np.isfinite(matrices).all(axis=(1, 2), keepdims=True)
+    scaled = np.where(finite, matrices, 0)
+    scaled = scaled / binade(largest(scaled, -1))
+    values = np.linalg.svd(scaled / binade(largest(scaled, -2)), compute_uv=False)
+    regular = (values > 4 * n * np.finfo(float).eps * values[:, :1]).all(axis=1)
+    return regular, np.where(regular[:, None, None], matrices, np.eye(n))
+
+
+def inverse(matrices: Array) -> Array:
+    """NaN for the matrices that have none."""
+    try:
+        return np.linalg.inv(matrices)
+    except np.linalg.LinAlgError:
+        regular = (np.abs(np.linalg.slogdet(matrices)[0]) > 0)[:, None, None]
+        return np.where(regular, np.linalg.inv(np.where(regular, matrices, np.eye(matrices.shape[1]))), np.nan)
+
+
+def entrywise_inverse(matrices: Array) -> Array:
+    """The inverse after a Newton step, which makes its small entries right and its structural zeros exact."""
+    rough = inverse(matrices)
+    better = rough + rough @ (np.eye(matrices.shape[1]) - matrices @ rough)
+    return np.where((rough == 0) | (np.abs(better) < _MADE_BY_ROUNDING * np.abs(rough)), 0, better)
+
+
+def precise_sum(*products: tuple[Array, Array]) -> Array:
+    """The sum of the products of these pairs of stacks, in twice the precision and rounded once."""
+    dtype = np.result_type(*(factor for pair in products for factor in pair))
+    left = np.ascontiguousarray(np.concatenate([pair[0] for pair in products], axis=2), dtype)
+    right = np.ascontiguousarray(np.concatenate([pair[1] for pair in products], axis=1), dtype)
+    out = np.empty((*left.shape[:2], right.shape[2]), dtype)
+    precise_product(left, right, out)
+    return out
+
+
+def precise_residual(matrices: Array, solutions: Array, wanted: Array) -> Array:
+    """wanted - matrices @ solutions, in twice the precision."""
+    return precise_sum((-matrices, solutions), (identities(len(wanted), wanted.shape[1]), wanted))
+
+
+def submatrices(matrices: Array, down: Array, across: Array, rows: Array | None = None) -> Array:
+    """For each line of the index arrays, that part of its own matrix, or of the one in `rows`, (items, 1)."""
+    rows = np.arange(len(matrices))[:, None] if rows is None else rows
+    return matrices[rows[..., None], down[:, :, None], across[:, None, :]]
+
+
+def groups_by_size(labels: Array) -> Iterator[tuple[Array, Array]]:
+    """For each size k, the groups of k states that share a label: their rows, (items, 1), and states, (items, k)."""
+    count, n = labels.shape
+    keys = (labels + n * np.arange(count)[:, None]).ravel()
+    order = np.argsort(keys, kind="stable")
+    sizes = np.bincount(keys)[keys[order]]
+    for size in np.unique(sizes):
+        members = order[sizes == size].reshape(-1, size)
+        yield members[:, :1] // n, members % n
+
+
+def connected(links: Array) -> Array:
+    """Label each state with the first one that a path of symmetric `links`, (rows, n, n), leads to."""
+    count, n, _ = links.shape
+    labels = np.tile(np.arange(n), (count, 1))
+    while True:
+        lower = np.minimum(labels, np.where(links, labels[:, None, :], n).min(axis=2, initial=n))
+        if (lower == labels).all():
+            return labels
+        labels = np.take_along_axis(lower, lower, axis=1)
+
+
+def dual_of(model: StateSpace) -> StateSpace:
+    A, B, C, D = map(transposed, (model.A, model.C, model.B, model.D))
+    E = None if model.E is None else transposed(model.E)
+    return replace(model, A=A, B=B, C=C, D=D, E=E, K=None, transformation=None)
+
+
+def carrying(model: StateSpace, transformation: bool) -> StateSpace:
+    """The model with K and T as further columns of B, since they transform like it. D tells the true inputs."""
+    if not transformation and model.K is None:
+        return replace(model, transformation=None)
+    extras = [] if model.K is None else [model.K]
+    extras += [identities(len(model), model.A.shape[1])] if transformation else []
+    return replace(model, B=np.concatenate([model.B, *extras], axis=2), K=None, transformation=None)
+
+
+def unloaded(result: StateSpace, source: StateSpace, transformation: bool) -> StateSpace:
+    """The inverse of `carrying`."""
+    m = source.D.shape[2]
+    noise = m + (0 if source.K is None else source.K.shape[2])
+    B, K, T = map(np.ascontiguousarray, np.split(result.B, [m, noise], axis=2))
+    return replace(result, B=B, K=None if source.K is None else K, transformation=T if transformation else None)
+
+
+def true_inputs(model: StateSpace) -> Array:
+    return model.B[:, :, : model.D.shape[2]]
+
+
+def _sizes(A: Array, centre: float | Array) -> Array:
+    """|A|, with each diagonal entry measured from the centre if that is nearer: there it sets a state's pace."""
+    sizes, diagonal = np.abs(A), np.arange(A.shape[1])
+    sizes[:, diagonal, diagonal] = np.minimum(sizes[:, diagonal, diagonal], np.abs(A[:, diagonal, diagonal] - centre))
+    return sizes
+
+
+def balancing(model: StateSpace, rescale: bool = True) -> tuple[Array, Array]:
+    """New state k is old state `states[k]` over `scale[k]`. Returns both, for each row."""
+    count, n, _ = model.A.shape
+    states, scale = np.empty((count, n), np.int64), np.ones((count, n))
+    sizes = _sizes(model.A, discrete_rows(model)[:, None] & (model.E is None))
+    if model.E is not None:
+        sizes += np.abs(model.E) * (binade(largest(model.A)) / binade(largest(model.E)))
+    inputs = true_inputs(model)
+    drive = largest(inputs / binade(largest(inputs, -2)) * binade(largest(sizes if model.E is None else model.A)), -1)[
+        ..., 0
+    ]
+    find_balance(sizes, np.ascontiguousarray(drive), rescale, states, scale, np.empty_like(states))
+    return states, np.take_along_axis(scale, states, axis=1)
+
+
+def irreducible_blocks(A: Array, centre: float) -> Array:
+    """The same poles in a balanced block diagonal matrix: what couples states one way only moves no pole."""
+    count, n, _ = A.shape
+    states, components, scale = np.empty((count, n), np.int64), np.empty((count, n), np.int64), np.ones((count, n))
+    find_balance(_sizes(A, centre), np.zeros((count, n)), True, states, scale, components)
+    own = np.where(components[:, :, None] == components[:, None, :], A * (scale[:, None, :] / scale[:, :, None]), 0)
+    return submatrices(own, states, states)
+
+
+def balanced(model: StateSpace, rescale: bool = True) -> StateSpace:
+    """The same system, exactly, in coordinates that suit orthogonal methods."""
+    states, scale = balancing(model, rescale)
+    return reordered(model, states, scale)
+
+
+def reordered(model: StateSpace, states: Array, scale: Array | None = None) -> StateSpace:
+    """The model over the given states of each row, each divided by its `scale`."""
+    scale = np.ones(states.shape) if scale is None else scale
+    rows, down, across = np.arange(len(model))[:, None], scale[:, :, None], scale[:, None, :]
+
+    def square(matrix: Array) -> Array:
+        return matrix[rows[..., None], states[:, :, None], states[:, None, :]] * (across / down)
+
+    return replace(
+        model,
+        A=square(model.A),
+        B=model.B[rows, states] / down,
+        C=np.ascontiguousarray(np.take_along_axis(model.C, states[:, None, :], axis=2) * across),
+        E=None if model.E is None else square(model.E),
+        K=None if model.K is None else model.K[rows, states] / down,
+    )

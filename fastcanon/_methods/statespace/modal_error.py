@@ -1,0 +1,106 @@
+"""The response error of block diagonal forms, bounded from their residuals in O(n^2) a probe."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastcanon._batching.parts import take
+from fastcanon._kernels.codes import EPS, MARGIN
+from fastcanon._kernels.matrix.block_response import respond_in_blocks
+from fastcanon._kernels.probes import probe_capacity, probe_rows
+from fastcanon._methods.checks.evaluation import evaluate
+from fastcanon._methods.checks.verdicts import ProbedResponse
+from fastcanon._methods.matrices.stacks import largest, precise_residual, precise_sum, true_inputs
+from fastcanon._models.batch import Array, verdict
+from fastcanon._models.kinds import StateSpace
+from fastcanon._models.terms import as_complex
+
+Form = tuple[Array, Array, Array, Array]  # A, B, C and D; B and C may carry more than D has channels
+
+_PRODUCT_ROUNDING = 2 * EPS  # of its terms: what a matrix product leaves, where the errors are as good as random
+
+
+class Motion(NamedTuple):
+    """A block diagonal form at its probes."""
+
+    driven: Array  # (rows, states, probes): how far any one input moves each state
+    seen: Array  # and how much any one output shows of a push on it
+    peak: Array
+
+
+def probes_of(poles: Array, centre: float) -> Array:
+    """With the first repeated in the spare places."""
+    count, n = poles.shape
+    points = np.empty((count, probe_capacity(n)), complex)
+    probe_rows(as_complex(poles), np.full(count, n, np.int32), np.full(count, bool(centre)), False, points)
+    return np.where(np.isnan(points), points[:, :1], points)
+
+
+def _true_ports(form: Form) -> Form:
+    A, B, C, D = form
+    return A, B[:, :, : D.shape[2]], C[:, : D.shape[1]], D
+
+
+def _respond(form: Form, points: Array) -> tuple[Array, Array]:
+    driven, peak = np.empty((*form[0].shape[:2], points.shape[1])), np.empty(len(points))
+    A, B, C, D = map(as_complex, form)
+    respond_in_blocks(A, B, C, D, points, driven, peak)
+    return driven, peak
+
+
+def motion_of(form: Form, points: Array) -> Motion:
+    A, B, C, D = form = _true_ports(form)
+    driven, peak = _respond(form, points)
+    dual = A[:, ::-1, ::-1].swapaxes(1, 2), C.swapaxes(1, 2)[:, ::-1], B[:, :, :0].swapaxes(1, 2), D[:, :0]
+    return Motion(driven, np.ascontiguousarray(_respond(dual, points)[0][:, ::-1]), peak)
+
+
+def influence_of(form: Form, motion: Motion, in_c: bool) -> Array:
+    """The response error that a relative change of each state's residue makes, (rows, states)."""
+    _, B, C, _ = _true_ports(form)
+    own = largest(C, -2)[:, 0] * motion.driven.max(axis=2) if in_c else largest(B, -1)[..., 0] * motion.seen.max(axis=2)
+    return _relative(own, motion.peak[:, None])
+
+
+def _relative(error: Array, peak: Array) -> Array:
+    return np.where(error == 0, 0.0, np.nan_to_num(MARGIN * error / peak, nan=np.inf, posinf=np.inf))
+
+
+def residual_bound(model: StateSpace, form: Form, motion: Motion, precise: bool) -> Array:
+    """To first order, for a form that carries its basis as in `chains`. `precise` doubles the precision."""
+    A, B, C, D = _true_ports(form)
+    W, V = form[1][:, :, D.shape[2] :], form[2][:, D.shape[1] :]
+    if precise:
+        coupling = np.abs(W @ precise_sum((model.A, V), (-V, A)))
+    else:
+        coupling = np.abs(W @ (model.A @ V - V @ A)) + _PRODUCT_ROUNDING * (np.abs(W) @ (np.abs(model.A) @ np.abs(V)))
+    miss_b = largest(W @ precise_residual(V, B, true_inputs(model)), -1)
+    miss_c = largest(precise_residual(model.C, V, C), -2).swapaxes(1, 2)
+    errors = motion.seen * (coupling @ motion.driven + miss_b) + miss_c * motion.driven
+    return _relative(errors.sum(axis=1).max(axis=1), motion.peak)
+
+
+def distance_between(first: Form, second: Form, points: Array) -> Array:
+    """The response error between two block diagonal forms of one order."""
+    (A, B, C, D), (other_a, other_b, other_c, _) = _true_ports(first), _true_ports(second)
+    blank = np.zeros(A.shape)
+    both = np.concatenate([C, -other_c], axis=2)
+    driven, miss = _respond((np.block([[A, blank], [blank, other_a]]), np.hstack([B, other_b]), both, 0 * D), points)
+    rounding = _PRODUCT_ROUNDING * (largest(both, -2) @ driven).max(axis=(1, 2))
+    return _relative(miss + rounding, _respond((A, B, C, D), points)[1])
+
+
+def measured_beyond(bound: float, error: Array, model: StateSpace, form: Form, poles: Array) -> Array:
+    """`error`, with a measurement in the rows where it is beyond the bound: it may only be pessimistic.
+
+    It is NaN where the form has no values.
+    """
+    finite = np.all([np.isfinite(matrix).all(axis=(1, 2)) for matrix in form], axis=0)
+    error = np.where(finite, error, np.nan)
+    if len(rows := np.flatnonzero(finite & (error > bound))):
+        source = take(model, rows)
+        A, B, C, D = (np.ascontiguousarray(matrix[rows]) for matrix in _true_ports(form))
+        reference = ProbedResponse(source, poles[rows], exact_poles=True)
+        response = evaluate(StateSpace(A=A, B=B, C=C, D=D, **verdict(source)), reference.points)
+        error[rows] = np.where(np.isnan(found := reference.distance(response)), error[rows], found)
+    return error
