@@ -8,6 +8,7 @@ from support import close, identical, random_ss, random_tf
 
 import fastcanon as fc
 from benchmarks.exact import probes, response
+from benchmarks.loops import draw
 from benchmarks.suite.workloads import sweep
 
 KINDS = {
@@ -165,3 +166,12 @@ def test_wrong_calls_name_their_cause():
             call()
     with pytest.raises(TypeError, match="expected a model"):
         PLANT * "2"
+
+
+@pytest.mark.parametrize("family", ["ordinary", "integrators", "stiff", "sampled fast"])
+def test_factored_loops_of_high_gain_close_accurately(family):
+    loops = fc.to_zpk(draw(family, 8))
+    closed = fc.feedback(loops)
+    for loop, own in zip(loops, closed, strict=True):
+        assert true_error(fc.feedback, own, loop, fc.tf([1], [1], loop.dt)) <= 1e-8
+    assert (fc.analyze(closed).stable == fc.margins(loops).stable).all()

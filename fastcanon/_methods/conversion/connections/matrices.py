@@ -22,8 +22,10 @@ from fastcanon._methods.conversion.fractions import fractions_of
 from fastcanon._methods.conversion.kinds import standard_of
 from fastcanon._methods.conversion.realization import as_state_space, reference_states
 from fastcanon._methods.matrices import identities, solvable
+from fastcanon._methods.rational.cascade import cascade_form
 from fastcanon._models.batch import Array, has_values, mark, verdict
-from fastcanon._models.kinds import Model, StateSpace, TransferFunction
+from fastcanon._models.conjugates import is_complex
+from fastcanon._models.kinds import Model, StateSpace, TransferFunction, ZerosPolesGain
 from fastcanon._models.polynomials import degrees
 from fastcanon._models.status import Status
 
@@ -125,6 +127,15 @@ def _differentiator(direct: Array, like: StateSpace) -> StateSpace:
     return StateSpace(A=A, B=B, C=C, D=D, E=E, **verdict(like) | {"order": order.astype(np.int32)})
 
 
+def _proper_realization(part: Model) -> StateSpace:
+    """The form that is nearest to the model as it is given, and so keeps its response far below the peak too."""
+    if isinstance(part, TransferFunction) and not part._channels:
+        return reference_states(part)
+    if isinstance(part, ZerosPolesGain) and not part._channels and not is_complex(part):
+        return cascade_form(part)
+    return replace(as_state_space(part), blocks=None)
+
+
 def _improper_realization(model: Model) -> StateSpace:
     terms = fractions_of(model)
     proper = as_state_space(replace(terms, direct=terms.direct[:, -1:].copy()))
@@ -134,8 +145,7 @@ def _improper_realization(model: Model) -> StateSpace:
 
 def _realizations(model: Model, threads: int) -> list[tuple[Array, StateSpace]]:
     """The rows' state-space models, as (which rows, a batch with all rows). Improper ones need an E."""
-    is_ratio = isinstance(model, TransferFunction) and not model._channels
-    states = (reference_states if is_ratio else as_state_space)(model, threads)
+    states = model if isinstance(model, StateSpace) else in_parts(model, _proper_realization, threads=threads)
     improper = (states.status == Status.IMPROPER) & has_values(model)
     if not len(rows := np.flatnonzero(improper)):
         return [(~improper, states)]
