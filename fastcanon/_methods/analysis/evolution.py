@@ -87,7 +87,7 @@ def _in_closed_form(model: Model, experiment: Experiment, y: Array) -> Outcome:
     prompt, delays = experiment.without_dead_time(model)
     terms = fractions_of(prompt, bound=_FRACTIONS_BOUND)
     if terms.direct.shape[1] > 1:
-        terms = mark(terms, degrees(flat_channels(terms.direct).any(axis=2)) > delays, Status.IMPROPER)
+        terms = mark(terms, degrees(np.abs(flat_channels(terms.direct)).sum(axis=2)) > delays, Status.IMPROPER)
     if terms.status.any():
         terms = replace(terms, powers=terms.powers * has_values(terms)[:, None])
     if isinstance(model, PartialFractions) or is_ratio(model):

@@ -19,11 +19,12 @@ from fastcanon._methods.conversion.poles import poles_of
 from fastcanon._methods.rational.expansion import Policy, Ratio, expand, is_ratio
 from fastcanon._methods.rational.static_gain import undecided_at_one
 from fastcanon._models.batch import Array, has_values, mark, overwrite, verdict
-from fastcanon._models.conjugates import is_complex
+from fastcanon._models.conjugates import is_complex, real_rows
 from fastcanon._models.kinds import Model, PartialFractions, StateSpace
 from fastcanon._models.polynomials import degrees
 from fastcanon._models.results import StepInfo
 from fastcanon._models.status import Status
+from fastcanon._models.terms import pair_up
 
 _MEASURES = {
     "rise_time": kernel.RISE_TIME,
@@ -98,7 +99,10 @@ def _from_chains(model: Model) -> StepInfo:
 def _from_terms(model: Model, terms: PartialFractions, delays: Array) -> StepInfo:
     """The measures of a uniform part with these fractions or chains, once it is delayed by so many samples."""
     final = dc_gain(model, terms).real.ravel()
-    terms = mark(terms, np.full(len(terms), is_complex(model)), Status.NOT_REAL)
+    if is_complex(terms):  # a real system can come in complex coordinates, as its Jordan form does
+        terms = replace(terms, poles=terms.poles.copy(), residues=terms.residues.copy())
+        paired = pair_up(terms.poles, terms.powers, terms.residues)
+        terms = mark(terms, ~(paired & real_rows(terms)), Status.NOT_REAL)
     channels = split_channels(terms) if model._channels else terms
     delays = delays.repeat(int(np.prod(model._channels)))
     channels = mark(channels, degrees(channels.direct) > delays, Status.IMPROPER)

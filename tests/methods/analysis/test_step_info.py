@@ -251,6 +251,12 @@ def test_measures_that_the_terms_cannot_hold_are_flagged():
     assert fc.step_info(fc.zpk([-1e-18], [-1, -2, -3, -4], 1), errors="ignore").status == fc.Status.INACCURATE
 
 
+def test_only_a_real_system_has_measures_in_whatever_coordinates():
+    system = fc.tf([1, 0.5, 0.1], [1, -1, 0.5], dt=0.1)
+    np.testing.assert_allclose(measured(fc.realize(system, "jordan")), measured(system), rtol=1e-12)
+    assert fc.step_info(([1], [1, 1 + 1j]), errors="ignore").status == fc.Status.NOT_REAL
+
+
 def test_the_flag_of_the_model_is_kept():
     flagged = fc.residue(([1], [1, 2.01, 1.01]), tol=0.1, errors="ignore")
     assert flagged.status == fc.step_info(flagged, errors="ignore").status == fc.Status.INACCURATE
