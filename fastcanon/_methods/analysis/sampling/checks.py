@@ -13,16 +13,17 @@ from fastcanon._methods.analysis.parameters import dc_gain
 from fastcanon._methods.analysis.sampling.maps import WEIGHTS, Change, Images, discrete_points
 from fastcanon._methods.checks.evaluation import evaluate
 from fastcanon._methods.checks.stability import at_centre, not_decaying
-from fastcanon._methods.checks.verdicts import judge, mark_overflow
+from fastcanon._methods.checks.verdicts import READING_BOUND, judge, mark_overflow
 from fastcanon._methods.conversion.fractions import fractions_of
 from fastcanon._methods.conversion.poles import poles_of
+from fastcanon._methods.rational.static_gain import static_gain
 from fastcanon._models.batch import Array, has_values, mark, verdict
-from fastcanon._models.kinds import Model
+from fastcanon._models.kinds import Model, StateSpace
 from fastcanon._models.results import Plain
 from fastcanon._models.rewrite import M
 from fastcanon._models.status import Status
 
-GAIN_TOLERANCE = 4e-7  # so that a change and its inverse keep the DC gain to 1e-6
+GAIN_TOLERANCE = 0.4 * READING_BOUND  # so that a change and its inverse together keep the DC gain
 MAGNIFIED = 1024.0  # a rounding error is scaled by this, so that a double can hold it and its effect stays linear
 _SMALL_GAIN = 1e-8  # of a channel's peak: a DC gain below this may be a rounded zero
 _BELOW_POLES = 1e-3  # of the slowest pole's frequency: where an integrator is looked for
@@ -101,7 +102,8 @@ def judged(result: M, source: Model, comparison: Comparison, change: Change) -> 
 
 
 def _gains(model: Model) -> Plain:
-    return Plain(values=dc_gain(model, fractions_of(model)), **verdict(model))
+    gains = dc_gain(model, fractions_of(model)) if isinstance(model, StateSpace) else static_gain(model)
+    return Plain(values=gains, **verdict(model))
 
 
 def judged_by_substitution(result: M, source: Model, poles: Images, step: Array, change: Change) -> M:

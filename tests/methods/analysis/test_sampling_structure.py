@@ -1,0 +1,166 @@
+"""What c2d and d2c keep: integrators, hidden modes, undamped modes, DC gains, zeros and honest errors."""
+
+import numpy as np
+import pytest
+from scipy import linalg, signal
+from support import accurate, close, mixing
+
+import fastcanon as fc
+from benchmarks.exact import Judge
+from benchmarks.exact_sampling import sampling_error
+
+METHODS = pytest.mark.parametrize("method", ["zoh", "foh", "tustin"])
+OUTPUTS = {"position": [0, 0, 1, 0, 0, 0], "speed": [0, 0, 0, 0, 0, 1], "twist": [1, -1, 0, 0, 0, 0]}
+
+
+def drive(output, friction=0.0, damping=1e-4, coupling=3e5):
+    """Three free masses in a line, with a force and friction on the first."""
+    masses, link = np.array([[2.0], [3.0], [7.0]]), np.diff(np.eye(3), axis=0)
+    K = link.T @ np.diag([5e5, coupling]) @ link
+    A = np.block([[np.zeros((3, 3)), np.eye(3)], [-K / masses, -(damping * K + np.diag([friction, 0, 0])) / masses]])
+    return fc.ss(A, np.eye(6)[:, [3]] / 2, [OUTPUTS[output]], 0)
+
+
+def in_each_form(system):
+    return system, fc.to_zpk(system), fc.residue(system)
+
+
+def check(result, integrators, gain, stable=False):
+    found = fc.analyze(result, errors="raise")
+    assert (found.poles == bool(result.dt)).sum() == integrators
+    assert found.stable == stable
+    assert found.dc_gain == pytest.approx(gain, rel=1e-6, abs=0)
+
+
+@METHODS
+@pytest.mark.parametrize("dt", [1e-5, 1e-3])
+@pytest.mark.parametrize(
+    ("output", "friction", "integrators", "gain"),
+    [("position", 0, 2, np.inf), ("speed", 40, 1, 1 / 40), ("twist", 0, 2, 10 / 12 / 5e5), ("twist", 40, 1, 0)],
+)
+def test_rigid_body_modes_stay_exact_and_hidden_ones_hidden(method, dt, output, friction, integrators, gain):
+    system = drive(output, friction)
+    for model in in_each_form(system):
+        sampled = fc.c2d(model, dt, method, errors="raise")
+        back = fc.d2c(sampled, method, errors="raise")
+        check(sampled, integrators, gain)
+        check(back, integrators, gain)
+        assert len(fc.zeros(back)) == len(fc.zeros(system))
+
+
+@METHODS
+@pytest.mark.parametrize(("output", "gain"), [("position", np.inf), ("twist", 10 / 12 / 5e5)])
+def test_a_stiff_coupling_does_not_loosen_a_rigid_body_mode(method, output, gain):
+    check(fc.c2d(drive(output, coupling=1e9 / 3), 0.01, method, errors="raise"), 2, gain)
+
+
+@METHODS
+def test_undamped_modes_stay_on_the_boundary(method):
+    K = np.array([[3e4, -1e4], [-1e4 / 3, 1e4 / 3]])
+    system = fc.ss(np.block([[0 * K, np.eye(2)], [-K, 0 * K]]), [0, 0, 1, 0], [0, 1, 0, 0], 0)
+    for model in (*in_each_form(system), fc.to_tf(system)):
+        sampled = fc.c2d(model, 2e-3, method, errors="raise")
+        close(np.abs(fc.poles(sampled)), np.ones(4), 1e-15)
+        assert not fc.analyze(sampled).stable
+        assert not fc.poles(fc.d2c(sampled, method, errors="raise")).real.any()
+
+
+@METHODS
+def test_a_stable_pole_that_rounds_onto_the_boundary_is_flagged(method):
+    for poles in ([-1e-17, -1], [-1e-14 + 1j, -1e-14 - 1j]):
+        system = fc.zpk([], poles, 1)
+        for model in (system, fc.to_tf(system), fc.residue(system), fc.realize(system, "modal")):
+            assert fc.c2d(model, 0.01, method, errors="ignore").status == fc.Status.INACCURATE
+
+
+@METHODS
+def test_a_slow_process_sampled_fast_is_flagged_only_in_polynomials(method):
+    rates = 1 / np.array([3600.0, 1200, 600])
+    system = fc.ss(np.diag(-rates) + np.diag(rates[1:], -1), [rates[0], 0, 0], [0, 0, 1], 0)
+    assert fc.c2d(fc.to_tf(system), 1e-3, method, errors="ignore").status == fc.Status.INACCURATE
+    for model in in_each_form(system):
+        sampled = fc.c2d(model, 1e-3, method, errors="raise")
+        check(sampled, 0, 1, stable=True)
+        assert sampling_error(model, sampled, method) <= sampled.error
+        assert not len(fc.zeros(fc.d2c(sampled, method, errors="raise")))
+
+
+@METHODS
+def test_a_high_pass_keeps_a_gain_of_exactly_zero(method):
+    system = fc.tf([1, 0, 0], [1, 30, 700])
+    for model in (*in_each_form(system), fc.realize(system, "controller"), fc.realize(system, "modal")):
+        sampled = fc.c2d(model, 1e-3, method, errors="raise")
+        check(sampled, 0, 0, stable=True)
+        check(fc.d2c(sampled, method, errors="raise"), 0, 0, stable=True)
+
+
+def test_a_gain_that_rounding_would_swamp_is_right_or_flagged():
+    system = fc.tf([1, 1e-13], [1, 2, 1.5])
+    for model in (system, fc.to_zpk(system), fc.realize(system, "controller")):
+        for method in ("zoh", "tustin", "matched"):
+            sampled = fc.c2d(model, 0.01, method, errors="ignore")
+            assert sampled.status or fc.analyze(sampled).dc_gain == pytest.approx(1e-13 / 1.5, rel=1e-6, abs=0)
+
+
+@METHODS
+def test_the_relative_degree_comes_back_in_dense_coordinates(method):
+    T, A = np.array([[2, 1, 1], [1, 1, 0], [1, 2, 0]]), np.array([[-1, 1, 0], [0, -2, 1], [0, 0, -4]])
+    inverse = np.linalg.inv(T).round()
+    system = fc.ss(T @ A @ inverse, T[:, [2]], inverse[[0]], 0)
+    assert not len(fc.zeros(fc.d2c(fc.c2d(system, 1e-4, method), method, errors="raise")))
+
+
+@pytest.mark.parametrize("method", ["zoh", "tustin"])
+@pytest.mark.parametrize("dt", [1e-4, 3e-3, 0.01, 1])
+def test_errors_add_up_over_a_round_trip(method, dt):
+    delay = np.array([1 / 30240, 1 / 1008, 1 / 72, 1 / 9, 1 / 2, 1]) * 0.002 ** np.arange(5, -1, -1)
+    padded = fc.tf(delay * [-1, 1, -1, 1, -1, 1], np.polymul(delay, [10, 1]))
+    lags = fc.tf([1, 3], np.poly([-1, -900, -2000, -3100]))
+    T = mixing(np.random.default_rng(0), 3)
+    dense = fc.ss(T @ np.diag([-1.0, -900, -2500]) @ np.linalg.inv(T), T @ [1, 900, 2500], np.ones(3), 0)
+    # A hold cannot tell a mode above the Nyquist frequency from its alias.
+    for system in (lags, dense) if method == "zoh" and dt > 1e-3 else (padded, lags, dense):
+        for model in in_each_form(system):
+            back = fc.d2c(fc.c2d(model, dt, method, errors="ignore"), method, errors="ignore")
+            assert back.status or Judge(model).error(back) <= max(2 * back.error, 1e-12)
+            assert back.status == fc.Status.OK or dt > 1e-4 or model is system
+
+
+def test_a_badly_scaled_companion_form_is_not_singular():
+    system = fc.ss(*signal.tf2ss(*signal.butter(8, 2 * np.pi * 100, analog=True)))
+    for method in ("tustin", "backward_diff", "zoh"):
+        sampled = fc.c2d(system, 5e-4, method, errors="raise")
+        assert sampling_error(system, sampled, method) < 1e-12
+        accurate(fc.d2c(sampled, method), system)
+
+
+def test_a_pole_at_the_point_that_maps_to_infinity_is_singular():
+    system = fc.tf([1], [[1, -20], [1, -10]])
+    for model in (*in_each_form(system), fc.realize(system, "controller")):
+        assert fc.c2d(model, 0.1, "tustin", errors="ignore").status.tolist() == [fc.Status.SINGULAR, 0]
+        assert fc.c2d(model, 0.1, "backward_diff", errors="ignore").status.tolist() == [0, fc.Status.SINGULAR]
+
+
+def test_a_block_diagonal_model_comes_back_block_by_block():
+    poles = np.linspace(0.05, 0.999, 20) * np.exp(1j * np.linspace(3.14, 0.01, 20))
+    A = linalg.block_diag(*([[z.real, z.imag], [-z.imag, z.real]] for z in poles))
+    back = fc.d2c(fc.ss(A, np.ones(40), np.ones(40), 0, dt=0.01), errors="raise")
+    expected = linalg.block_diag(*([[s.real, s.imag], [-s.imag, s.real]] for s in np.log(poles) / 0.01))
+    np.testing.assert_allclose(back.A, expected, rtol=1e-11, atol=0)
+
+
+def test_a_large_structure_with_twin_modes():
+    line = 1e4 * (2 * np.eye(5) - np.eye(5, k=1) - np.eye(5, k=-1))
+    K = np.kron(line, np.eye(5)) + np.kron(np.eye(5), line)
+    A = np.block([[0 * K, np.eye(25)], [-K, -1e-5 * K]])
+    system = fc.ss(A, np.eye(50)[:, [26]], np.eye(50)[[7]], 0)
+    sampled = fc.c2d(system, 0.01, errors="raise")
+    assert sampling_error(system, sampled, "zoh") <= sampled.error < 1e-10
+
+
+def test_fast_poles_that_meet_at_the_origin_keep_their_number():
+    system = fc.zpk([], [-1, -1e5, -3e5], 3e10)
+    for model in (system, fc.to_tf(system), fc.residue(system), fc.realize(system, "modal")):
+        sampled = fc.c2d(model, 0.1, errors="raise")
+        assert sampled.order == 3
+        check(sampled, 0, 1, stable=True)
