@@ -12,13 +12,13 @@ from functools import partial
 import numpy as np
 
 from fastcanon._batching.parts import in_parts, is_discrete, take
-from fastcanon._kernels.codes import ERROR_BOUND, FEW_ROUNDINGS
+from fastcanon._kernels.codes import FEW_ROUNDINGS
 from fastcanon._kernels.matrix.input_chains import MINIMAL, UNREACHED
 from fastcanon._methods.checks.evaluation import evaluate, whole_tiles
 from fastcanon._methods.checks.stability import at_centre, not_decaying
-from fastcanon._methods.checks.verdicts import HARMLESS, ProbedResponse, verified
+from fastcanon._methods.checks.verdicts import HARMLESS, READING_BOUND, ProbedResponse, verified
 from fastcanon._methods.forms import MAX_COND
-from fastcanon._methods.matrices import balanced, carrying, eigenvalues, reordered, solvable, unloaded
+from fastcanon._methods.matrices import balanced, carrying, eigenvalues, reordered, solvable, true_inputs, unloaded
 from fastcanon._methods.statespace.elimination import (
     LEVELS,
     about_centre,
@@ -59,8 +59,11 @@ def minimal_part(model: StateSpace, tol: float | None) -> StateSpace:
         return _with_its_poles(_by_modes(take(part, own)) if by_modes else take(smaller, own), poles[own])
 
     result = ProbedResponse(part, poles).first_within(HARMLESS, partial(route, False), partial(route, True))
-    served = has_values(result) & (result.order < n) & (result.error - part.error <= ERROR_BOUND)
-    return overwrite(model, rows[served], take(result, served))
+    fewer = has_values(result) & (result.order < n)
+    served = fewer & (result.error - part.error <= READING_BOUND)
+    # States that are hidden within rounding, but whose loss the response shows, leave the order in doubt.
+    in_doubt = np.isin(np.arange(len(model)), rows[fewer & ~served])
+    return mark(overwrite(model, rows[served], take(result, served)), in_doubt, Status.INACCURATE)
 
 
 def _with_its_poles(result: StateSpace, poles: Array) -> StateSpace:
@@ -130,15 +133,11 @@ def _groups(model: StateSpace, poles: Array, blur: Array | float) -> Array:
 
 
 def _without_traces(model: StateSpace, poles: Array, groups: Array) -> tuple[Array, Array]:
-    """B and C without the entries whose part in every channel, near their own pole, is rounding.
+    """B and C without the entries whose part in every channel, near their own pole, is negligible.
 
     This is what is left of a hidden mode in a modal form, where no entry cancels with another any more.
     """
-    (count, n), (outputs, inputs) = poles.shape, model.D.shape[1:]
-    distance = np.abs(poles - centre_of(model))
-    response = evaluate(model, whole_tiles(poles + distance * np.sqrt(1j)))[:, :, :n]
-    floor = RESIDUE_NOISE * np.abs(response).swapaxes(1, 2) * distance[:, :, None]
-    floor = np.nan_to_num(floor).reshape(count, n, outputs, inputs)
+    inputs, floor = model.D.shape[2], _negligible_residues(model, poles)
     driven, seen = np.abs(model.B[:, :, None, :inputs]), np.abs(model.C).swapaxes(1, 2)[..., None]
     together = (groups[:, :, None] == groups[:, None])[..., None, None]
     most_driven, most_seen = ((sizes[:, None] * together).max(axis=2) for sizes in (driven, seen))
@@ -146,6 +145,18 @@ def _without_traces(model: StateSpace, poles: Array, groups: Array) -> tuple[Arr
     B[:, :, :inputs][(driven * most_seen <= floor).all(axis=2)] = 0
     C.swapaxes(1, 2)[(seen * most_driven <= floor).all(axis=3)] = 0
     return B, C
+
+
+def _negligible_residues(model: StateSpace, poles: Array) -> Array:
+    """For each pole and channel: what rounding leaves, or more if that costs neither DC gain nor relative degree."""
+    (count, n), (outputs, inputs) = poles.shape, model.D.shape[1:]
+    centre = np.full((count, 1), centre_of(model))
+    distance = np.abs(poles - centre)
+    response = evaluate(model, whole_tiles(np.hstack([poles + distance * np.sqrt(1j), centre])))
+    sizes = np.abs(response[:, :, : n + 1]).swapaxes(1, 2).reshape(count, n + 1, outputs, inputs)
+    nearby, static = (part * distance[:, :, None, None] for part in (sizes[:, :n], sizes[:, n:]))
+    far = np.where(model.D == 0, np.abs(model.C @ true_inputs(model)), np.inf)[:, None]
+    return np.nan_to_num(np.maximum(RESIDUE_NOISE * nearby, HARMLESS * np.fmin(np.fmin(nearby, static), far)))
 
 
 def _by_modes(model: StateSpace) -> StateSpace:
