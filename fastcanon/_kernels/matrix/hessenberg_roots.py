@@ -17,7 +17,6 @@ from fastcanon._simd.jit import Array, entry, inlined, kernel
 from fastcanon._simd.lanes import LANES, ComplexLanes
 from fastcanon._simd.tiles import Tile, bits, complex_tile, load, splat, store
 
-_MOST_SWEEPS = 80
 _SYMMETRIC_SWEEPS = 4  # after these, two real estimates may be of a complex pair, and are pushed off the axis
 _SETTLED = 1e-14  # of the root: a Newton step that confirms it, whatever its neighbours
 # A step below the first share of the root, and the second of the gaps to its neighbours, leaves less than _SETTLED.
@@ -123,11 +122,11 @@ def _move(roots: _Roots, n: int, i: int, slope: complex, sweep: int) -> None:
 
 
 @kernel
-def _polish(H: Array, n: int, roots: _Roots, work: Array) -> None:
+def _polish(H: Array, n: int, sweeps: int, roots: _Roots, work: Array) -> None:
     _part_equal_roots(roots.values[:n])
     for i in range(n):
         roots.steps[i] = np.inf
-    for sweep in range(_MOST_SWEEPS):
+    for sweep in range(sweeps):
         count = 0
         for i in range(n):
             roots.open_places[count], roots.points[count] = i, roots.values[i]
@@ -143,7 +142,7 @@ def _polish(H: Array, n: int, roots: _Roots, work: Array) -> None:
 
 
 @entry
-def polish_roots(H: Array, order: Array, values: Array, steps: Array) -> None:
+def polish_roots(H: Array, order: Array, sweeps: int, values: Array, steps: Array) -> None:
     """Improve the first `order` values of each row in place. `steps` is 0 for each that is confirmed, and
     otherwise the size of its last Newton step."""
     n = H.shape[1]
@@ -151,7 +150,7 @@ def polish_roots(H: Array, order: Array, values: Array, steps: Array) -> None:
     open_places = np.empty(n + 1, np.int64)
     points, slopes = np.empty(n + LANES, np.complex128), np.empty(n + LANES, np.complex128)
     for row in range(len(H)):
-        _polish(H[row], order[row], _Roots(values[row], steps[row], open_places, points, slopes), work)
+        _polish(H[row], order[row], sweeps, _Roots(values[row], steps[row], open_places, points, slopes), work)
 
 
 @kernel

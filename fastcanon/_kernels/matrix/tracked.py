@@ -186,7 +186,7 @@ def transpose(M: Array, size: int) -> None:
 
 
 @kernel
-def add_pivot_row(M: Array, pivot: int, width: int, step: Step, count: int) -> None:
+def _add_pivot_row(M: Array, pivot: int, width: int, step: Step, count: int) -> None:
     """Add its multiple of the pivot row to each of the step's first `count` rows."""
     used = 0
     for j in range(width if count else 0):
@@ -201,7 +201,7 @@ def add_pivot_row(M: Array, pivot: int, width: int, step: Step, count: int) -> N
 
 @kernel
 def complete_similarity(M: Array, pivot: int, height: int, step: Step, count: int) -> None:
-    """Apply the inverse of `add_pivot_row` to the columns, which makes the two a change of coordinates."""
+    """Apply the inverse of `eliminate` to the columns, which makes the two a change of coordinates."""
     for k in range(count):
         put(step.multipliers, 0, k, negated(get(step.multipliers, 0, k)))
     for i in range(height if count else 0):
@@ -223,7 +223,7 @@ def eliminate(M: Array, pivot: int, column: int, first: int, stop: int, width: i
             count += 1
     kept = get(M, pivot, column)
     clear(M, pivot, column)
-    add_pivot_row(M, pivot, width, step, count)
+    _add_pivot_row(M, pivot, width, step, count)
     put(M, pivot, column, kept)
     for k in range(count):
         clear(M, step.rows[k], column)

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastcanon._kernels.arithmetic import taxicab
+from fastcanon._kernels.matrix.precise_hessenberg import to_hessenberg
 from fastcanon._kernels.matrix.tracked import (
     HIGH,
     LOW,
@@ -20,21 +21,20 @@ from fastcanon._kernels.matrix.tracked import (
     Step,
     Tracked,
     Window,
-    add_pivot_row,
-    complete_similarity,
     compress,
     constant,
     discard,
     eliminate,
     find_pivot,
     get,
+    negated,
     plus_product,
     product,
     put,
     put_given,
+    reciprocal,
     swap_columns,
     swap_rows,
-    swap_states,
     transpose,
     uncertainty,
 )
@@ -48,11 +48,13 @@ SHARE, INPUT_SHARE, HORIZON, DOUBTS = range(4)
 # What to do where inputs are left but no outputs: go on to the modes that they do not reach, or stop
 # with all the modes, as they are or after a random feedback that moves all but those.
 TO_THE_END, OPEN_LOOP, CLOSED_LOOP = range(3)
+_NULL_VECTORS = 8  # that one factorisation may give
 
 
 class _Work(NamedTuple):
     M: Array
     shifted: Array
+    pivots: Array  # the column of each row's pivot in `shifted`
     step: Step
     counts: Array  # this row's
     doubts: Array
@@ -127,52 +129,56 @@ def _remove_infinite_zeros(
 
 
 @kernel
-def _rank_at(work: _Work, n: int, point: float, deflate: bool) -> int:
-    """The rank of A - point I. `deflate` changes the states so that its dependent rows vanish and come last."""
-    M, shifted, step = work.M, work.shifted, work.step
+def _append_null_vector(work: _Work, n: int, rank: int, column: int, place: int) -> None:
+    """The combination of the echelon form's pivot columns that cancels this column, as column `place` of M."""
+    M, echelon, pivots = work.M, work.shifted, work.pivots
+    for i in range(n):
+        put(M, i, place, constant(get(M, 0, 0), 1.0 * (i == column)))
+    for i in range(rank - 1, -1, -1):
+        total = get(echelon, i, column)
+        for k in range(i + 1, rank):
+            total = plus_product(total, get(echelon, i, pivots[k]), get(M, pivots[k], place))
+        put(M, pivots[i], place, negated(product(total, reciprocal(get(echelon, i, pivots[i])))))
+
+
+@kernel
+def _find_null_space(work: _Work, n: int, point: float) -> int:
+    """Of A - point I, as further columns of M. Returns how many there are, up to _NULL_VECTORS."""
+    M, shifted = work.M, work.shifted
     for i in range(n):
         for j in range(n):
             put(shifted, i, j, get(M, i, j))
         own = get(M, i, i)
         put(shifted, i, i, plus_product(own, constant(own, -point), constant(own, 1.0)))
-    rank = 0
-    for column in range(n):
+    rank = nullity = 0
+    while rank + nullity < n and nullity < _NULL_VECTORS:
+        column = rank + nullity
         window = Window(rank, n, column, column + 1)
         pivot, _ = find_pivot(shifted, window)
         if pivot < 0:
             _note(work.doubts, SHARE, discard(shifted, window).share)
-            continue
-        swap_rows(shifted, pivot, rank, n)
-        count = eliminate(shifted, rank, column, rank + 1, n, n, step)
-        if deflate:
-            swap_states(M, pivot, rank, n, n)
-            add_pivot_row(M, rank, n, step, count)
-            complete_similarity(M, rank, n, step, count)
-        rank += 1
-    return rank
+            _append_null_vector(work, n, rank, column, n + nullity)
+            nullity += 1
+        else:
+            swap_rows(shifted, pivot, rank, n)
+            eliminate(shifted, rank, column, rank + 1, n, n, work.step)
+            work.pivots[rank] = column
+            rank += 1
+    return nullity
 
 
 @kernel
 def _remove_eigenvalue(work: _Work, n: int, point: float) -> int:
-    """Returns the number of states left."""
-    while _rank_at(work, n, point, False) < n:
-        n = _rank_at(work, n, point, True)
-    return n
-
-
-@kernel
-def _to_hessenberg(M: Array, n: int, step: Step, H: Array) -> None:
-    """Only the values count here. H has the states in reverse, so that a swamped row comes first."""
-    for column in range(n - 1, 1, -1):
-        pivot, largest = -1, 0.0
-        for i in range(column):
-            if taxicab(M[i, column, HIGH]) > largest:
-                pivot, largest = i, taxicab(M[i, column, HIGH])
-        if pivot >= 0:
-            compress(M, pivot, column, column, n, n, step)
-    for i in range(n):
-        for j in range(max(i - 1, 0), n):
-            H[i, j, HIGH], H[i, j, LOW] = M[n - 1 - i, n - 1 - j, HIGH], M[n - 1 - i, n - 1 - j, LOW]
+    """Make each eigenvector a state, which then feeds no other, and drop it. Returns the number of states left."""
+    while True:
+        before, width = n, n + _find_null_space(work, n, point)
+        for column in range(before, width):
+            state, _ = find_pivot(work.M, Window(0, n, column, column + 1))
+            if state >= 0:
+                compress(work.M, state, column, n, n, width, work.step)
+                n -= 1
+        if n == before:
+            return n
 
 
 @entry
@@ -186,20 +192,21 @@ def find_zero_dynamics(
     0 and 1 stay in H.
     """
     n = H.shape[1]
-    size = max(rows.size, columns.size, 1)
+    size = max(rows.size, columns.size, n + _NULL_VECTORS)
     M, shifted = np.zeros((size, size, PARTS), H.dtype), np.empty((n, n, PARTS), H.dtype)
+    pivots, planes = np.empty(n, np.int64), np.empty((2, n, n), H.dtype)
     step = Step(np.empty(size, np.int64), np.empty((1, size, PARTS), H.dtype), np.empty(size, np.int64))
     for row in range(len(systems)):
         for i in range(rows.size):
             for j in range(columns.size):
                 value = systems[row, rows[i], columns[j]]
                 put_given(M, i, j, value, uncertainty(value, i == j and i < n, centre, level), directions)
-        work = _Work(M, shifted, step, counts[row], doubts[row])
+        work = _Work(M, shifted, pivots, step, counts[row], doubts[row])
         order, gain = _remove_infinite_zeros(work, n, rows.size - n, columns.size - n, ending, directions)
         gains[row, HIGH], gains[row, LOW] = gain[HIGH], gain[LOW]
         for point in range(int(centre) if exact_zeros else -1, -1, -1):
             left = _remove_eigenvalue(work, order, float(point))
             counts[row, AT_ONE if point else AT_ORIGIN] = order - left
             order = left
-        _to_hessenberg(M, order, step, H[row])
+        to_hessenberg(M, order, planes, H[row])
         counts[row, ORDER] = order

@@ -12,20 +12,21 @@ from fastcanon._kernels.matrix.root_estimates import estimate_roots
 from fastcanon._kernels.matrix.tracked import HIGH
 from fastcanon._kernels.rational.ordering import sort_rows
 from fastcanon._methods.checks.stability import at_centre
-from fastcanon._methods.statespace.elimination import ZeroDynamics, about_centre, centre_of, zero_dynamics
+from fastcanon._methods.statespace.elimination import ZeroDynamics, about_centre, centre_of, pencil_of, zero_dynamics
 from fastcanon._models.batch import COMPLEX_NAN, Array
 from fastcanon._models.kinds import StateSpace
 
 ACCURACY = 1e-7  # of a zero's size, with a margin on the 1e-6 that users are promised
 _LARGEST_TILED_ORDER = 48  # beyond it LAPACK is faster, for all but large batches
-_WIDEST_SPREAD = 1e23  # of the largest zero to the smallest: beyond it, twice the precision may not be enough
 _CLEAR_VIEW = 30.0  # the zeros that sampling makes lie up to this factor apart
+_ROUGHLY = 1e-3  # of a zero: where working precision gets this near, twice the precision is far nearer than needed
 _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 
 
 class Zeros(NamedTuple):
     values: Array  # sorted, and padded with NaN
-    confirmed: Array  # for each row
+    confirmed: Array  # for each row: as eigenvalues of the reduced system
+    well_conditioned: Array  # there, so that the reduction's own rounding cannot have moved them
 
 
 def _estimates(dynamics: ZeroDynamics) -> Array:
@@ -58,11 +59,11 @@ def _settle_repeated(estimates: Array, values: Array, steps: Array, centre: floa
     values[chosen], steps[chosen] = means[chosen], 0
 
 
-def zeros_from(dynamics: ZeroDynamics, model: StateSpace, merge: bool = True) -> Zeros:
-    """Polished and confirmed. `merge` makes one repeated zero of those that only rounding parts."""
-    centre, estimates = centre_of(model), _estimates(dynamics)
+def zeros_from(dynamics: ZeroDynamics, centre: float, sweeps: int, merge: bool) -> Zeros:
+    """Polished for at most so many sweeps. `merge` makes one repeated zero of those that only rounding parts."""
+    estimates = _estimates(dynamics)
     values, steps = estimates.copy(), np.zeros(estimates.shape)
-    polish_roots(dynamics.H, dynamics.order, values, steps)
+    polish_roots(dynamics.H, dynamics.order, sweeps, values, steps)
     confirmed = ~np.isnan(dynamics.share + dynamics.input_share)
     if len(rows := np.flatnonzero(steps.any(axis=1))):
         own, left = values[rows], steps[rows]
@@ -72,15 +73,14 @@ def zeros_from(dynamics: ZeroDynamics, model: StateSpace, merge: bool = True) ->
     if merge:
         merge_repeated_roots(values, centre)
     sizes = np.abs(values)
-    farthest = np.fmax.reduce(sizes, axis=1, initial=0.0)
-    confirmed &= ~(np.maximum(sizes, centre) * _WIDEST_SPREAD < farthest[:, None]).any(axis=1)
+    well_conditioned = ~(np.abs(values - estimates) > _ROUGHLY * sizes).any(axis=1)
     values.real[np.abs(values.real) <= EPS * sizes] = 0
     if dynamics.at_origin.any() or dynamics.at_one.any():
         places = np.arange(values.shape[1]) - dynamics.order[:, None]
         exact = (places >= 0) & (places < (dynamics.at_origin + dynamics.at_one)[:, None])
         values = np.where(exact, places < dynamics.at_one[:, None], values)
     sort_rows(values, dynamics.H.dtype == float)
-    return Zeros(values, confirmed)
+    return Zeros(values, confirmed, well_conditioned)
 
 
 def degree_is_clear(dynamics: ZeroDynamics, model: StateSpace, zeros: Array | None = None) -> Array:
@@ -117,4 +117,5 @@ def denominators(model: StateSpace, systems: Array, poles: Array) -> Array:
     """The characteristic polynomials of a uniform part with these poles, of which those at 0 and 1 stay exact."""
     at_origin = (poles == 0).sum(axis=1)
     at_one = at_centre(poles, True).sum(axis=1) if is_discrete(model) else np.zeros_like(at_origin)
-    return _expanded(zero_dynamics(model, systems, [], [], 0.0, exact_zeros=False), at_origin, at_one, True)
+    dynamics = zero_dynamics(systems, pencil_of(model, [], []), centre_of(model), 0.0, exact_zeros=False)
+    return _expanded(dynamics, at_origin, at_one, True)

@@ -1,5 +1,6 @@
 """Standard models as system matrices for tracked elimination, which tells rounding from structure entry by entry."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -80,21 +81,33 @@ def with_matrices(model: StateSpace, systems: Array) -> StateSpace:
     return replace(model, A=A, B=B, C=C, D=model.D.copy())
 
 
+class Pencil(NamedTuple):
+    """Some rows and columns of system matrices. The first so many of each are the same states."""
+
+    states: int
+    rows: Array
+    columns: Array
+
+
+def pencil_of(model: StateSpace, outputs: Iterable[int], inputs: Iterable[int]) -> Pencil:
+    n = model.A.shape[1]
+    rows, columns = (np.array([*range(n), *(n + k for k in chosen)], np.int64) for chosen in (outputs, inputs))
+    return Pencil(n, rows, columns)
+
+
 def zero_dynamics(
-    model: StateSpace,
     systems: Array,
-    outputs: list[int],
-    inputs: list[int],
+    pencil: Pencil,
+    centre: float,
     level: float,
     exact_zeros: bool = True,
     ending: int = reduction.TO_THE_END,
 ) -> ZeroDynamics:
-    """Of the given outputs and inputs of a uniform part that has these system matrices."""
-    count, n, _ = model.A.shape
-    rows, columns = (np.array([*range(n), *(n + k for k in chosen)], np.int64) for chosen in (outputs, inputs))
+    """See `find_zero_dynamics`."""
+    count, (n, rows, columns) = len(systems), pencil
     H, gains = np.zeros((count, n, n, 2), systems.dtype), np.zeros((count, 2), systems.dtype)
     counts, doubts = np.zeros((count, reduction.COUNTS), np.int64), np.zeros((count, reduction.DOUBTS))
-    options = centre_of(model), level, exact_zeros, ending, _DIRECTIONS
+    options = centre, level, exact_zeros, ending, _DIRECTIONS
     reduction.find_zero_dynamics(systems, rows, columns, *options, H, gains, counts, doubts)
     return ZeroDynamics(H, gains, *counts.T.copy(), *doubts.T)
 

@@ -14,8 +14,17 @@ from fastcanon._methods.checks.stability import at_centre, not_decaying
 from fastcanon._methods.checks.verdicts import ProbedResponse
 from fastcanon._methods.matrices import eigenvalues
 from fastcanon._methods.rational.roots import roots_of
-from fastcanon._methods.statespace.channels import degree_is_clear, denominators, numerators, zeros_from
-from fastcanon._methods.statespace.elimination import LEVELS, ZeroDynamics, rescaled, system_matrices, zero_dynamics
+from fastcanon._methods.statespace.channels import degree_is_clear, denominators, numerators
+from fastcanon._methods.statespace.confirmation import confirmed_zeros
+from fastcanon._methods.statespace.elimination import (
+    LEVELS,
+    Pencil,
+    centre_of,
+    pencil_of,
+    rescaled,
+    system_matrices,
+    zero_dynamics,
+)
 from fastcanon._methods.statespace.jordan import partial_fractions
 from fastcanon._methods.statespace.ordinary import ordinary_factors, ordinary_polynomials
 from fastcanon._models.batch import COMPLEX_NAN, Array, mark, verdict
@@ -54,9 +63,8 @@ def holds_stability(den: Array, poles: Array, discrete: bool) -> Array:
     return same_stability(roots_of(np.nan_to_num(den, posinf=0, neginf=0), discrete).values, poles, discrete)
 
 
-def channel_dynamics(model: StateSpace, systems: Array, level: float, exact_zeros: bool) -> Iterator[ZeroDynamics]:
-    for output, source in np.ndindex(model.D.shape[1:]):
-        yield zero_dynamics(model, systems, [output], [source], level, exact_zeros)
+def _channel_pencils(model: StateSpace) -> Iterator[Pencil]:
+    return (pencil_of(model, [output], [source]) for output, source in np.ndindex(model.D.shape[1:]))
 
 
 def channel_numerators(model: StateSpace, systems: Array, level: float) -> tuple[Array, Array]:
@@ -64,7 +72,8 @@ def channel_numerators(model: StateSpace, systems: Array, level: float) -> tuple
     # Rounded coefficients hold a zero at z = 1 only within rounding, so the last level need not impose any.
     exact_zeros = level == LEVELS[0] or not is_discrete(model)
     nums, clear = [], np.ones(len(model), bool)
-    for dynamics in channel_dynamics(model, systems, level, exact_zeros):
+    for pencil in _channel_pencils(model):
+        dynamics = zero_dynamics(systems, pencil, centre_of(model), level, exact_zeros)
         nums.append(numerators(dynamics))
         clear &= degree_is_clear(dynamics, model)
     return np.stack(nums, axis=1), clear
@@ -111,12 +120,13 @@ def _quick_factors(model: StateSpace, poles: Array) -> ZerosPolesGain:
 
 
 def _careful_factors(model: StateSpace, poles: Array, level: float) -> ZerosPolesGain:
+    systems = system_matrices(model)
     zeros, gains, confirmed = [], [], np.ones(len(model), bool)
-    for dynamics in channel_dynamics(model, system_matrices(model), level, exact_zeros=True):
-        found, silent = zeros_from(dynamics, model, merge=level == LEVELS[0]), dynamics.rank == 0
-        confirmed &= silent | (found.confirmed & degree_is_clear(dynamics, model, found.values))
-        found.values[silent] = COMPLEX_NAN
-        zeros.append(found.values)
+    for pencil in _channel_pencils(model):
+        dynamics, values, found = confirmed_zeros(systems, pencil, centre_of(model), level)
+        silent = dynamics.rank == 0
+        confirmed &= silent | (found & degree_is_clear(dynamics, model, values))
+        zeros.append(np.where(silent[:, None], COMPLEX_NAN, values))
         gains.append(np.where(silent, 0, dynamics.gains[:, HIGH]))
     result = _as_factors(model, poles, np.stack(zeros, axis=1), np.stack(gains, axis=1))
     return mark(result, ~confirmed, Status.INACCURATE)

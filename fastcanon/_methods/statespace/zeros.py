@@ -6,16 +6,16 @@ import numpy as np
 
 from fastcanon._batching.parts import take
 from fastcanon._kernels.matrix.zero_dynamics import CLOSED_LOOP, OPEN_LOOP, TO_THE_END
-from fastcanon._kernels.rational.ordering import sort_rows
 from fastcanon._methods.checks.polynomials import suits_polynomials
-from fastcanon._methods.statespace.channels import ACCURACY, Zeros, degree_is_clear, zeros_from
+from fastcanon._methods.statespace.channels import ACCURACY, degree_is_clear
+from fastcanon._methods.statespace.confirmation import confirmed_zeros, count_of, packed, relative_gaps
 from fastcanon._methods.statespace.elimination import (
     LEVELS,
     ZeroDynamics,
     centre_of,
+    pencil_of,
     rescaled,
     system_matrices,
-    zero_dynamics,
 )
 from fastcanon._methods.statespace.ordinary import MOST_CHANNELS, ordinary_factors
 from fastcanon._methods.statespace.transfer import zeros_poles_gain_of
@@ -45,8 +45,7 @@ def invariant_zeros(model: StateSpace) -> Roots:
 
 def _by_elimination(model: StateSpace) -> Roots:
     even = rescaled(replace(model, K=None))
-    dynamics = _dynamics(even, TO_THE_END)
-    values, confirmed = zeros_from(dynamics, even)
+    dynamics, values, confirmed = _reduce(even, TO_THE_END)
     unreached = dynamics.input_share > _EXACTLY_ZERO
     if not model._channels:
         confirmed &= degree_is_clear(dynamics, even, values)
@@ -59,42 +58,23 @@ def _by_elimination(model: StateSpace) -> Roots:
     return result
 
 
-def _dynamics(model: StateSpace, ending: int) -> ZeroDynamics:
-    outputs, inputs = (list(range(count)) for count in model.D.shape[1:])
-    return zero_dynamics(model, system_matrices(model), outputs, inputs, LEVELS[0], ending=ending)
+def _reduce(model: StateSpace, ending: int) -> tuple[ZeroDynamics, Array, Array]:
+    pencil = pencil_of(model, *map(range, model.D.shape[1:]))
+    return confirmed_zeros(system_matrices(model), pencil, centre_of(model), LEVELS[0], ending)
 
 
-def _fixed_modes(model: StateSpace, proposed: Array) -> Zeros:
+def _fixed_modes(model: StateSpace, proposed: Array) -> tuple[Array, Array]:
     """The zeros of systems that are not square, found again as the modes that feedback cannot move.
 
     Rounding can grow along the staircase until it hides states that are reached, which proposes false zeros.
     """
     centre = centre_of(model)
-    given, moved = (zeros_from(_dynamics(model, ending), model) for ending in (OPEN_LOOP, CLOSED_LOOP))
-    gaps = _gaps(given.values, moved.values, centre)
-    fixed = np.where(gaps <= ACCURACY, given.values, COMPLEX_NAN)
-    agreed = np.where(_gaps(given.values, proposed, centre) <= ACCURACY, given.values, COMPLEX_NAN)
-    all_agreed = _count(agreed) == _count(proposed)
+    _, modes, confirmed = _reduce(model, OPEN_LOOP)
+    _, moved, moved_confirmed = _reduce(model, CLOSED_LOOP)
+    gaps = relative_gaps(modes, moved, centre)
+    fixed = np.where(gaps <= ACCURACY, modes, COMPLEX_NAN)
+    agreed = np.where(relative_gaps(modes, proposed, centre) <= ACCURACY, modes, COMPLEX_NAN)
+    all_agreed = count_of(agreed) == count_of(proposed)
     near_miss = ((gaps > ACCURACY) & (gaps <= _NEAR_MISS)).any(axis=1)
-    decided = all_agreed | (moved.confirmed & ~near_miss & (_count(fixed) <= _count(proposed)))
-    values = np.sort(np.where(all_agreed[:, None], agreed, fixed), axis=1)  # NaN comes last
-    sort_rows(values, False)
-    return Zeros(values, given.confirmed & decided)
-
-
-def _count(roots: Array) -> Array:
-    return (~np.isnan(roots)).sum(axis=1)
-
-
-def _gaps(roots: Array, others: Array, centre: float) -> Array:
-    """Each root's relative distance from the nearest other. One that matches a root is used up."""
-    others, rows = others.copy(), np.arange(len(roots))
-    gaps = np.full(roots.shape, np.inf)
-    for k, root in enumerate(roots.T):
-        distances = np.nan_to_num(np.abs(others - root[:, None]), nan=np.inf, posinf=np.inf)
-        nearest = distances.argmin(axis=1)
-        least = distances[rows, nearest]
-        gaps[:, k] = np.where(least == 0, 0.0, least / np.abs(root - centre))
-        matched = gaps[:, k] <= ACCURACY
-        others[rows[matched], nearest[matched]] = COMPLEX_NAN
-    return gaps
+    decided = all_agreed | (moved_confirmed & ~near_miss & (count_of(fixed) <= count_of(proposed)))
+    return packed(np.where(all_agreed[:, None], agreed, fixed), modes.shape[1]), confirmed & decided

@@ -160,3 +160,14 @@ def test_a_row_does_not_depend_on_its_neighbours():
     for convert in (fc.to_zpk, fc.to_tf, fc.minimal):
         for together, system in zip(convert(systems), systems, strict=True):
             identical(together, convert(system))
+
+
+@pytest.mark.parametrize("masses", [8, 25, 100])
+@pytest.mark.parametrize("spread", [0.0, 0.5])
+def test_the_far_end_of_a_long_chain_has_a_zero_for_each_damper(masses, spread):
+    rng, links = np.random.default_rng(6), np.eye(masses) - np.eye(masses, k=-1)
+    k = rng.uniform(80, 120, masses)
+    c = 0.002 * k * rng.uniform(1 - spread, 1 + spread, masses)
+    A = np.block([[0 * links, np.eye(masses)], [-links.T * k @ links, -links.T * c @ links]])
+    found = fc.zeros((A, np.eye(2 * masses)[masses], np.eye(2 * masses)[masses - 1], 0))
+    np.testing.assert_allclose(found, -np.sort(k[1:] / c[1:]), rtol=1e-6)

@@ -1,0 +1,107 @@
+"""The zeros of a system matrix, confirmed against the system and not only against its reduction.
+
+A reduction can make zeros far more sensitive than the model's own entries do, as at the far end of a
+long chain. Such rows are split into the irreducible blocks of their sparsity pattern, and each block
+is reduced twice, from its inputs and from its outputs. The two must agree.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from fastcanon._kernels.matrix.zero_dynamics import TO_THE_END
+from fastcanon._kernels.rational.ordering import sort_rows
+from fastcanon._methods.matrices import transposed
+from fastcanon._methods.statespace.channels import ACCURACY, zeros_from
+from fastcanon._methods.statespace.elimination import LEVELS, Pencil, ZeroDynamics, zero_dynamics
+from fastcanon._models.batch import COMPLEX_NAN, Array
+
+_FEW_SWEEPS, _MANY_SWEEPS = 10, 100  # enough from good estimates; and from any, for all but large models
+
+
+def confirmed_zeros(
+    systems: Array, pencil: Pencil, centre: float, level: float, ending: int = TO_THE_END
+) -> tuple[ZeroDynamics, Array, Array]:
+    """The reduction, the zeros (sorted, and padded with NaN), and the rows in which all are confirmed."""
+    dynamics = zero_dynamics(systems, pencil, centre, level, ending=ending)
+    values, confirmed, well_conditioned = zeros_from(dynamics, centre, _FEW_SWEEPS, merge=level == LEVELS[0])
+    rows = np.flatnonzero(~(confirmed & well_conditioned) & ~np.isnan(dynamics.share + dynamics.input_share))
+    if not len(rows):
+        return dynamics, values, confirmed
+    regular = (dynamics.rank[rows] + pencil.states == len(pencil.rows)) & (len(pencil.rows) == len(pencil.columns))
+    entries = (systems[rows][:, pencil.rows][:, :, pencil.columns] != 0) | ~regular[:, None, None]
+    patterns, which = np.unique(entries.reshape(len(rows), -1), axis=0, return_inverse=True)
+    for k, pattern in enumerate(patterns):
+        own = rows[which.ravel() == k]
+        blocks = _irreducible_blocks(pattern.reshape(entries.shape[1:]), pencil)
+        parts = [_from_both_sides(systems, own, block, centre, level, ending) for block in blocks]
+        again = packed(np.hstack([values[own, :0], *(zeros for zeros, _ in parts)]), pencil.states)
+        same_count = count_of(again) == count_of(values[own])
+        confirmed[own] = same_count & np.all([agreed for _, agreed in parts], axis=0)
+        values[own[same_count]] = again[same_count]
+    return dynamics, values, confirmed
+
+
+def _irreducible_blocks(pattern: Array, pencil: Pencil) -> Iterator[Pencil]:
+    """The diagonal blocks that have states, in the Dulmage-Mendelsohn form of a regular pencil."""
+    from scipy import sparse
+    from scipy.sparse import csgraph
+
+    if pattern.all():
+        yield pencil
+        return
+    states = np.arange(len(pattern)) < pencil.states
+    graph = sparse.csr_matrix(pattern | np.diag(states))
+    partners = csgraph.maximum_bipartite_matching(graph, perm_type="column")
+    _, row_blocks = csgraph.connected_components(graph[:, partners], connection="strong")
+    column_blocks = row_blocks[np.argsort(partners)]
+    inside = states & (row_blocks == column_blocks)
+    for block in np.unique(row_blocks[inside]):
+        own = np.flatnonzero(inside & (row_blocks == block))
+        rows, columns = (np.flatnonzero(~inside & (blocks == block)) for blocks in (row_blocks, column_blocks))
+        yield Pencil(len(own), pencil.rows[np.append(own, rows)], pencil.columns[np.append(own, columns)])
+
+
+def _from_both_sides(
+    systems: Array, rows: Array, block: Pencil, centre: float, level: float, ending: int
+) -> tuple[Array, Array]:
+    """The zeros of a block of these rows, and where they are confirmed."""
+    given = np.ascontiguousarray(systems[np.ix_(rows, block.rows, block.columns)])
+
+    def reduce(matrices: Array) -> ZeroDynamics:
+        whole = Pencil(block.states, *(np.arange(size) for size in matrices.shape[1:]))
+        return zero_dynamics(matrices, whole, centre, level, ending=ending)
+
+    merge = level == LEVELS[0]
+    values, confirmed, well_conditioned = zeros_from(reduce(given), centre, _MANY_SWEEPS, merge)
+    if len(own := np.flatnonzero(confirmed & ~well_conditioned)):
+        dual = zeros_from(reduce(transposed(given[own])), centre, _MANY_SWEEPS, merge).values
+        apart = relative_gaps(values[own], dual, 0.0) > ACCURACY
+        confirmed[own] = ~apart.any(axis=1) & (count_of(dual) == count_of(values[own]))
+    return values, confirmed
+
+
+def count_of(roots: Array) -> Array:
+    return (~np.isnan(roots)).sum(axis=1)
+
+
+def packed(roots: Array, width: int) -> Array:
+    """Rows of roots with NaN among them, sorted and padded to this width."""
+    result = np.full((len(roots), width), COMPLEX_NAN)
+    result[:, : roots.shape[1]] = np.sort(roots, axis=1)  # which puts NaN last
+    sort_rows(result, False)
+    return result
+
+
+def relative_gaps(roots: Array, others: Array, centre: float) -> Array:
+    """Each root's distance from the nearest other, over that from the centre. An other that matches is used up."""
+    others, rows = others.copy(), np.arange(len(roots))
+    gaps = np.full(roots.shape, np.inf)
+    for k, root in enumerate(roots.T):
+        distances = np.nan_to_num(np.abs(others - root[:, None]), nan=np.inf, posinf=np.inf)
+        nearest = distances.argmin(axis=1)
+        least = distances[rows, nearest]
+        gaps[:, k] = np.where(least == 0, 0.0, least / np.abs(root - centre))
+        matched = gaps[:, k] <= ACCURACY
+        others[rows[matched], nearest[matched]] = COMPLEX_NAN
+    return gaps
