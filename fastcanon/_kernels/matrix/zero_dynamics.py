@@ -46,8 +46,9 @@ ORDER, AT_ORIGIN, AT_ONE, RANK, COUNTS = range(5)
 # B alone; and the distance from the centre beyond which a discarded D could hide a zero.
 SHARE, INPUT_SHARE, HORIZON, DOUBTS = range(4)
 # What to do where inputs are left but no outputs: go on to the modes that they do not reach, or stop
-# with all the modes, as they are or after a random feedback that moves all but those.
-TO_THE_END, OPEN_LOOP, CLOSED_LOOP = range(3)
+# with all the modes, as they are or after one of two random feedbacks that move all but those.
+TO_THE_END, OPEN_LOOP, LOW_GAIN, HIGH_GAIN = range(4)
+_HIGH_GAIN = 100.0
 _NULL_VECTORS = 8  # that one factorisation may give
 
 
@@ -73,13 +74,15 @@ def _largest(M: Array, window: Window) -> float:
 
 
 @kernel
-def _feed_back(M: Array, n: int, inputs: int, directions: Array) -> None:
-    """A += B F, for a random F that makes the two terms alike in size."""
-    size = _largest(M, Window(0, n, 0, n)) or 1.0
+def _feed_back(M: Array, n: int, inputs: int, ending: int, directions: Array) -> None:
+    """A += B F, for a random F that makes the two terms alike in size at low gain."""
+    size = (_largest(M, Window(0, n, 0, n)) or 1.0) * (_HIGH_GAIN if ending == HIGH_GAIN else 1.0)
     for j in range(n, n + inputs):
         strength = _largest(M, Window(0, n, j, j + 1))
         for k in range(n if strength else 0):
-            gain = constant(get(M, 0, 0), directions[(j * n + k) % len(directions), 0] * size / strength)
+            gain = constant(
+                get(M, 0, 0), directions[(j * n + k) % len(directions), ending - LOW_GAIN] * size / strength
+            )
             for i in range(n):
                 put(M, i, k, plus_product(get(M, i, k), gain, get(M, i, j)))
 
@@ -111,7 +114,7 @@ def _remove_infinite_zeros(
         direct = discard(M, Window(n, height, n, width))
         _note(doubts, SHARE, direct.share)
         if not outputs and ending != TO_THE_END:
-            _feed_back(M, n, inputs if ending == CLOSED_LOOP else 0, directions)
+            _feed_back(M, n, 0 if ending == OPEN_LOOP else inputs, ending, directions)
             break
         state, source = find_pivot(M, Window(0, n, n, width))
         if state < 0:

@@ -20,6 +20,7 @@ ACCURACY = 1e-7  # of a zero's size, with a margin on the 1e-6 that users are pr
 _LARGEST_TILED_ORDER = 48  # beyond it LAPACK is faster, for all but large batches
 _CLEAR_VIEW = 30.0  # the zeros that sampling makes lie up to this factor apart
 _ROUGHLY = 1e-3  # of a zero: where working precision gets this near, twice the precision is far nearer than needed
+_CLOSED_IN = 0.05  # of the estimates' scatter about a repeated root
 _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 
 
@@ -47,16 +48,17 @@ def _estimates(dynamics: ZeroDynamics) -> Array:
     return values
 
 
-def _settle_repeated(estimates: Array, values: Array, steps: Array, centre: float) -> None:
-    """Give the values that wander about an exactly repeated root the mean of their estimates, in place."""
-    means = estimates.copy()
-    merge_repeated_roots(means, centre)
-    scatter = np.abs(estimates - means)
-    repeated = (scatter > 0) | ((means[:, :, None] == means[:, None]).sum(axis=2) > 1)
+def _settle_repeated(estimates: Array, means: Array, values: Array, steps: Array) -> tuple[Array, Array]:
+    """The values and steps, with the mean of their estimates for those that close in on an exactly repeated root.
+
+    They end up wandering about it, while rounding scatters the estimates evenly.
+    """
+    scatter, together = np.abs(estimates - means), means[:, :, None] == means[:, None]
     near = np.abs(values - means) <= 2 * scatter + ACCURACY * np.abs(means)
-    unsettled = ((means[:, :, None] == means[:, None]) & (steps[:, None] > 0)).any(axis=2)
-    chosen = repeated & near & unsettled
-    values[chosen], steps[chosen] = means[chosen], 0
+    closing_in = (steps > 0) | (np.abs(values - means) < _CLOSED_IN * scatter)
+    chosen = (together.sum(axis=2) > 1) & (near[:, None] | ~together).all(axis=2)
+    chosen &= (together & closing_in[:, None]).any(axis=2)
+    return np.where(chosen, means, values), np.where(chosen, 0.0, steps)
 
 
 def zeros_from(dynamics: ZeroDynamics, centre: float, sweeps: int, merge: bool) -> Zeros:
@@ -64,16 +66,16 @@ def zeros_from(dynamics: ZeroDynamics, centre: float, sweeps: int, merge: bool) 
     estimates = _estimates(dynamics)
     values, steps = estimates.copy(), np.zeros(estimates.shape)
     polish_roots(dynamics.H, dynamics.order, sweeps, values, steps)
-    confirmed = ~np.isnan(dynamics.share + dynamics.input_share)
-    if len(rows := np.flatnonzero(steps.any(axis=1))):
-        own, left = values[rows], steps[rows]
-        _settle_repeated(estimates[rows], own, left, centre)
-        values[rows] = own
-        confirmed[rows] &= ((left == 0) | (left <= ACCURACY * np.abs(own))).all(axis=1)
+    means = estimates.copy()
+    merge_repeated_roots(means, centre)
+    if len(rows := np.flatnonzero((np.abs(means - estimates) > 0).any(axis=1) | steps.any(axis=1))):
+        values[rows], steps[rows] = _settle_repeated(estimates[rows], means[rows], values[rows], steps[rows])
+    confirmed = ((steps == 0) | (steps <= ACCURACY * np.abs(values))).all(axis=1)
+    confirmed &= ~np.isnan(dynamics.share + dynamics.input_share)
     if merge:
         merge_repeated_roots(values, centre)
     sizes = np.abs(values)
-    well_conditioned = ~(np.abs(values - estimates) > _ROUGHLY * sizes).any(axis=1)
+    well_conditioned = ~(np.minimum(np.abs(values - estimates), np.abs(values - means)) > _ROUGHLY * sizes).any(axis=1)
     values.real[np.abs(values.real) <= EPS * sizes] = 0
     if dynamics.at_origin.any() or dynamics.at_one.any():
         places = np.arange(values.shape[1]) - dynamics.order[:, None]

@@ -30,10 +30,10 @@ def confirmed_zeros(
         return dynamics, values, confirmed
     regular = (dynamics.rank[rows] + pencil.states == len(pencil.rows)) & (len(pencil.rows) == len(pencil.columns))
     entries = (systems[rows][:, pencil.rows][:, :, pencil.columns] != 0) | ~regular[:, None, None]
-    patterns, which = np.unique(entries.reshape(len(rows), -1), axis=0, return_inverse=True)
-    for k, pattern in enumerate(patterns):
-        own = rows[which.ravel() == k]
-        blocks = _irreducible_blocks(pattern.reshape(entries.shape[1:]), pencil)
+    bits = np.packbits(entries.reshape(len(rows), -1), axis=1)
+    _, examples, which = np.unique(bits.view(f"V{bits.shape[1]}")[:, 0], return_index=True, return_inverse=True)
+    for k, example in enumerate(examples):
+        own, blocks = rows[which == k], _irreducible_blocks(entries[example], pencil)
         parts = [_from_both_sides(systems, own, block, centre, level, ending) for block in blocks]
         again = packed(np.hstack([values[own, :0], *(zeros for zeros, _ in parts)]), pencil.states)
         same_count = count_of(again) == count_of(values[own])

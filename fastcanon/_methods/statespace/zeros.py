@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from fastcanon._batching.parts import take
-from fastcanon._kernels.matrix.zero_dynamics import CLOSED_LOOP, OPEN_LOOP, TO_THE_END
+from fastcanon._kernels.matrix.zero_dynamics import HIGH_GAIN, LOW_GAIN, OPEN_LOOP, TO_THE_END
 from fastcanon._methods.checks.polynomials import suits_polynomials
 from fastcanon._methods.statespace.channels import ACCURACY, degree_is_clear
 from fastcanon._methods.statespace.confirmation import confirmed_zeros, count_of, packed, relative_gaps
@@ -27,7 +27,7 @@ from fastcanon._models.status import Status
 # Shares of its noise that a discarded entry had.
 _EXACTLY_ZERO = 1e-9  # below this it was only the rounding of twice the precision
 _ROUNDING = 0.05  # above this it was more than a few roundings of the input explain
-_NEAR_MISS = 1e-4  # of their size: two modes this close may yet be one zero that is hard to find
+_NEAR_MISS = 1e-5  # of their size: two modes this close may yet be one zero that is hard to find
 
 
 def invariant_zeros(model: StateSpace) -> Roots:
@@ -70,8 +70,10 @@ def _fixed_modes(model: StateSpace, proposed: Array) -> tuple[Array, Array]:
     """
     centre = centre_of(model)
     _, modes, confirmed = _reduce(model, OPEN_LOOP)
-    _, moved, moved_confirmed = _reduce(model, CLOSED_LOOP)
-    gaps = relative_gaps(modes, moved, centre)
+    gaps, moved_confirmed = np.zeros(modes.shape), np.ones(len(modes), bool)
+    for gain in (LOW_GAIN, HIGH_GAIN):
+        _, moved, found = _reduce(model, gain)
+        gaps, moved_confirmed = np.maximum(gaps, relative_gaps(modes, moved, centre)), moved_confirmed & found
     fixed = np.where(gaps <= ACCURACY, modes, COMPLEX_NAN)
     agreed = np.where(relative_gaps(modes, proposed, centre) <= ACCURACY, modes, COMPLEX_NAN)
     all_agreed = count_of(agreed) == count_of(proposed)
