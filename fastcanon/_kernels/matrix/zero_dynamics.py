@@ -80,9 +80,8 @@ def _feed_back(M: Array, n: int, inputs: int, ending: int, directions: Array) ->
     for j in range(n, n + inputs):
         strength = _largest(M, Window(0, n, j, j + 1))
         for k in range(n if strength else 0):
-            gain = constant(
-                get(M, 0, 0), directions[(j * n + k) % len(directions), ending - LOW_GAIN] * size / strength
-            )
+            weight = directions[(j * n + k) % len(directions), ending - LOW_GAIN]
+            gain = constant(get(M, 0, 0), weight * size / strength)
             for i in range(n):
                 put(M, i, k, plus_product(get(M, i, k), gain, get(M, i, j)))
 

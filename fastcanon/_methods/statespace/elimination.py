@@ -52,12 +52,11 @@ def about_centre(model: StateSpace) -> Array:
 
 def rescaled(model: StateSpace) -> StateSpace:
     """The same system, exactly, with its states in their order but balanced, so that pivots compare fairly."""
-    shifted, scale = replace(model, A=about_centre(model)), np.ones(model.A.shape[:2])
-    sizes = np.abs(shifted.A)
+    sizes, scale = np.abs(about_centre(model)), np.ones(model.A.shape[:2])
     incoming, outgoing = np.einsum("rij->ri", sizes), np.einsum("rij->rj", sizes)
     uneven = (incoming > _EVEN * outgoing) | (outgoing > _EVEN * incoming)
     if len(rows := np.flatnonzero(uneven.any(axis=1))):
-        states, ordered = balancing(take(shifted, rows))
+        states, ordered = balancing(take(model, rows))
         scale[rows[:, None], states] = ordered
     down, across = 1 / scale[:, :, None], scale[:, None, :]
     return replace(model, A=model.A * down * across, B=model.B * down, C=model.C * across)

@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 
 from fastcanon._batching.parts import is_discrete, take
-from fastcanon._kernels.codes import ERROR_BOUND
+from fastcanon._kernels.codes import ERROR_BOUND, OK
 from fastcanon._kernels.matrix.tracked import HIGH
 from fastcanon._methods.checks.polynomials import suits_polynomials
 from fastcanon._methods.checks.stability import at_centre, not_decaying
 from fastcanon._methods.checks.verdicts import ProbedResponse
-from fastcanon._methods.matrices import eigenvalues
+from fastcanon._methods.matrices import eigenvalues, spectrum
 from fastcanon._methods.rational.roots import roots_of
 from fastcanon._methods.statespace.channels import degree_is_clear, denominators, numerators
 from fastcanon._methods.statespace.confirmation import confirmed_zeros
@@ -25,7 +25,6 @@ from fastcanon._methods.statespace.elimination import (
     system_matrices,
     zero_dynamics,
 )
-from fastcanon._methods.statespace.jordan import partial_fractions
 from fastcanon._methods.statespace.ordinary import ordinary_factors, ordinary_polynomials
 from fastcanon._models.batch import COMPLEX_NAN, Array, mark, verdict
 from fastcanon._models.kinds import StateSpace, TransferFunction, ZerosPolesGain, without_nan_columns
@@ -49,7 +48,7 @@ def converted(
     routes: list[Callable[[Array], M]] = [partial(at_level, level) for level in LEVELS]
     if quick is not None and suits_polynomials(model):
         routes.insert(0, lambda _: quick(model, poles))
-    return ProbedResponse(model, poles).first_within(ERROR_BOUND, *routes)
+    return ProbedResponse(model, poles, exact_poles=True).first_within(ERROR_BOUND, *routes)
 
 
 def same_stability(found: Array, poles: Array, discrete: bool) -> Array:
@@ -134,5 +133,6 @@ def _careful_factors(model: StateSpace, poles: Array, level: float) -> ZerosPole
 
 def zeros_poles_gain_of(model: StateSpace) -> ZerosPolesGain:
     """Each channel of a uniform part, with every pole."""
-    result = converted(model, partial_fractions(replace(model, K=None)).poles, _careful_factors, _quick_factors)
+    poles = spectrum(model)
+    result = mark(converted(model, poles.values, _careful_factors, _quick_factors), poles.status > OK, poles.status)
     return replace(result, zeros=np.ascontiguousarray(without_nan_columns(result.zeros)))

@@ -60,7 +60,7 @@ def test_a_speed_has_the_same_zeros_in_any_coordinates(rng, masses, grounded):
 
 
 @pytest.mark.parametrize("dt", [None, 0.05])
-@pytest.mark.parametrize("form", ["controller", "observable", "controllable-companion"])
+@pytest.mark.parametrize("form", ["controller", "controllable", "controllable-companion"])
 def test_a_hidden_integrator_keeps_the_dc_gain(form, dt):
     system = chain(np.random.default_rng(1), 2, False, 3)
     system = fc.c2d(system, dt) if dt else system
