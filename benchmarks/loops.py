@@ -105,7 +105,7 @@ def true_margins(loop: Ratio) -> dict[str, float]:
         places += [w for w in ends if abs(_value(num, den, w)) == 1]
         lags = [(np.angle(0j - _value(num, den, w)), _in_radians(w, loop.dt)) for w in places]
         sensitivity, _ = _peak(den, num + den)
-    gains = [(-1 / value.real, w) for value, w in real if value.real < -1e-100]
+    gains = [(-1 / value.real, w) for value, w in real if -1e100 < value.real < -1e-100]  # not at a pole or zero
     gain, phase_crossover = min(gains, key=lambda pair: abs(math.log(pair[0])), default=(math.inf, math.nan))
     lag, gain_crossover = min(lags, key=lambda pair: abs(pair[0]), default=(math.inf, math.nan))
     delays = [lag % math.tau / w if w else math.inf if lag else 0 for lag, w in lags]

@@ -146,7 +146,7 @@ def test_polynomials_that_cannot_hold_a_product_are_flagged():
 
 def test_rows_do_not_depend_on_their_neighbours():
     plants = fc.tf(*(list(a) + list(b) for a, b in zip(sweep(40, 8, 0), sweep(30, 4, 1), strict=True)))
-    for batch in (plants, fc.realize(plants, "modal")):
+    for batch in (plants, fc.realize(plants, "controller"), fc.to_zpk(plants)):
         whole = fc.feedback(batch * ([1, 2, 1], [0.1, 1, 0]), threads=2)
         for row in (0, 17, 55):
             identical(whole[row], fc.feedback(batch[row] * ([1, 2, 1], [0.1, 1, 0])))

@@ -4,6 +4,7 @@ The roots of three equations give every frequency that can matter. Each is then 
 within its rounding error, so a tangent crossing counts like any other.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ _LOST = 1e-3  # a value with more relative noise is at a pole or zero on the axi
 _POLISHED = 1e-10  # the relative error at which polishing stops
 _NEWTON_STEPS = 3
 _BESIDE = 1.1  # times a root's modulus: near enough to feel it, and not on it
+_FARTHER = math.exp(0.6)  # about an octave; no two crossings of a loop in round numbers have this ratio
 _MARGINAL = 1e-13  # |1 + L| below this is a closed-loop pole on the axis, as far as roots found in rounding tell
 _SAME_SHAPE = 1e-2  # by which the closed loop's roots, scattered where they repeat, may miss its sensitivity
 
@@ -39,11 +41,12 @@ def _miss(value: Array, of_gain: Array | bool) -> Array:
     return np.where(of_gain, np.log(np.abs(value)), np.angle(-value))
 
 
-def _crossings(w: Array, here: Values, beside: list[Values], of_gain: bool) -> Array:
+def _crossings(w: Array, here: Values, beside: list[Values], of_gain: bool, discrete: bool) -> Array:
     """Which frequencies are crossings.
 
     A loop may only tend to a crossing towards 0 or infinity, and be within rounding of it all the way from
-    some frequency on. That is the end's crossing and no other, unless the loop is on it everywhere.
+    some frequency on. That is the end's crossing and no other, and continuous time has none at infinity;
+    unless the loop is on it everywhere.
     """
 
     def holds(values: Values, miss: Array) -> Array:
@@ -53,11 +56,12 @@ def _crossings(w: Array, here: Values, beside: list[Values], of_gain: bool) -> A
     flat = np.any([holds(values, _miss(values.value, of_gain)) for values in beside], axis=0)
     miss = _miss(here.value, True) if of_gain else np.sin(_miss(here.value, False))
     everywhere = ~(inner & (np.abs(miss) > here.noise)).any(axis=1, keepdims=True)
-    return crossing & (~inner | ~flat | everywhere)
+    return crossing & (everywhere | np.where(inner, ~flat, (w == 0) | discrete))
 
 
 def _least(cost: Array, allowed: Array, w: Array) -> Array:
     """The frequency of the least cost among those allowed; NaN if there is none."""
+    cost = cost + _POLISHED * (w == np.inf)  # a limit loses a tie
     cost = np.where(allowed, np.minimum(cost, np.finfo(float).max), np.inf)
     return np.where(allowed.any(axis=1), picked(w, cost.argmin(axis=1)), np.nan)
 
@@ -127,10 +131,11 @@ def _sensitivity(model: Model, loop: Factors) -> _Sensitivity:
     distance = np.abs(1 + own)
     marginal = (np.minimum(distance, np.abs(1 + value)) <= _MARGINAL + np.minimum(noise, _LOST))[:, 0]
     # A peak that is misplaced by a share of its width loses the square of that share.
-    error = np.where(np.isinf(value), 0, (np.maximum(np.abs(own - value) - noise * np.abs(value), 0) / distance) ** 2)
+    rounding = np.nan_to_num(noise * np.abs(value), nan=_MARGINAL)  # NaN exactly at a zero of the loop
+    error = np.where(np.isinf(value), 0, (np.maximum(np.abs(own - value) - rounding, 0) / distance) ** 2)
     stable = ~marginal & ~not_decaying(closed, False).any(axis=1)
     peak = np.where(marginal, np.inf, 1 / distance[:, 0])
-    return _Sensitivity(w, peak, np.where(marginal, 0, error[:, 0]), stable, found & closed_found)
+    return _Sensitivity(w, peak, np.where(marginal, 0, error[:, 0]), stable, marginal | (found & closed_found))
 
 
 def margins_from_factors(model: Model) -> Plain:
@@ -144,13 +149,12 @@ def margins_from_factors(model: Model) -> Plain:
     # A loop that is on a crossing beside each of its roots is on it everywhere, and any frequency may be the best.
     beside_roots = _BESIDE * np.abs(np.where((loop.powers != 0) & (loop.roots.imag >= 0), loop.roots, 0))
     w = axis.with_ends(unit_gain, real_value, np.where(sensitivity.w < np.inf, sensitivity.w, np.nan), beside_roots)
-    here, beside = axis.values_at(loop, w), [axis.values_at(loop, w * factor) for factor in (0.5, 2)]
-    reached = (w < np.inf) | discrete
-    of_gain, of_phase = (_crossings(w, here, beside, kind) & reached for kind in (True, False))
+    here, beside = axis.values_at(loop, w), [axis.values_at(loop, w * factor) for factor in (1 / _FARTHER, _FARTHER)]
+    of_gain, of_phase = (_crossings(w, here, beside, kind, discrete) for kind in (True, False))
 
     def phase_margin(value: Array) -> Array:
         angle = np.angle(-value)
-        return np.where(angle == -np.pi, np.pi, angle) + 0
+        return np.where(angle < _MARGINAL - np.pi, np.pi, angle) + 0
 
     def delay_margin(value: Array, w: Array, noise: Array) -> Array:
         angle = phase_margin(value)

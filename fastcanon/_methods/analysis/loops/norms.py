@@ -68,7 +68,7 @@ def _several_channels(model: Model, threads: int) -> Norms:
     )
     if len(rows := np.flatnonzero(has_values(result) & (result.peak_gain > 0) & (result.peak_gain < np.inf))):
         part = replace(take(model, rows), status=result.status[rows], error=result.error[rows])
-        found = in_parts(part, highest_singular_value, places[rows], threads=threads, row_cost=1e5)
+        found = in_parts(part, highest_singular_value, places[rows], threads=threads, row_cost=2e4)
         result.peak_gain[rows], result.peak_frequency[rows] = found.values.T
         result.status[rows], result.error[rows] = found.status, found.error
     return result

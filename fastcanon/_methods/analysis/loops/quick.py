@@ -105,7 +105,7 @@ def finish_open_rows(numbers: Array, model: Model, careful: Callable[[Model], An
     """Fill the rows that are still open from `careful`, which gives `Plain` (rows, outputs - 1). Returns the status."""
     status = model.status.copy()
     if len(rows := np.flatnonzero(np.isnan(numbers[-1]) & has_values(model))):
-        found = in_parts(take(model, rows), careful, threads=threads, row_cost=5e4)
+        found = in_parts(take(model, rows), careful, threads=threads, row_cost=2e4)
         numbers[:-1, rows], numbers[-1, rows], status[rows] = found.values.T, found.error, found.status
     return status
 
