@@ -43,6 +43,15 @@ def _sampled(system, dt, method, before=(), back=False):
     return fc.d2c(sampled, method, **QUIETLY) if back else sampled
 
 
+def _rescaled(systems, dt):
+    """In other units, and with the states in reverse."""
+    states = [
+        system if isinstance(system, fc.StateSpace) else fc.realize(system, "modal", **QUIETLY) for system in systems
+    ]
+    units = (np.diag(7.3 ** np.arange(-2.0, len(system.A) - 2))[::-1] for system in states)
+    return [fc.transform(system[None], T, **QUIETLY)[0] for system, T in zip(states, units, strict=True)]
+
+
 _MODAL = partial(fc.realize, form="modal")
 ROUTES = {
     "as given": Route(_through()),
@@ -54,6 +63,7 @@ ROUTES = {
     "to_zpk": Route(_through(fc.to_zpk)),
     "residue": Route(_through(fc.residue)),
     "minimal": Route(_through(fc.minimal), keeps_order=False),
+    "transform": Route(_rescaled),
     "modal, to_tf": Route(_through(_MODAL, fc.to_tf)),
     "residue, to_zpk": Route(_through(fc.residue, fc.to_zpk)),
     "to_tf, modal": Route(_through(fc.to_tf, _MODAL)),

@@ -4,39 +4,57 @@ from dataclasses import replace
 
 import numpy as np
 
-from fastcanon._batching.parts import in_parts
+from fastcanon._batching.parts import in_parts, is_discrete
+from fastcanon._kernels.codes import EPS
+from fastcanon._methods.checks.stability import same_structure
 from fastcanon._methods.checks.verdicts import mark_overflow, verified
 from fastcanon._methods.conversion.poles import poles_of
-from fastcanon._methods.matrices import dual_of, eigenvalues, solvable, transposed
+from fastcanon._methods.matrices import dual_of, identities, solvable, transposed
+from fastcanon._methods.matrices.stacks import inverse, precise_sum
 from fastcanon._models.batch import Array, mark, verdict
 from fastcanon._models.kinds import StateSpace
 from fastcanon._models.results import Plain
 from fastcanon._models.status import Status
+
+_REFINEMENTS = 2  # each gains the digits that T's condition leaves
+_RESIDUAL_ROUNDING = 1e3 * EPS**2  # of its terms, for a sum in twice the precision
 
 
 def transformed(model: StateSpace, T: Array, threads: int = 1) -> StateSpace:
     return in_parts(model, _transformed, T, threads=threads, row_cost=5e4)
 
 
-def _transformed(model: StateSpace, T: Array) -> StateSpace:
-    n = model.A.shape[1]
-    finite = np.isfinite(T := T[:, :n, :n]).all(axis=(1, 2))
-    regular, T = solvable(T)
+def _times_inverse(left: Array, middle: Array, T: Array) -> Array:
+    """left @ middle @ inv(T), refined until each entry is rounded once: only then does its structure survive."""
 
     def over_t(matrix: Array) -> Array:
         return transposed(np.linalg.solve(transposed(T), transposed(matrix)))
 
+    product = over_t(left @ middle)
+    for _ in range(_REFINEMENTS):
+        product = product + over_t(precise_sum((left, middle), (-product, T)))
+    # An entry that should be zero ends as the rounding of those residuals.
+    terms = (np.abs(left) @ np.abs(middle) + np.abs(product) @ np.abs(T)) @ np.abs(inverse(T))
+    return np.where(np.abs(product) < _RESIDUAL_ROUNDING * terms, 0, product)
+
+
+def _transformed(model: StateSpace, T: Array) -> StateSpace:
+    n = model.A.shape[1]
+    finite = np.isfinite(T := T[:, :n, :n]).all(axis=(1, 2))
+    regular, T = solvable(T)
     result = replace(
         model,
-        A=over_t(T @ model.A),
-        B=T @ model.B,
-        C=over_t(model.C),
+        A=_times_inverse(T, model.A, T),
+        B=precise_sum((T, model.B)),
+        C=_times_inverse(model.C, identities(len(T), n), T),
         D=model.D.astype(np.result_type(model.D, T)),
-        E=None if model.E is None else over_t(T @ model.E),
+        E=None if model.E is None else _times_inverse(T, model.E, T),
         K=None if model.K is None else T @ model.K,
     )
     result = mark(mark(result, ~finite, Status.NON_FINITE), ~regular, Status.SINGULAR)
-    return verified(result, model, eigenvalues(model) if model.E is None else poles_of(model).values)
+    poles = poles_of(model).values
+    result = verified(result, model, poles)
+    return mark(result, ~same_structure(poles_of(result).values, poles, is_discrete(model)), Status.INACCURATE)
 
 
 def krylov_matrix(model: StateSpace, observe: bool) -> Plain:
