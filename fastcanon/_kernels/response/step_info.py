@@ -60,9 +60,9 @@ def _value_and_noise(response: Response, t: float) -> tuple[float, float]:
 
 @kernel
 def _first_reach(response: Response, level: float, stack: Array) -> float:
-    for t in range(response.head.size):
-        if response.head[t] >= level - 1.0:
-            return float(t)
+    for sample in range(response.head.size):
+        if response.head[sample] >= level - 1.0:
+            return float(sample)
     t = leave_band(response.tail, -np.inf, level - 1.0, 1.0, stack)
     return t + (response.head.size - 1) if t >= 0 else np.nan
 
@@ -112,9 +112,9 @@ def _settling_time(response: Response, stack: Array) -> tuple[float, float]:
 def _summit(response: Response, sign: float, bar: float, stack: Array) -> tuple[float, float, float]:
     """The largest sign * response, its time and its noise; the time is infinite if nothing is above the bar."""
     when, noise = np.inf, response.noise * response.size
-    for t in range(response.head.size):
-        if sign * response.head[t] > bar:
-            bar, when = sign * response.head[t] + noise, float(t)
+    for sample in range(response.head.size):
+        if sign * response.head[sample] > bar:
+            bar, when = sign * response.head[sample] + noise, float(sample)
     t = highest_crest(response.tail, sign, bar, stack)
     if np.isnan(t):
         return t, t, t

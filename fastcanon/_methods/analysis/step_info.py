@@ -9,15 +9,17 @@ from fastcanon._batching.parts import in_parts, is_discrete, take
 from fastcanon._kernels.codes import ERROR_BOUND
 from fastcanon._kernels.probes import OFFSET
 from fastcanon._kernels.response import step_info as kernel
+from fastcanon._methods.analysis.block_chains import chains_of, with_same_gain
 from fastcanon._methods.analysis.dead_time import advanced
 from fastcanon._methods.analysis.parameters import dc_gain
 from fastcanon._methods.checks.stability import not_decaying
 from fastcanon._methods.checks.verdicts import READING_BOUND, judge
 from fastcanon._methods.conversion.fractions import fractions_of
-from fastcanon._methods.conversion.kinds import factors_of
+from fastcanon._methods.conversion.kinds import standard_of
 from fastcanon._methods.conversion.poles import poles_of
 from fastcanon._methods.rational.expansion import Policy, Ratio, expand, is_ratio
-from fastcanon._methods.rational.static_gain import undecided_at_one
+from fastcanon._methods.rational.static_gain import static_gain, undecided_at_one
+from fastcanon._methods.statespace.modal import modal_form
 from fastcanon._models.batch import Array, has_values, mark, overwrite, verdict
 from fastcanon._models.conjugates import is_complex, real_rows
 from fastcanon._models.kinds import Model, PartialFractions, StateSpace
@@ -36,7 +38,7 @@ _MEASURES = {
 _LARGEST_DOUBT = READING_BOUND / 5  # a doubt is only an estimate
 _GOOD_ENOUGH = ERROR_BOUND / 10  # a row to which measuring it from fractions adds more is measured again
 _SETTLING = 4  # time constants
-_CHAINS = Policy(bound=ERROR_BOUND / 1000, max_cond=100.0)
+_CHAIN_BOUND, _CHAIN_COND = ERROR_BOUND / 1000, 100.0  # so strict that chains hardly cancel each other
 
 
 def measures_of(model: Model, threads: int) -> StepInfo:
@@ -53,9 +55,10 @@ def _measure_part(model: Model) -> StepInfo:
 def _from_fractions(model: Model) -> StepInfo:
     prompt, delays = advanced(model)
     terms = fractions_of(prompt)
-    result = judge(_from_terms(prompt, terms, delays), _merging_error(terms, terms.error - model.error))
+    result = judge(_from_terms(terms, dc_gain(prompt, terms), delays), _merging_error(terms, terms.error - model.error))
     result = replace(result, order=(result.order + delays).astype(np.int32))
-    if isinstance(model, PartialFractions):  # what cancels there, rounding the input has blurred already
+    # What cancels in given fractions, rounding them has blurred already; and complex matrices have no real blocks.
+    if isinstance(model, PartialFractions) or is_complex(model):
         return result
     inexact = (result.error - terms.error > _GOOD_ENOUGH) | (result.error - model.error > ERROR_BOUND)
     failed = (terms.status == Status.NON_FINITE) | (terms.status == Status.NO_CONVERGENCE)
@@ -74,8 +77,7 @@ def _merging_error(terms: PartialFractions, error: Array) -> Array:
     """
     added = np.zeros(len(terms))
     if terms.powers.max(initial=0) > 1:
-        repeated = (terms.powers > 1) & (terms.poles == np.roll(terms.poles, 1, axis=1))
-        rows, places = np.nonzero(repeated & ~not_decaying(terms.poles, is_discrete(terms)))
+        rows, places = np.nonzero((terms.powers > 1) & ~not_decaying(terms.poles, is_discrete(terms)))
         poles = terms.poles[rows, places]
         exponents = np.log(poles) if is_discrete(terms) else poles
         np.fmax.at(added, rows, error[rows] * (_SETTLING + OFFSET * np.abs(exponents.imag / exponents.real)) ** 2)
@@ -83,34 +85,33 @@ def _merging_error(terms: PartialFractions, error: Array) -> Array:
 
 
 def _from_chains(model: Model) -> StepInfo:
-    """Chains merge no poles that rounding leaves apart, but the factors of a state-space model may."""
-
-    def measure(ratio: Model, conversion_error: Array) -> StepInfo:
-        prompt, delays = advanced(ratio)
-        assert is_ratio(prompt)
-        chains = expand(prompt, _CHAINS)
-        return judge(_from_terms(prompt, chains, delays), _merging_error(chains, conversion_error))
-
-    factors = factors_of(model) if isinstance(model, StateSpace) else model
-    conversion_error = (factors.error - model.error).repeat(int(np.prod(model._channels)))
-    return join_channels(in_parts(split_channels(factors), measure, conversion_error), model)
+    if isinstance(model, StateSpace):
+        return in_parts(standard_of(replace(model, K=None)), _from_blocks)
+    prompt, delays = advanced(model)
+    assert is_ratio(prompt)
+    chains = expand(prompt, Policy(_CHAIN_BOUND, max_cond=_CHAIN_COND))
+    return _from_terms(chains, static_gain(prompt), delays)
 
 
-def _from_terms(model: Model, terms: PartialFractions, delays: Array) -> StepInfo:
-    """The measures of a uniform part with these fractions or chains, once it is delayed by so many samples."""
-    final = dc_gain(model, terms).real.ravel()
+def _from_blocks(model: StateSpace) -> StepInfo:
+    chains = chains_of(modal_form(model, True, _CHAIN_COND, _CHAIN_BOUND))
+    return _from_terms(chains, dc_gain(model, with_same_gain(chains)), np.zeros(len(model)))
+
+
+def _from_terms(terms: PartialFractions, gain: Array, delays: Array) -> StepInfo:
+    """The measures of a uniform part's fractions or chains with these DC gains, delayed by so many samples."""
     if is_complex(terms):  # a real system can come in complex coordinates, as its Jordan form does
         terms = replace(terms, poles=terms.poles.copy(), residues=terms.residues.copy())
         paired = pair_up(terms.poles, terms.powers, terms.residues)
         terms = mark(terms, ~(paired & real_rows(terms)), Status.NOT_REAL)
-    channels = split_channels(terms) if model._channels else terms
-    delays = delays.repeat(int(np.prod(model._channels)))
+    channels = split_channels(terms) if terms._channels else terms
+    delays = delays.repeat(int(np.prod(terms._channels)))
     channels = mark(channels, degrees(channels.direct) > delays, Status.IMPROPER)
-    lasting = not_decaying(channels.poles, is_discrete(model))
+    lasting = not_decaying(channels.poles, is_discrete(terms))
     settles = has_values(channels)
     if lasting.any():
         settles &= ~(lasting & (channels.residues != 0)).any(axis=1)
-    final = np.where(settles, final, np.nan)
+    final = np.where(settles, gain.real.ravel(), np.nan)
 
     found = np.full((kernel.MEASURES, len(channels)), np.nan)
     direct = np.ascontiguousarray(channels.direct.real)
@@ -120,4 +121,4 @@ def _from_terms(model: Model, terms: PartialFractions, delays: Array) -> StepInf
     doubt = np.where(settles, found[kernel.DOUBT], 0.0)
     result = StepInfo(**measures, final_value=final, **verdict(channels))
     result = mark(judge(result, doubt * (ERROR_BOUND / _LARGEST_DOUBT)), np.isnan(doubt), Status.NO_CONVERGENCE)
-    return join_channels(result, model) if model._channels else result
+    return join_channels(result, terms) if terms._channels else result

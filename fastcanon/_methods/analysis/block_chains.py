@@ -1,0 +1,51 @@
+"""The blocks of a modal form as chains of fractions, which do not cancel however close their poles are.
+
+A block with the poles p_1 .. p_k is the sum over j of C (A - p_1) ... (A - p_(j-1)) B / ((s - p_1) ... (s - p_j)),
+by Newton's interpolation of the resolvent. With the poles at z = 0 first, their coefficients are the first samples.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fastcanon._batching.parts import is_discrete
+from fastcanon._models.batch import has_values, verdict
+from fastcanon._models.kinds import PartialFractions, StateSpace
+
+
+def chains_of(form: StateSpace) -> PartialFractions:
+    """Of a uniform part in real block-diagonal form. `powers` counts along each chain."""
+    assert form.blocks is not None
+    count, n, _ = form.A.shape
+    poles, powers = np.zeros((count, n), complex), np.zeros((count, n), np.int32)
+    residues = np.zeros((count, n, *form.D.shape[1:]), complex)
+    sizes = form.blocks * (has_values(form) & np.isfinite(form.A).all(axis=(1, 2)))[:, None]
+    starts = np.cumsum(sizes, axis=1) - sizes
+    for size in np.unique(sizes[sizes > 0]):
+        owners, places = np.nonzero(sizes == size)
+        rows, states = owners[:, None], starts[owners, places, None] + np.arange(size)
+        A = form.A[rows[..., None], states[:, :, None], states[:, None, :]].astype(complex)
+        B, C = form.B[rows, states], form.C.swapaxes(1, 2)[rows, states].swapaxes(1, 2)
+        own = np.linalg.eigvals(A.real).astype(complex)
+        own = np.take_along_axis(own, np.argsort(np.abs(own), axis=1, kind="stable"), axis=1)
+        poles[rows, states], powers[rows, states] = own, np.arange(1, size + 1)
+        for j in range(size):
+            residues[owners, states[:, j]] = C @ B
+            B = (A - own[:, j, None, None] * np.eye(size)) @ B
+    return PartialFractions(
+        poles=poles,
+        residues=residues.reshape(count, n, *form._channels),
+        powers=powers,
+        direct=form.D.reshape(count, 1, *form._channels),
+        **verdict(form),
+    )
+
+
+def with_same_gain(chains: PartialFractions) -> PartialFractions:
+    """Simple fractions whose terms have the values of the chains' at s = 0 or z = 1."""
+    gaps, products = is_discrete(chains) - chains.poles, np.ones(chains.poles.shape, complex)
+    for k in range(1, gaps.shape[1]):
+        products[:, k] = np.where(chains.powers[:, k] > 1, products[:, k - 1] * gaps[:, k - 1], 1)
+    products[products == 0] = 1  # after an integrator, whose gain is infinite unless its residues are 0
+    residues = chains.residues / products.reshape(*products.shape, *[1] * len(chains._channels))
+    return replace(chains, residues=residues, powers=np.minimum(chains.powers, 1))
