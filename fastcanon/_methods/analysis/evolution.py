@@ -94,7 +94,10 @@ def _in_closed_form(model: Model, experiment: Experiment, y: Array) -> Outcome:
         origin = FROM_POLES if isinstance(model, TransferFunction) else GIVEN_POLES
     else:
         origin = FROM_MATRICES
-    outcome = _own_error_aside(_outcome(terms, experiment.on_fractions(terms, delays, origin, y)))
+    found = experiment.on_fractions(terms, delays, origin, y)
+    # The estimate is in terms of the fractions' own response, which may be so much smaller than the model's.
+    found.absolute_error[...] /= np.maximum(1 - terms.error, 0)
+    outcome = _own_error_aside(_outcome(terms, found))
     return replace(outcome, order=(outcome.order + delays).astype(np.int32))
 
 

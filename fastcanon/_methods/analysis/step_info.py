@@ -1,6 +1,7 @@
 """Measures of step responses: from partial fractions or, where those cancel, from chains of close poles."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from fastcanon._kernels.probes import OFFSET
 from fastcanon._kernels.response import step_info as kernel
 from fastcanon._methods.analysis.block_chains import chains_of, with_same_gain
 from fastcanon._methods.analysis.dead_time import advanced
+from fastcanon._methods.analysis.delay_states import Advanced, delay_lines, without_delay_lines
 from fastcanon._methods.analysis.parameters import dc_gain
 from fastcanon._methods.checks.stability import not_decaying
 from fastcanon._methods.checks.verdicts import READING_BOUND, judge
@@ -20,7 +22,7 @@ from fastcanon._methods.conversion.poles import poles_of
 from fastcanon._methods.rational.expansion import Policy, Ratio, expand, is_ratio
 from fastcanon._methods.rational.static_gain import static_gain, undecided_at_one
 from fastcanon._methods.statespace.modal import modal_form
-from fastcanon._models.batch import Array, has_values, mark, overwrite, verdict
+from fastcanon._models.batch import Array, has_values, mark, merge, overwrite, verdict
 from fastcanon._models.conjugates import is_complex, real_rows
 from fastcanon._models.kinds import Model, PartialFractions, StateSpace
 from fastcanon._models.polynomials import degrees
@@ -41,6 +43,23 @@ _SETTLING = 4  # time constants
 _CHAIN_BOUND, _CHAIN_COND = ERROR_BOUND / 1000, 100.0  # so strict that chains hardly cancel each other
 
 
+class DeadTime(NamedTuple):
+    """What lies between a model and the prompt one that is measured in its place."""
+
+    source: Model
+    samples: Array
+    head: Array  # (rows, k, ...): the leading coefficients of a polynomial part that the prompt model cannot hold
+
+    def of_rows(self, rows: Array) -> "DeadTime":
+        return DeadTime(take(self.source, rows), self.samples[rows], self.head[rows])
+
+    def with_head(self, terms: PartialFractions) -> PartialFractions:
+        if not self.head.shape[1]:
+            return terms
+        head = self.head.reshape(*self.head.shape[:2], *terms._channels)
+        return replace(terms, direct=np.concatenate([head, terms.direct.sum(axis=1, keepdims=True)], axis=1))
+
+
 def measures_of(model: Model, threads: int) -> StepInfo:
     return in_parts(model, _measure_part, threads=threads, row_cost=6e3)
 
@@ -49,24 +68,36 @@ def _measure_part(model: Model) -> StepInfo:
     if isinstance(model, Ratio) and model._channels:  # channels that share no poles cannot blur each other
         result = join_channels(in_parts(split_channels(model), _measure_part), model)
         return replace(result, order=poles_of(model).order)
-    return mark(_from_fractions(model), undecided_at_one(model), Status.INACCURATE)
-
-
-def _from_fractions(model: Model) -> StepInfo:
+    if isinstance(model, StateSpace) and model.E is None and is_discrete(model):
+        lines = delay_lines(model)
+        if not lines.others.all():
+            parts = [(late.rows, _behind_delay_lines(model, late)) for late in without_delay_lines(model, lines)]
+            return replace(merge(parts, len(model)), order=model.order)
     prompt, delays = advanced(model)
-    terms = fractions_of(prompt)
-    result = judge(_from_terms(terms, dc_gain(prompt, terms), delays), _merging_error(terms, terms.error - model.error))
+    result = _measure(prompt, DeadTime(model, delays, np.zeros((len(model), 0))))
     result = replace(result, order=(result.order + delays).astype(np.int32))
+    return mark(result, undecided_at_one(model), Status.INACCURATE)
+
+
+def _behind_delay_lines(model: StateSpace, late: Advanced) -> StepInfo:
+    dead_time = DeadTime(take(model, late.rows), np.full(len(late.rows), float(late.head.shape[1])), late.head)
+    return in_parts(late.model, lambda part, rows: _measure(part, dead_time.of_rows(rows)), np.arange(len(late.rows)))
+
+
+def _measure(model: Model, dead_time: DeadTime) -> StepInfo:
+    terms = dead_time.with_head(fractions_of(model))
+    result = _from_terms(terms, dc_gain(dead_time.source, terms), dead_time.samples)
+    result = judge(result, _merging_error(terms, terms.error - model.error))
     # What cancels in given fractions, rounding them has blurred already; and complex matrices have no real blocks.
     if isinstance(model, PartialFractions) or is_complex(model):
         return result
-    inexact = (result.error - terms.error > _GOOD_ENOUGH) | (result.error - model.error > ERROR_BOUND)
-    failed = (terms.status == Status.NON_FINITE) | (terms.status == Status.NO_CONVERGENCE)
-    failed |= (result.status == Status.NO_CONVERGENCE) & (terms.status == Status.INACCURATE)
+    inexact = (result.error - terms.error > _GOOD_ENOUGH) | (result.status > model.status)
+    failed = (result.status == Status.NON_FINITE) | (result.status == Status.NO_CONVERGENCE)
     if not len(rows := np.flatnonzero((inexact & has_values(result)) | failed)):
         return result
-    again = replace(_from_chains(take(model, rows)), order=np.where(failed, model.order, result.order)[rows])
-    better = has_values(again) & (failed[rows] | (again.error < result.error[rows]))
+    again = _from_chains(take(model, rows), dead_time.of_rows(rows))
+    fewer_faults = (again.status < result.status[rows]) | (again.error < result.error[rows])
+    better = has_values(again) & (again.status <= result.status[rows]) & fewer_faults
     return overwrite(result, rows[better], take(again, better))
 
 
@@ -84,18 +115,17 @@ def _merging_error(terms: PartialFractions, error: Array) -> Array:
     return added * (ERROR_BOUND / _LARGEST_DOUBT)
 
 
-def _from_chains(model: Model) -> StepInfo:
+def _from_chains(model: Model, dead_time: DeadTime) -> StepInfo:
+    def from_blocks(part: StateSpace, rows: Array) -> StepInfo:
+        own = dead_time.of_rows(rows)
+        chains = own.with_head(chains_of(modal_form(part, True, _CHAIN_COND, _CHAIN_BOUND)))
+        return _from_terms(chains, dc_gain(own.source, with_same_gain(chains)), own.samples)
+
     if isinstance(model, StateSpace):
-        return in_parts(standard_of(replace(model, K=None)), _from_blocks)
-    prompt, delays = advanced(model)
-    assert is_ratio(prompt)
-    chains = expand(prompt, Policy(_CHAIN_BOUND, max_cond=_CHAIN_COND))
-    return _from_terms(chains, static_gain(prompt), delays)
-
-
-def _from_blocks(model: StateSpace) -> StepInfo:
-    chains = chains_of(modal_form(model, True, _CHAIN_COND, _CHAIN_BOUND))
-    return _from_terms(chains, dc_gain(model, with_same_gain(chains)), np.zeros(len(model)))
+        return in_parts(standard_of(replace(model, K=None)), from_blocks, np.arange(len(model)))
+    assert is_ratio(model)
+    chains = expand(model, Policy(_CHAIN_BOUND, max_cond=_CHAIN_COND))
+    return _from_terms(chains, static_gain(dead_time.source), dead_time.samples)
 
 
 def _from_terms(terms: PartialFractions, gain: Array, delays: Array) -> StepInfo:

@@ -224,6 +224,16 @@ def test_dead_time_in_every_kind_of_model(kind, b):
     np.testing.assert_allclose(found, from_samples(y, y[-1]), rtol=1e-8)
 
 
+def test_delay_lines_on_both_sides_of_a_model_with_several_channels():
+    A = np.diag(np.ones(161), -1)
+    A[100:102, 100:102] = [[0.5, -0.6], [1, 0]]
+    B, C = np.eye(162)[:, [0, 70]], np.eye(162)[[161, 101]]
+    info = fc.step_info(fc.ss(A, B, C, np.zeros((2, 2)), dt=1), errors="raise")
+    for channel, delay in np.ndenumerate([[162, 92], [102, 32]]):
+        y = signal.lfilter([0] * delay + [1], [1, -0.5, 0.6], np.ones(400))
+        np.testing.assert_allclose([getattr(info, name)[channel] for name in MEASURES], from_samples(y, y[-1]))
+
+
 @pytest.mark.parametrize("convert", [*KINDS.values(), fc.residue, fc.residuez])
 def test_a_long_fir_filter(convert):
     taps = signal.firwin(101, 0.13)
