@@ -16,7 +16,7 @@ from fastcanon._kernels.rational.grouping import label_shared_poles
 from fastcanon._kernels.rational.shared_poles import CLUSTER_WIDTH
 from fastcanon._methods.checks.verdicts import HARMLESS, ProbedResponse, judge, verified
 from fastcanon._methods.forms import Request
-from fastcanon._methods.matrices import adjoint, binade, eigenvalues, largest, reordered
+from fastcanon._methods.matrices import adjoint, binade, eigenvalues, largest, reordered, spectrum
 from fastcanon._methods.rational.block_forms import block_form
 from fastcanon._methods.rational.cancellation import cancel
 from fastcanon._methods.rational.expansion import Policy, expand
@@ -27,6 +27,7 @@ from fastcanon._methods.statespace.staircase import TOLERANCES, reduction
 from fastcanon._models.batch import Array, has_values, mark
 from fastcanon._models.conjugates import is_complex
 from fastcanon._models.kinds import Model, PartialFractions, StateSpace
+from fastcanon._models.results import Roots
 from fastcanon._models.rewrite import without_delays
 from fastcanon._models.status import Status
 
@@ -118,6 +119,10 @@ def _minimal_realization(model: Model) -> tuple[StateSpace, Array]:
     routes = (partial(reduce, tolerance) for tolerance in TOLERANCES)
     result = reference.first_within(HARMLESS, *routes)
     return judge(result, whole.error), direct
+
+
+def poles_of_clustered(model: Model) -> Roots:
+    return in_parts(_minimal_realization(model)[0], spectrum)
 
 
 def expand_clustered(model: Model, bound: float) -> PartialFractions:

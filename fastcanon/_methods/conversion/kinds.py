@@ -8,6 +8,7 @@ from fastcanon._batching.channels import join_channels, split_channels
 from fastcanon._batching.parts import in_parts, take
 from fastcanon._methods.checks.verdicts import HARMLESS, ProbedResponse
 from fastcanon._methods.conversion.fractions import delay_fractions_of, fractions_of
+from fastcanon._methods.conversion.matrix_zeros import transmission_zeros
 from fastcanon._methods.conversion.transfer_matrix import state_space_of
 from fastcanon._methods.rational.block_forms import block_form
 from fastcanon._methods.rational.factors import factor_ratios
@@ -78,7 +79,9 @@ def zeros_of(model: Model, threads: int = 1) -> Roots:
     if model._channels in ((), (1, 1)):
         found = factors_of(model, threads)
         return Roots(values=stacked(found.zeros), **verdict(found))
-    return in_parts(model, lambda part: in_parts(standard_of(part), invariant_zeros), threads=threads, row_cost=1e4)
+    if not isinstance(model, StateSpace):
+        return in_parts(model, transmission_zeros, threads=threads, row_cost=1e4)
+    return in_parts(model, lambda part: in_parts(standard(part), invariant_zeros), threads=threads, row_cost=1e4)
 
 
 def standard_of(model: Model) -> StateSpace:

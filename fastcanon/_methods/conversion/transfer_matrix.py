@@ -10,14 +10,15 @@ from fastcanon._batching.parts import in_parts, take
 from fastcanon._kernels.matrix.modes import PIVOT_SHARE
 from fastcanon._kernels.rational.assemble_matrix import normalise_chains, place_jordan, place_modal
 from fastcanon._methods.checks.verdicts import HARMLESS, ProbedResponse
-from fastcanon._methods.conversion.clustered_matrix import expand_clustered, realize_clustered
+from fastcanon._methods.conversion.clustered_matrix import expand_clustered, poles_of_clustered, realize_clustered
 from fastcanon._methods.conversion.matrix_chains import MatrixChains, minimal_chains
-from fastcanon._methods.forms import LAYOUTS, Request
+from fastcanon._methods.forms import LAYOUTS, LUENBERGER, MAX_COND, Request
 from fastcanon._methods.rational.expansion import Policy
 from fastcanon._methods.statespace.realization import realize_state_space
 from fastcanon._models.batch import Array, has_values, mark, overwrite, verdict
 from fastcanon._models.conjugates import is_complex
 from fastcanon._models.kinds import Model, PartialFractions, StateSpace
+from fastcanon._models.results import Roots
 from fastcanon._models.status import Status
 
 
@@ -29,18 +30,38 @@ def expand_transfer_matrix(model: Model, bound: float) -> PartialFractions:
     return result
 
 
+def matrix_poles(model: Model) -> Roots:
+    """As often as a minimal realization has them. Unlike those of the fractions, close ones are never merged."""
+    chains, clustered = minimal_chains(model, Policy(max_cond=MAX_COND))
+    poles = Roots(values=chains.poles, **verdict(chains))
+    if len(rows := np.flatnonzero(clustered)):
+        poles = overwrite(poles, rows, poles_of_clustered(take(model, rows)))
+    return poles
+
+
 def state_space_of(model: Model) -> StateSpace:
     """A minimal realization, padded: the modal form, or of a complex part the Jordan form."""
-    return replace(_block_form(model, Request("jordan" if is_complex(model) else "modal")), blocks=None)
+    return replace(_block_form(model, _natural_form(model))[0], blocks=None)
 
 
 def realize_transfer_matrix(model: Model, request: Request) -> StateSpace:
-    if request.form in LAYOUTS:
-        return in_parts(state_space_of(model), lambda part: realize_state_space(part, request))
-    return _block_form(model, request)
+    if request.form not in LAYOUTS:
+        return _block_form(model, request)[0]
+    base, derogatory = _block_form(model, _natural_form(model))
+    if request.form in LUENBERGER or not derogatory.any():
+        return in_parts(base, lambda part: realize_state_space(part, request))
+    # One input cannot reach, nor one output show, two chains of the same pole.
+    failure = Status.UNOBSERVABLE if LAYOUTS[request.form].dual else Status.UNCONTROLLABLE
+    base, rows = replace(mark(base, derogatory, failure), blocks=None), np.flatnonzero(~derogatory)
+    return overwrite(base, rows, in_parts(take(base, rows), lambda part: realize_state_space(part, request)))
 
 
-def _block_form(model: Model, request: Request) -> StateSpace:
+def _natural_form(model: Model) -> Request:
+    return Request("jordan" if is_complex(model) else "modal")
+
+
+def _block_form(model: Model, request: Request) -> tuple[StateSpace, Array]:
+    """The modal or Jordan form, and the rows in which a pole is known to have several chains."""
     real = request.form == "modal"
     chains, clustered = minimal_chains(model, Policy(request.bound, max_cond=request.max_cond if real else None))
     chains = mark(chains, chains.direct[:, :-1].any(axis=(1, 2, 3)), Status.IMPROPER)
@@ -54,7 +75,7 @@ def _block_form(model: Model, request: Request) -> StateSpace:
         result = overwrite(result, rows, probed.first_within(HARMLESS, *routes))
     if len(rows := np.flatnonzero(clustered)):
         result = overwrite(result, rows, realize_clustered(take(model, rows), request))
-    return result
+    return result, ((chains.lengths > 0) & (chains.powers > 1)).any(axis=1) & ~clustered
 
 
 def _assembled_rows(chains: MatrixChains, real: bool, in_c: bool, share: float, rows: Array) -> StateSpace:

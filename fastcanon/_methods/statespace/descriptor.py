@@ -7,14 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fastcanon._batching.parts import in_parts, is_discrete, take
-from fastcanon._kernels.codes import ERROR_BOUND
 from fastcanon._kernels.matrix.regular_pencil import REFUSED, ROUNDED
 from fastcanon._methods.checks.evaluation import evaluate
 from fastcanon._methods.checks.stability import at_centre
 from fastcanon._methods.checks.verdicts import HARMLESS, ProbedResponse, judge, mark_overflow
 from fastcanon._methods.forms import MAX_COND
-from fastcanon._methods.matrices import identities
-from fastcanon._methods.statespace.expansion import expand_state_space
+from fastcanon._methods.matrices import eigenvalues, identities
 from fastcanon._methods.statespace.modal import ordinary_modes
 from fastcanon._methods.statespace.pencil import Weierstrass, divided_by_e, weierstrass
 from fastcanon._models.batch import Array, B, has_values, mark, merge, overwrite, verdict
@@ -46,7 +44,7 @@ class Parts(NamedTuple):
 
     def verify(self, result: M) -> M:
         """The result, judged by its measured distance from the descriptor models."""
-        return ProbedResponse(self.source, _poles(self.finite), exact_poles=True).verify(result)
+        return ProbedResponse(self.source, eigenvalues(self.finite), exact_poles=True).verify(result)
 
 
 def through_parts(model: StateSpace, work: Callable[[Parts], B], transformation: bool = False) -> B:
@@ -78,7 +76,7 @@ def _rounding_error(source: StateSpace, finite: StateSpace, verdicts: Array) -> 
         error[rounded] = ordinary_modes(part, True, MAX_COND, HARMLESS).error
     if len(rows := np.flatnonzero(np.isnan(error))):
         part = take(finite, rows)
-        error[rows] = _distance(take(source, rows), part, part.D[:, None], _poles(part))
+        error[rows] = _distance(take(source, rows), part, part.D[:, None], eigenvalues(part))
     return error
 
 
@@ -104,7 +102,7 @@ def _measured_form(model: StateSpace, transformation: bool, graded: bool) -> Wei
 
     def measure(leading: Weierstrass, rows: Array) -> Plain:
         whole = take(form, rows)
-        poles = _poles(finite := _finite_part(whole, leading.A.shape[1]))
+        poles = eigenvalues(finite := _finite_part(whole, leading.A.shape[1]))
         distance = _distance(take(model, rows), finite, whole.polynomial[:, ::-1], poles)
         faithful = at_centre(poles, is_discrete(model)).sum(axis=1) == whole.integrators
         return Plain(values=np.where(faithful & ~np.isnan(distance), distance, np.inf), **verdict(whole))
@@ -127,10 +125,6 @@ def _states(model: StateSpace, square: Array, states: slice) -> StateSpace:
         transformation=None if model.transformation is None else model.transformation[:, states].copy(),
         **verdict(model) | {"order": np.full(len(model), states.stop - states.start, np.int32)},
     )
-
-
-def _poles(finite: StateSpace) -> Array:
-    return expand_state_space(replace(finite, transformation=None), ERROR_BOUND).poles
 
 
 def _distance(source: StateSpace, finite: StateSpace, direct: Array, poles: Array) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 
 from fastcanon._batching.parts import in_parts, take
 from fastcanon._methods.forms import LAYOUTS, Request
-from fastcanon._methods.matrices import balanced
+from fastcanon._methods.matrices import balanced, spectrum
 from fastcanon._methods.rational.factors import factor_ratios
 from fastcanon._methods.statespace.descriptor import Parts, rejoined, through_parts
 from fastcanon._methods.statespace.expansion import expand_state_space, with_direct
@@ -18,10 +18,15 @@ from fastcanon._methods.statespace.transfer import transfer_function_of, zeros_p
 from fastcanon._models.batch import Array, B, mark, merge, overwrite
 from fastcanon._models.kinds import PartialFractions, StateSpace, TransferFunction, ZerosPolesGain
 from fastcanon._models.polynomials import fit_front, strip_front
+from fastcanon._models.results import Roots
 from fastcanon._models.status import Status
 from fastcanon._models.terms import RESIDUE_NOISE
 
 _FEW_TERMS = 16.0  # a sum this much smaller than its terms is still right to a few roundings
+
+
+def descriptor_poles(model: StateSpace) -> Roots:
+    return through_parts(model, lambda parts: spectrum(parts.finite))
 
 
 def descriptor_fractions(model: StateSpace, bound: float) -> PartialFractions:
