@@ -13,13 +13,14 @@ from fastcanon._kernels.rational.gilbert import find_chains
 from fastcanon._kernels.rational.shared_poles import CLUSTERED, NO_POLE, SAME, match_poles
 from fastcanon._kernels.rational.term_sensitivity import factor_sensitivity, ratio_sensitivity
 from fastcanon._methods.checks.verdicts import ProbedResponse
+from fastcanon._methods.conversion.matrix_moments import Sum, relative_changes
 from fastcanon._methods.rational.expansion import Policy, expand
 from fastcanon._models.batch import COMPLEX_NAN, Array, has_values, overwrite
 from fastcanon._models.conjugates import is_complex
 from fastcanon._models.kinds import Model, PartialFractions, TransferFunction, ZerosPolesGain
 from fastcanon._models.polynomials import DELAY
 from fastcanon._models.rewrite import descending, without_delays
-from fastcanon._models.terms import RESIDUE_NOISE, as_complex
+from fastcanon._models.terms import RESIDUE_NOISE, as_complex, flat_channels
 
 
 class Tolerances(NamedTuple):
@@ -58,6 +59,9 @@ class _Terms(NamedTuple):
     of_poles: Array
     of_residues: Array
 
+    def take(self, rows: Array) -> "_Terms":
+        return _Terms(*(array[rows] for array in self))
+
 
 def minimal_chains(model: Model, policy: Policy) -> tuple[MatrixChains, Array]:
     """The chains of a uniform part, and the rows that they do not serve because poles form a cluster."""
@@ -69,11 +73,15 @@ def minimal_chains(model: Model, policy: Policy) -> tuple[MatrixChains, Array]:
     if len(rows := np.flatnonzero(doubtful & ~clustered & has_values(chains))):
         chains = replace(chains, status=np.where(has_values(chains), model.status, chains.status))
 
-        def within_rounding(own: Array) -> MatrixChains:
-            return _join(_Terms(*(array[rows[own]] for array in terms)), take(chains, rows[own]), _ROUNDED)[0]
+        def as_computed(own: Array) -> MatrixChains:
+            return _with_moments(take(chains, rows[own]), terms.take(rows[own]))
+
+        def as_rounded(own: Array) -> MatrixChains:
+            part = terms.take(rows[own])
+            return _with_moments(_join(part, take(chains, rows[own]), _ROUNDED)[0], part)
 
         probed = ProbedResponse(take(model, rows), distinct[rows])
-        measured = probed.first_within(ERROR_BOUND, lambda own: take(chains, rows[own]), within_rounding)
+        measured = probed.first_within(ERROR_BOUND, as_computed, as_rounded)
         chains = overwrite(chains, rows, measured)
     width = int(chains.order.max(initial=0))
     per_state = ("poles", "powers", "residues", "b", "c", "lengths")
@@ -149,3 +157,26 @@ def _join(terms: _Terms, frame: PartialFractions, tol: Tolerances) -> tuple[Matr
     find_chains(distinct, labels, terms.powers, terms.residues, terms.of_residues, *options, *found.values(), exact)
     chains = MatrixChains(**found, direct=frame.direct, status=frame.status, error=frame.error, dt=frame.dt)
     return chains, distinct[:, :width], verdicts, exact
+
+
+def _with_moments(chains: MatrixChains, terms: _Terms) -> MatrixChains:
+    """The chains, corrected in place as `matrix_moments` describes."""
+    centre, direct = float(is_discrete(chains)), flat_channels(chains.direct)
+    constant = direct[:, -1] if direct.shape[1] else np.zeros(terms.order.shape)
+    given = Sum(np.nan_to_num(terms.poles - centre), terms.powers, terms.residues)
+    correctable = (chains.order > 0) & ~direct[:, :-1].any(axis=(1, 2))
+    for n in np.unique(chains.order[correctable]):
+        rows = np.flatnonzero(correctable & (chains.order == n))
+        poles, powers, b, c = (array[rows, :n] for array in (chains.poles, chains.powers, chains.b, chains.c))
+        found = Sum(poles[:, None] - centre, powers[:, None], flat_channels(chains.residues)[rows, :n].swapaxes(1, 2))
+        own = Sum(*(array[rows] for array in given))
+        of_b, of_c = relative_changes(own, found, constant[rows], b, c, chains.lengths[rows, :n] == 1)
+        if not is_complex(chains):
+            twins = (poles[:, :, None] == poles[:, None].conj()) & (powers[:, :, None] == powers[:, None])
+            mirror = twins.argmax(axis=2)[..., None]
+            of_b, of_c = (0.5 * (part + np.take_along_axis(part, mirror, axis=1).conj()) for part in (of_b, of_c))
+        chains.b[rows, :n], chains.c[rows, :n] = b + b * of_b, c + c * of_c
+        added = c[..., None] * b[:, :, None] * (of_c[..., None] + (1 + of_c[..., None]) * of_b[:, :, None])
+        first_powers = rows[:, None], np.arange(n) - powers + 1
+        np.add.at(chains.residues, first_powers, added * (chains.residues[first_powers] != 0))
+    return chains

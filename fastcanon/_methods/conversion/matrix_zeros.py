@@ -1,8 +1,8 @@
 """The transmission zeros of uniform tf, zpk and fractions parts with several channels.
 
-A modal form holds a relative degree only through sums that cancel, and lowering the rank of a residue disturbs them,
-which can read as zeros far away. The controller form of each column holds it exactly, but has too many states: its
-zeros are the transmission zeros and the poles that it has to spare. So that form settles how many zeros there are.
+A modal form holds the zeros at infinity and at the centre only through sums that cancel, and those of the determinant
+are lost when the rank of a residue is lowered. The controller forms of the columns hold the coefficients as they are,
+but may have too many states: their zeros are the transmission zeros and the poles that they have to spare.
 """
 
 from dataclasses import replace
@@ -10,61 +10,42 @@ from dataclasses import replace
 import numpy as np
 
 from fastcanon._batching.parts import in_parts, is_discrete, take
-from fastcanon._methods.conversion.transfer_matrix import state_space_of
-from fastcanon._methods.matrices import binade, eigenvalues, largest, spectrum
+from fastcanon._methods.conversion.transfer_matrix import matrix_poles, state_space_of
+from fastcanon._methods.matrices import eigenvalues
 from fastcanon._methods.statespace.zeros import invariant_zeros
-from fastcanon._models.batch import COMPLEX_NAN, Array, has_values, mark, overwrite, verdict
+from fastcanon._models.batch import COMPLEX_NAN, Array, has_values, mark, merge, overwrite, verdict
 from fastcanon._models.kinds import Model, PartialFractions, StateSpace, TransferFunction, without_nan_columns
 from fastcanon._models.polynomials import degrees, fit_front, shift_back
 from fastcanon._models.results import Roots
 from fastcanon._models.rewrite import descending, multiplied_out
 from fastcanon._models.status import Status
 
-_CLEARLY_REGULAR = 1e-6  # the determinant of a matrix whose rows and columns are scaled to about 1
 _SAME_POLE = 1e-4  # of its distance from the centre: a spare pole may be repeated, and scatter
 _MOST_STATES = 200  # of a controller form: beyond it, the coefficients hold too few digits to settle anything
 
 
 def transmission_zeros(model: Model) -> Roots:
-    minimal = state_space_of(model)
-    zeros = in_parts(minimal, invariant_zeros)
     if isinstance(model, PartialFractions):  # which hold no more than their modal form does
-        return zeros
+        return _of_modal_form(model)
     ratio = descending(model) if isinstance(model, TransferFunction) else multiplied_out(model)
-    evident = _count(zeros.values) == minimal.order - _evident_degree(ratio)
-    rows = np.flatnonzero(~(evident & (zeros.status == minimal.status)) & has_values(zeros))
-    if not len(rows):
-        return zeros
-    ratio = _with_equal_degrees(take(ratio, rows))
+    improper = (degrees(ratio.num) > degrees(ratio.den)).any(axis=(1, 2))
+    ratio, poles = _with_equal_degrees(ratio), mark(matrix_poles(model), improper, Status.IMPROPER)
     by_column = (ratio.den == ratio.den[:, :1]).all(axis=(1, 2, 3))
-    for shared in np.unique(by_column):
-        own = rows[by_column == shared]
-        form = _controller_forms(take(ratio, by_column == shared), shared)
-        if form.A.shape[1] <= _MOST_STATES:
-            zeros = overwrite(zeros, own, _settled(take(zeros, own), take(minimal, own), form))
+    parts = []
+    for shared in np.unique(by_column) if len(model) else [True]:
+        rows = by_column == shared
+        form = _controller_forms(take(ratio, rows), take(poles, rows), shared)
+        parts.append((rows, _settled(take(model, rows), take(poles, rows), form)))
+    zeros = merge(parts, len(model))
     return replace(zeros, values=np.ascontiguousarray(without_nan_columns(zeros.values)))
+
+
+def _of_modal_form(model: Model) -> Roots:
+    return in_parts(state_space_of(model), invariant_zeros)
 
 
 def _count(roots: Array) -> Array:
     return np.asarray((~np.isnan(roots)).sum(axis=1))
-
-
-def _evident_degree(ratio: TransferFunction) -> Array:
-    """The relative degree of the determinant, where the leading terms of the rows show it; else NaN."""
-    count, p, m, _ = ratio.num.shape
-    if p != m:
-        return np.full(count, np.nan)
-    top, bottom = degrees(ratio.num), degrees(ratio.den)
-    relative = np.where(top < 0, np.inf, bottom - top)
-    least = relative.min(axis=2, keepdims=True)
-
-    def leading(polynomials: Array, degree: Array) -> Array:
-        return np.take_along_axis(polynomials, polynomials.shape[-1] - 1 - degree.clip(0)[..., None], axis=-1)[..., 0]
-
-    gains = np.where(relative == least, leading(ratio.num, top) / leading(ratio.den, bottom), 0)
-    for axis in (-1, -2):
-        gains = gains / binade(largest(gains, axis))
-    return np.where(np.abs(np.linalg.det(gains)) > _CLEARLY_REGULAR, least.sum(axis=(1, 2)), np.nan)
 
 
 def _with_equal_degrees(ratio: TransferFunction) -> TransferFunction:
@@ -78,12 +59,14 @@ def _with_equal_degrees(ratio: TransferFunction) -> TransferFunction:
     return replace(ratio, num=num, den=den)
 
 
-def _controller_forms(ratio: TransferFunction, shared: bool) -> StateSpace:
+def _controller_forms(ratio: TransferFunction, poles: Roots, shared: bool) -> StateSpace:
     """One for each channel, or one for each column if its denominator is `shared`."""
     count, p, m, width = ratio.den.shape
     n, copies, D = width - 1, 1 if shared else p, ratio.num[..., 0].copy()
     nums = ratio.num[..., 1:] - D[..., None] * ratio.den[..., 1:]
     size = m * copies * n
+    if size > _MOST_STATES:
+        poles, n, size = mark(poles, np.ones(count, bool), Status.TOO_LARGE), 0, 0
     A, B, C = (np.zeros((count, *shape), nums.dtype) for shape in ((size, size), (size, m), (p, size)))
     for block, (j, i) in enumerate(np.ndindex(m, copies) if n else ()):
         states, outputs = slice(block * n, (block + 1) * n), slice(None) if shared else i
@@ -91,31 +74,44 @@ def _controller_forms(ratio: TransferFunction, shared: bool) -> StateSpace:
         A[:, states.start, states] = -ratio.den[:, i, j, 1:]
         B[:, states.start, j] = 1
         C[:, outputs, states] = nums[:, outputs, j]
-    return StateSpace(A=A, B=B, C=C, D=D, **verdict(ratio) | {"order": np.full(count, size, np.int32)})
+    return StateSpace(A=A, B=B, C=C, D=D, **verdict(poles) | {"order": np.full(count, size, np.int32)})
 
 
-def _settled(zeros: Roots, minimal: StateSpace, form: StateSpace) -> Roots:
-    """The zeros of the minimal form, but where the controller form has another number of them or is surer."""
-    centre, others = float(is_discrete(form)), in_parts(form, invariant_zeros)
-    spare, all_found = _without(eigenvalues(form), in_parts(minimal, spectrum).values, centre)
-    values, all_spare = _without(others.values, spare, centre)
-    number = _count(others.values) - _count(spare)
-    differs, usable = (number != _count(zeros.values)) & (number >= 0), all_found & all_spare & has_values(others)
-    # Unless the matrix is square, a spare pole need not be a zero.
-    square = form.D.shape[1] == form.D.shape[2]
-    zeros = mark(zeros, differs & ~usable & square, Status.INACCURATE)
-    rows = np.flatnonzero(usable & (differs | (others.status < zeros.status)))
-    result = mark(Roots(values=values, **verdict(minimal)), others.status > form.status, others.status)
-    return overwrite(zeros, rows, take(result, rows))
+def _settled(model: Model, poles: Roots, form: StateSpace) -> Roots:
+    """The zeros of the controller form, or of the modal form where those are doubtful or may have more digits."""
+    centre, found = float(is_discrete(model)), in_parts(form, invariant_zeros)
+    zeros, total = replace(found, order=poles.order), _count(found.values)
+    regular = has_values(found)  # so far as all the spare poles are among the zeros
+    if len(rows := np.flatnonzero(has_values(found) & (form.order != poles.order))):
+        spare, all_found = _without(eigenvalues(take(form, rows)), poles.values[rows], centre)
+        zeros.values[rows], all_spare = _without(found.values[rows], spare, centre)
+        regular[rows] = all_found & all_spare
+    sure = regular & (found.status == form.status)
+    rows = np.flatnonzero(has_values(poles) & ~(sure & isinstance(model, TransferFunction)))
+    if not len(rows):
+        return zeros
+
+    modal, own = _of_modal_form(take(model, rows)), take(zeros, rows)
+    count, fewest, most = _count(modal.values), _count(own.values), total[rows]
+    if_regular = most - (form.order - poles.order)[rows]
+    # In a matrix that is singular or not square, a spare pole need not be a zero.
+    unmatched = has_values(own) & ~regular[rows] & (if_regular >= 0) & (form.D.shape[1] == form.D.shape[2])
+    modal = mark(modal, unmatched & (count != if_regular), Status.INACCURATE)
+    same_at_centre = (modal.values == centre).sum(axis=1) == (own.values == centre).sum(axis=1)
+    agrees = np.where(regular[rows], (count == fewest) & same_at_centre, (fewest <= count) & (count <= most))
+    better = unmatched | ~has_values(own) | (agrees & (modal.status <= own.status))
+    return overwrite(zeros, rows[better], take(modal, better))
 
 
 def _without(roots: Array, removed: Array, centre: float) -> tuple[Array, Array]:
-    """The roots, in their order, less the nearest to each that is `removed`; and where each had one close by."""
-    roots, rows = np.hstack([roots, np.full((len(roots), 1), COMPLEX_NAN)]), np.arange(len(roots))
-    found = np.ones(len(roots), bool)
+    """The roots, in their order, less one close to each that is `removed`; and where each had such a one."""
+    roots, rows, found = roots.copy(), np.arange(len(roots)), np.ones(len(roots), bool)
+    if not roots.shape[1]:
+        return roots, _count(removed) == 0
     for root in removed.T:
         gaps = np.nan_to_num(np.abs(roots - root[:, None]), nan=np.inf, posinf=np.inf)
-        nearest, wanted = gaps.argmin(axis=1), ~np.isnan(root)
-        found &= ~wanted | (gaps[rows, nearest] <= _SAME_POLE * np.abs(root - centre))
-        roots[rows[wanted], nearest[wanted]] = COMPLEX_NAN
+        nearest = gaps.argmin(axis=1)
+        close = gaps[rows, nearest] <= _SAME_POLE * np.abs(root - centre)
+        found &= close | np.isnan(root)
+        roots[rows[close], nearest[close]] = COMPLEX_NAN
     return np.take_along_axis(roots, np.argsort(np.isnan(roots), axis=1, kind="stable"), axis=1), found
