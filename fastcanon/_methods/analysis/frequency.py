@@ -9,6 +9,7 @@ from fastcanon._methods.checks.evaluation import evaluate, whole_tiles
 from fastcanon._methods.checks.resolvent import evaluate_state_space
 from fastcanon._methods.checks.verdicts import judge
 from fastcanon._methods.conversion.poles import poles_of
+from fastcanon._methods.statespace.descriptor import evaluate_descriptor
 from fastcanon._models.batch import Array, has_values, verdict
 from fastcanon._models.kinds import Model, StateSpace
 from fastcanon._models.results import FrequencyResponse
@@ -37,7 +38,9 @@ def frequency_response(model: Model, w: Array, threads: int = 1) -> FrequencyRes
             own = out[start:stop].reshape(stop - start, len(w), channels).swapaxes(1, 2)
             values = own if channels == 1 else np.empty(own.shape, complex)
             points = points if len(points) == 1 else points[which]
-            if isinstance(part, StateSpace):
+            if isinstance(part, StateSpace) and part.E is not None:
+                evaluate_descriptor(part, points, values)
+            elif isinstance(part, StateSpace):
                 evaluate_state_space(part, points, values, each_in_itself=True)
             else:
                 evaluate(part, points, values)

@@ -9,6 +9,7 @@ import numpy as np
 from fastcanon._batching.parts import in_parts, is_discrete, take
 from fastcanon._kernels.matrix.regular_pencil import REFUSED, ROUNDED
 from fastcanon._methods.checks.evaluation import evaluate
+from fastcanon._methods.checks.resolvent import evaluate_state_space
 from fastcanon._methods.checks.stability import at_centre
 from fastcanon._methods.checks.verdicts import HARMLESS, ProbedResponse, judge, mark_overflow
 from fastcanon._methods.forms import MAX_COND
@@ -50,7 +51,10 @@ class Parts(NamedTuple):
 def through_parts(model: StateSpace, work: Callable[[Parts], B], transformation: bool = False) -> B:
     """`work` on the parts of a uniform descriptor part."""
     finite, verdicts = divided_by_e(model)
-    error = _rounding_error(model, finite, verdicts)
+    error = _rounding_bound(finite, verdicts)
+    if len(rows := np.flatnonzero(np.isnan(error))):
+        part = take(finite, rows)
+        error[rows] = _distance(take(model, rows), part, part.D[:, None], eigenvalues(part))
     count, n, _ = finite.A.shape
     finite = replace(finite, transformation=identities(count, n) if transformation else None)
     parts = Parts(model, judge(finite, error), _states(finite, finite.A, slice(n, n)), finite.D[:, None])
@@ -67,16 +71,25 @@ def standard(model: StateSpace) -> StateSpace:
     return model if model.E is None else through_parts(model, lambda parts: parts.proper)
 
 
-def _rounding_error(source: StateSpace, finite: StateSpace, verdicts: Array) -> Array:
-    """What dividing by E has cost the response; infinite where it was refused."""
+def evaluate_descriptor(model: StateSpace, points: Array, out: Array) -> None:
+    """Each value to its own size, as `evaluate_state_space` gives it, but without E where that is harmless."""
+
+    def divide(part: StateSpace) -> StateSpace:
+        finite, verdicts = divided_by_e(replace(part, K=None))
+        return mark(finite, ~(_rounding_bound(finite, verdicts) <= HARMLESS), Status.SINGULAR)
+
+    divided = in_parts(model, divide)
+    evaluate_state_space(divided, points, out, each_in_itself=True)
+    evaluate_state_space(mark(model, has_values(divided), Status.SINGULAR), points, out, each_in_itself=True)
+
+
+def _rounding_bound(finite: StateSpace, verdicts: Array) -> Array:
+    """What dividing by E can have cost the response: infinite where it was refused, and NaN where nothing is known."""
     error = np.where(verdicts == REFUSED, np.inf, 0.0)
     if (rounded := verdicts == ROUNDED).any():
         # The bound of the quick modal form allows for several roundings of every entry, and these have had one.
         part = replace(finite if rounded.all() else take(finite, rounded), K=None)
         error[rounded] = ordinary_modes(part, True, MAX_COND, HARMLESS).error
-    if len(rows := np.flatnonzero(np.isnan(error))):
-        part = take(finite, rows)
-        error[rows] = _distance(take(source, rows), part, part.D[:, None], eigenvalues(part))
     return error
 
 
