@@ -11,9 +11,9 @@ from fastcanon._kernels.arithmetic import modulus, quotient, taxicab
 from fastcanon._kernels.codes import EPS, FEW_ROUNDINGS
 from fastcanon._kernels.matrix.berkowitz import HIGH, LOW, TERMS, TWOFOLD_ROUNDING
 from fastcanon._kernels.matrix.hessenberg_roots import ISOLATED, REPEATED, SMALL_STEP
-from fastcanon._simd.jit import Array, entry, kernel
+from fastcanon._simd.jit import Array, entry, inlined, kernel
 
-_ACCURACY = 1e-13  # of a root or a coefficient: what the error of twice the precision may do to it
+_ACCURACY = 1e-15  # of a root: what the coefficients' error may do to it. A plain slope then has two digits or more.
 _SMALLEST = 1e-200  # a smaller coefficient may have lost terms to underflow
 
 
@@ -70,6 +70,17 @@ def _taylor_coefficient(factor: Array, x: complex, power: int) -> tuple[complex,
     return twofold.narrow(value), TWOFOLD_ROUNDING * terms
 
 
+@inlined
+def _value_and_slope(factor: Array, x: complex) -> tuple[complex, complex, float]:
+    """The value in twice the precision, the slope in working precision, and a bound on the value's error."""
+    value, slope, terms, radius = twofold.widen(0j), 0j, 0.0, modulus(x)
+    for k in range(len(factor)):
+        slope = slope * x + value[HIGH]
+        value = twofold.add(twofold.multiply(value, x), (factor[k, HIGH], factor[k, LOW]))
+        terms = terms * radius + factor[k, TERMS]
+    return twofold.narrow(value), slope, TWOFOLD_ROUNDING * terms
+
+
 @kernel
 def _confirm(factor: Array, shift: float, centre: float, roots: Array, i: int) -> bool:
     """Improve root i with its copies and conjugates, by a Newton step on the derivative in which it is simple."""
@@ -82,8 +93,11 @@ def _confirm(factor: Array, shift: float, centre: float, roots: Array, i: int) -
     if not repeats:
         return False
     x, scale = root - shift, min(taxicab(root), taxicab(root - centre))
-    slope, _ = _taylor_coefficient(factor, x, repeats)
-    value, error = _taylor_coefficient(factor, x, repeats - 1)
+    if repeats == 1:
+        value, slope, error = _value_and_slope(factor, x)
+    else:
+        slope, _ = _taylor_coefficient(factor, x, repeats)
+        value, error = _taylor_coefficient(factor, x, repeats - 1)
     step = quotient(value, repeats * slope)
     confirmed = taxicab(step) <= min(SMALL_STEP * scale + EPS * shift, ISOLATED * gap)
     confirmed &= error <= _ACCURACY * scale * taxicab(slope)

@@ -53,13 +53,13 @@ def _judged(result: TransferFunction, source: Model, poles: Array) -> TransferFu
     poles = poles.reshape(len(poles), *shared, *poles.shape[1:])
     poles = stacked(np.broadcast_to(poles, (*result.den.shape[:-1], poles.shape[-1])))
     ratio = descending(result)
-    changed = _changes_stability(stacked(ratio.den), poles, is_discrete(source))
+    changed = changes_stability(stacked(ratio.den), poles, is_discrete(source))
     if is_discrete(source):  # at s = 0 the last coefficients are exact, or accurate in themselves
         changed |= _changes_at_one(ratio, poles, static_gain(source).ravel())
     return mark(result, changed.reshape(len(result), -1).any(axis=1), Status.INACCURATE)
 
 
-def _changes_stability(den: Array, poles: Array, discrete: bool) -> Array:
+def changes_stability(den: Array, poles: Array, discrete: bool) -> Array:
     share = np.empty(len(poles))
     least_boundary_share(poles, discrete, share)
     changed = np.zeros(len(poles), bool)

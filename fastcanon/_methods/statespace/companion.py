@@ -1,11 +1,14 @@
 """The coefficient forms of standard state-space models, and Luenberger's forms for several inputs or outputs.
 
-The controllability matrix is never formed. A staircase decides what the inputs reach, and Danilevsky's
-method goes on from it to the basis b, A b, A^2 b, .. of the companion and Luenberger forms.
+A staircase decides what the inputs reach, and Danilevsky's method goes on from it to the basis b, A b,
+A^2 b, .. of the companion and Luenberger forms. Small models that are clearly controllable go to that
+basis directly, in tiles.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -13,12 +16,13 @@ from fastcanon._batching.parts import is_discrete, take
 from fastcanon._kernels.codes import COMPANION, CONTROLLABLE
 from fastcanon._kernels.matrix.input_chains import KRYLOV, STAIRCASE, UNREACHED
 from fastcanon._methods.checks.polynomials import polynomials_with_bounds, suits_polynomials
+from fastcanon._methods.checks.stability import at_centre, not_decaying
 from fastcanon._methods.forms import LAYOUTS, LUENBERGER
 from fastcanon._methods.matrices import dual_of, eigenvalues, reordered
 from fastcanon._methods.statespace.channels import denominators
 from fastcanon._methods.statespace.elimination import input_chains, system_matrices, with_matrices
-from fastcanon._methods.statespace.ordinary import ordinary_denominators
-from fastcanon._methods.statespace.transfer import channel_numerators, converted, holds_stability, same_stability
+from fastcanon._methods.statespace.ordinary import in_krylov_basis, ordinary_denominators
+from fastcanon._methods.statespace.transfer import channel_numerators, converted, holds_stability
 from fastcanon._models.batch import Array, mark
 from fastcanon._models.kinds import StateSpace
 from fastcanon._models.status import Status
@@ -26,20 +30,41 @@ from fastcanon._models.status import Status
 
 def coefficient_form(model: StateSpace, form: str) -> StateSpace:
     """A form of a uniform part. Columns of B beyond D's are carried along."""
-    return converted(model, eigenvalues(model), partial(_either_side, form))
-
-
-def _either_side(form: str, model: StateSpace, poles: Array, level: float) -> StateSpace:
     pattern, dual = LAYOUTS[form]
+    several = form in LUENBERGER and model.D.shape[1 if dual else 2] > 1
+    careful = partial(_either_side, form, _luenberger_form if several else partial(_from_first_input, pattern))
+    quick = partial(_either_side, form, _ordinary_companion) if pattern == COMPANION and not several else None
+    return converted(model, eigenvalues(model), careful, quick)
+
+
+def _either_side(
+    form: str, build: Callable[..., tuple[StateSpace, Array]], model: StateSpace, *arguments: Any
+) -> StateSpace:
+    """`build` gives the controllable form, and the input that reaches each state."""
+    dual = LAYOUTS[form].dual
     source = dual_of(model) if dual else model
-    if form in LUENBERGER and source.D.shape[2] > 1:
-        result, owners = _luenberger_form(source, poles, level)
-    else:
-        result, owners = _from_first_input(source, pattern, poles, level)
+    result, owners = build(source, *arguments)
     if form in LUENBERGER:
         result = replace(result, blocks=_chain_lengths(owners, source.D.shape[2]))
     result = mark(result, (owners == UNREACHED).any(axis=1), Status.UNOBSERVABLE if dual else Status.UNCONTROLLABLE)
     return dual_of(result) if dual else result
+
+
+def _ordinary_companion(model: StateSpace, poles: Array) -> tuple[StateSpace, Array]:
+    den = _denominators(replace(model, D=model.D[:, :1, :1]), poles)
+    B, C, served = in_krylov_basis(model)
+    result = replace(model, A=_companion_matrices(den, COMPANION), B=B, C=C, D=model.D.copy())
+    result = mark(result, ~holds_stability(den, poles, is_discrete(model)), Status.INACCURATE)
+    return mark(result, ~served, Status.NO_CONVERGENCE), np.zeros(poles.shape, int)
+
+
+def _companion_matrices(den: Array, pattern: int) -> Array:
+    A = np.eye(den.shape[1] - 1, k=-1, dtype=den.dtype)[None].repeat(len(den), axis=0)
+    if pattern == COMPANION:
+        A[:, :, -1:] = 0 - den[:, :0:-1, None]
+    else:
+        A[:, :1] = 0 - den[:, None, 1:]
+    return A
 
 
 def _chain_lengths(owners: Array, inputs: int) -> Array:
@@ -55,23 +80,20 @@ def _luenberger_form(model: StateSpace, poles: Array, level: float) -> tuple[Sta
     n = owners.shape[1]
     by_chain = n - 1 - np.argsort(owners[:, ::-1], axis=1, kind="stable")
     result = reordered(with_matrices(model, systems), by_chain)
-    kept = same_stability(eigenvalues(result), poles, is_discrete(model))
-    return mark(result, ~kept, Status.INACCURATE), owners
+    found, discrete = eigenvalues(result), is_discrete(model)
+    kinds = at_centre, not_decaying
+    changed = [kind(found, discrete).sum(axis=1) != kind(poles, discrete).sum(axis=1) for kind in kinds]
+    return mark(result, np.any(changed, axis=0), Status.INACCURATE), owners
 
 
-def _from_first_input(model: StateSpace, pattern: int, poles: Array, level: float) -> tuple[StateSpace, Array]:
-    count, n, _ = model.A.shape
+def _from_first_input(pattern: int, model: StateSpace, poles: Array, level: float) -> tuple[StateSpace, Array]:
     single = replace(model, D=np.zeros_like(model.D[:, :, :1]))
     den = _denominators(single, poles)
     trusted = holds_stability(den, poles, is_discrete(model))
     systems, owners = input_chains(single, KRYLOV if pattern == COMPANION else STAIRCASE, level)
     chain = with_matrices(single, systems)
-    A = np.eye(n, k=-1, dtype=den.dtype)[None].repeat(count, axis=0)
-    B, C = chain.B[:, ::-1], chain.C[:, :, ::-1]
-    if pattern == COMPANION:
-        A[:, :, -1:] = -den[:, :0:-1, None]
-    else:
-        A[:, :1] = -den[:, None, 1:]
+    A, B, C = _companion_matrices(den, pattern), chain.B[:, ::-1], chain.C[:, :, ::-1]
+    if pattern != COMPANION:
         nums, clear = channel_numerators(single, system_matrices(single), level)
         trusted &= clear
         B, C = _in_controller_states(chain.A[:, ::-1, ::-1], B, C, nums[:, :, 1:])

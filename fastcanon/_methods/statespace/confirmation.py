@@ -13,7 +13,7 @@ from fastcanon._kernels.matrix.zero_dynamics import TO_THE_END
 from fastcanon._kernels.rational.ordering import sort_rows
 from fastcanon._methods.matrices import transposed
 from fastcanon._methods.statespace.channels import ACCURACY, zeros_from
-from fastcanon._methods.statespace.elimination import LEVELS, Pencil, ZeroDynamics, zero_dynamics
+from fastcanon._methods.statespace.elimination import EXACTLY_ZERO, LEVELS, Pencil, ZeroDynamics, zero_dynamics
 from fastcanon._models.batch import COMPLEX_NAN, Array
 
 _FEW_SWEEPS, _MANY_SWEEPS = 10, 100  # enough from good estimates; and from any, for all but large models
@@ -73,8 +73,10 @@ def _from_both_sides(
         return zero_dynamics(matrices, whole, centre, level, ending=ending)
 
     merge = level == LEVELS[0]
-    values, confirmed, well_conditioned = zeros_from(reduce(given), centre, _MANY_SWEEPS, merge)
-    if len(own := np.flatnonzero(confirmed & ~well_conditioned)):
+    dynamics = reduce(given)
+    values, confirmed, well_conditioned = zeros_from(dynamics, centre, _MANY_SWEEPS, merge)
+    # Where the input's own rounding was discarded, the two sides differ by what that rounding does.
+    if len(own := np.flatnonzero(confirmed & ~well_conditioned & (dynamics.share <= EXACTLY_ZERO))):
         dual = zeros_from(reduce(transposed(given[own])), centre, _MANY_SWEEPS, merge).values
         apart = relative_gaps(values[own], dual, 0.0) > ACCURACY
         confirmed[own] = ~apart.any(axis=1) & (count_of(dual) == count_of(values[own]))

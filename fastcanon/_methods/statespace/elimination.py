@@ -19,6 +19,7 @@ from fastcanon._models.terms import RESIDUE_NOISE
 # The share of itself by which an entry may be off: first what an earlier conversion may have left in it,
 # and then, where the response shows that this discarded more than noise, what rounding alone does.
 LEVELS = (RESIDUE_NOISE, FEW_ROUNDINGS)
+EXACTLY_ZERO = 1e-9  # of its noise: a discarded entry below this was only the rounding of twice the precision
 _EVEN = 8.0  # rows and columns of A within this factor of each other need no balancing
 
 # NumPy never changes this generator's stream, so a verdict is the same everywhere.

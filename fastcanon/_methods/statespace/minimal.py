@@ -58,9 +58,8 @@ def minimal_part(model: StateSpace, tol: float | None) -> StateSpace:
     def route(by_modes: bool, own: Array) -> StateSpace:
         return _with_its_poles(_by_modes(take(part, own)) if by_modes else take(smaller, own), poles[own])
 
-    result = ProbedResponse(part, poles, exact_poles=True).first_within(
-        HARMLESS, partial(route, False), partial(route, True)
-    )
+    reference = ProbedResponse(part, poles, exact_poles=True)
+    result = reference.first_within(HARMLESS, partial(route, False), partial(route, True))
     fewer = has_values(result) & (result.order < n)
     served = fewer & (result.error - part.error <= READING_BOUND)
     # States that are hidden within rounding, but whose loss the response shows, leave the order in doubt.

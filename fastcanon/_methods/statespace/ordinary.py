@@ -12,6 +12,7 @@ from fastcanon._batching.parts import is_discrete
 from fastcanon._kernels.codes import EPS
 from fastcanon._kernels.matrix.berkowitz import HIGH, TERMS, TWOFOLD_ROUNDING
 from fastcanon._kernels.matrix.hessenberg_roots import merge_repeated_roots
+from fastcanon._kernels.matrix.krylov import to_krylov_basis
 from fastcanon._kernels.matrix.polynomial_zeros import confirm_roots, read_structure
 from fastcanon._kernels.matrix.root_estimates import estimate_roots
 from fastcanon._kernels.rational.ordering import sort_rows
@@ -66,6 +67,15 @@ def ordinary_factors(model: StateSpace, determinant: bool = False) -> Factors:
     shape = len(model), polynomials.tables.shape[1] - 1
     gains = tables[np.arange(len(tables)), first, HIGH]
     return Factors(zeros.reshape(*shape, zeros.shape[1]), gains.reshape(shape), decided.reshape(shape).all(axis=1))
+
+
+def in_krylov_basis(model: StateSpace) -> tuple[Array, Array, Array]:
+    """B and C of a uniform part's controllable companion form, and the rows served."""
+    count, n, _ = model.A.shape
+    A, B, C = (np.ascontiguousarray(M).reshape(count, M.shape[1] * M.shape[2]) for M in (model.A, model.B, model.C))
+    new_b, new_c, served = np.empty_like(B), np.empty_like(C), np.empty(count, bool)
+    to_krylov_basis(A, B, C, n, LEVELS[0], new_b, new_c, served)
+    return new_b.reshape(model.B.shape), new_c.reshape(model.C.shape), served
 
 
 def ordinary_polynomials(model: StateSpace, poles: Array) -> tuple[Array, Array, Array]:

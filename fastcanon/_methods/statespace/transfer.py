@@ -2,18 +2,18 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from fastcanon._batching.parts import is_discrete, take
-from fastcanon._kernels.codes import ERROR_BOUND, OK
+from fastcanon._kernels.codes import EPS, ERROR_BOUND, OK
 from fastcanon._kernels.matrix.tracked import HIGH
 from fastcanon._methods.checks.polynomials import suits_polynomials
-from fastcanon._methods.checks.stability import at_centre, not_decaying
-from fastcanon._methods.checks.verdicts import ProbedResponse
+from fastcanon._methods.checks.stability import at_centre
+from fastcanon._methods.checks.verdicts import READING_BOUND, ProbedResponse
 from fastcanon._methods.matrices import eigenvalues, spectrum
-from fastcanon._methods.rational.roots import roots_of
+from fastcanon._methods.rational.polynomials import changes_stability
+from fastcanon._methods.rational.static_gain import lowest_term, static_gain
 from fastcanon._methods.statespace.channels import degree_is_clear, denominators, numerators
 from fastcanon._methods.statespace.confirmation import confirmed_zeros
 from fastcanon._methods.statespace.elimination import (
@@ -26,11 +26,13 @@ from fastcanon._methods.statespace.elimination import (
     zero_dynamics,
 )
 from fastcanon._methods.statespace.ordinary import ordinary_factors, ordinary_polynomials
-from fastcanon._models.batch import COMPLEX_NAN, Array, mark, verdict
-from fastcanon._models.kinds import StateSpace, TransferFunction, ZerosPolesGain, without_nan_columns
+from fastcanon._models.batch import COMPLEX_NAN, Array, has_values, mark, overwrite, verdict
+from fastcanon._models.kinds import Model, StateSpace, TransferFunction, ZerosPolesGain, without_nan_columns
 from fastcanon._models.polynomials import strip_front
 from fastcanon._models.rewrite import M
 from fastcanon._models.status import Status
+
+_GAIN_MARGIN = 100.0  # by which a DC gain may lie below the response at the lowest probe without a closer look
 
 
 def converted(
@@ -39,27 +41,59 @@ def converted(
     careful: Callable[[StateSpace, Array, float], M],
     quick: Callable[[StateSpace, Array], M] | None = None,
 ) -> M:
-    """A uniform part by the first way that keeps its response: `quick(part, poles)` where that serves, and
-    then `careful(part, poles, level)` at each level of noise."""
+    """A uniform part, converted and verified.
+
+    `quick(part, poles)` fails the rows that it does not serve. `careful(part, poles, level)` takes those, and
+    goes on to the lower level of noise where the first has changed the response.
+    """
+    reference = ProbedResponse(model, poles, exact_poles=True)
+
+    def beyond_bound(result: M, rows: Array | slice) -> Array:
+        return has_values(result) & (result.error - model.error[rows] > ERROR_BOUND)
 
     def at_level(level: float, rows: Array) -> M:
-        return careful(rescaled(model if len(rows) == len(model) else take(model, rows)), poles[rows], level)
+        return reference.verify(careful(rescaled(take(model, rows)), poles[rows], level), rows)
 
-    routes: list[Callable[[Array], M]] = [partial(at_level, level) for level in LEVELS]
-    if quick is not None and suits_polynomials(model):
-        routes.insert(0, lambda _: quick(model, poles))
-    return ProbedResponse(model, poles, exact_poles=True).first_within(ERROR_BOUND, *routes)
+    def carefully(rows: Array) -> M:
+        first = at_level(LEVELS[0], rows)
+        if not len(again := np.flatnonzero(beyond_bound(first, rows))):
+            return first
+        second = at_level(LEVELS[1], rows[again])
+        better = has_values(second) & (second.error < first.error[again])
+        return overwrite(first, again[better], take(second, better))
+
+    if quick is None or not suits_polynomials(model):
+        result = carefully(np.arange(len(model)))
+    else:
+        result = reference.verify(quick(model, poles))
+        if len(rows := np.flatnonzero(~has_values(result) | beyond_bound(result, slice(None)))):
+            result = overwrite(result, rows, carefully(rows))
+    if isinstance(result, ZerosPolesGain):  # whose gain follows from numbers that are each accurate
+        return result
+    return mark(result, _changes_dc_gain(result, model, reference), Status.INACCURATE)
 
 
-def same_stability(found: Array, poles: Array, discrete: bool) -> Array:
-    """Whether two lists of poles have as many integrators, and as many poles that do not decay."""
-    integrators = at_centre(found, discrete).sum(axis=1) == at_centre(poles, discrete).sum(axis=1)
-    return integrators & (not_decaying(found, discrete).sum(axis=1) == not_decaying(poles, discrete).sum(axis=1))
+def _changes_dc_gain(result: Model, model: StateSpace, reference: ProbedResponse) -> Array:
+    """The response error is relative to the peak of all channels, so a small gain may have lost its digits."""
+    count, channels, probes = reference.response.shape
+    sizes = np.abs(reference.response)
+    peak = np.fmax.reduce(sizes.reshape(count, channels * probes), axis=1)
+    lowest = np.fmin(np.abs(reference.points - centre_of(model)), np.inf).argmin(axis=1)
+    slow, miss = sizes[np.arange(count), :, lowest], (result.error - model.error + EPS) * peak
+    changed = ((slow > 0) & (_GAIN_MARGIN * miss[:, None] > READING_BOUND * slow)).any(axis=1) & (result.status == OK)
+    if len(rows := np.flatnonzero(changed)):
+        own = take(result, rows)
+        found = static_gain(zeros_poles_gain_of(own) if isinstance(own, StateSpace) else own)
+        wanted = static_gain(zeros_poles_gain_of(take(model, rows)))
+        changed[rows] = ~np.isclose(found, wanted, rtol=READING_BOUND, atol=0).all(axis=1)
+    return changed
 
 
 def holds_stability(den: Array, poles: Array, discrete: bool) -> Array:
     """Whether the rounded characteristic polynomials still tell the same of their roots."""
-    return same_stability(roots_of(np.nan_to_num(den, posinf=0, neginf=0), discrete).values, poles, discrete)
+    lowest = lowest_term(np.ascontiguousarray(den), discrete)
+    integrators = (lowest.power == at_centre(poles, discrete).sum(axis=1)) & ~lowest.undecided
+    return integrators & ~changes_stability(den, poles, discrete)
 
 
 def _channel_pencils(model: StateSpace) -> Iterator[Pencil]:

@@ -10,6 +10,7 @@ from fastcanon._methods.checks.polynomials import suits_polynomials
 from fastcanon._methods.statespace.channels import ACCURACY, degree_is_clear
 from fastcanon._methods.statespace.confirmation import confirmed_zeros, count_of, packed, relative_gaps
 from fastcanon._methods.statespace.elimination import (
+    EXACTLY_ZERO,
     LEVELS,
     ZeroDynamics,
     centre_of,
@@ -24,9 +25,7 @@ from fastcanon._models.kinds import StateSpace, without_nan_columns
 from fastcanon._models.results import Roots
 from fastcanon._models.status import Status
 
-# Shares of its noise that a discarded entry had.
-_EXACTLY_ZERO = 1e-9  # below this it was only the rounding of twice the precision
-_ROUNDING = 0.05  # above this it was more than a few roundings of the input explain
+_ROUNDING = 0.05  # of its noise: a discarded entry above this was more than a few roundings of the input explain
 _NEAR_MISS = 1e-5  # of their size: two modes this close may yet be one zero that is hard to find
 
 
@@ -46,7 +45,7 @@ def invariant_zeros(model: StateSpace) -> Roots:
 def _by_elimination(model: StateSpace) -> Roots:
     even = rescaled(replace(model, K=None))
     dynamics, values, confirmed = _reduce(even, TO_THE_END)
-    unreached = dynamics.input_share > _EXACTLY_ZERO
+    unreached = dynamics.input_share > EXACTLY_ZERO
     if not model._channels:
         confirmed &= degree_is_clear(dynamics, even, values)
     elif len(rows := np.flatnonzero(unreached)):

@@ -87,7 +87,7 @@ def test_a_descriptor_model_loses_its_e():
 def test_a_rigid_body_mode_stays_exact():
     K = np.array([[1, -1], [-1, 1]]) * 4e4 / np.array([[3.0], [7.0]])
     A = np.block([[0 * K, np.eye(2)], [-K, -1e-4 * K]])
-    system = fc.transform((A, np.eye(4)[:, 2:], np.eye(4)[:2], 0), mixing(np.random.default_rng(3), 4))
+    system = fc.transform((A, np.eye(4)[:, 2:], np.eye(4)[:2], 0), np.diag([1e-3, 7, 0.3, 1e4]))
     for form in (OBSERVABLE, CONTROLLABLE):
         assert (fc.poles(fc.realize(system, form)) == 0).sum() == 2
 

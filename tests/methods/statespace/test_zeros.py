@@ -132,6 +132,16 @@ def test_a_polynomial_that_cannot_hold_the_stability_is_flagged():
     assert fc.to_zpk(system).zeros.size == 0
 
 
+def test_a_small_dc_gain_that_the_coefficients_lose_is_flagged():
+    zeros, poles = 1 - 1e-6 * np.array([1, 2]), [0.5, 0.2]
+    sections = (fc.zpk([zero], [pole], 1, dt=1) for zero, pole in zip(zeros, poles, strict=True))
+    system = fc.series(*(fc.realize(section, "controller") for section in sections))
+    assert fc.analyze(system).dc_gain == pytest.approx(5e-12, rel=1e-6)
+    ratio = fc.to_tf(system, errors="ignore")
+    assert ratio.status == fc.Status.INACCURATE
+    assert ratio.error < 1e-14
+
+
 def test_each_zero_of_a_large_model_is_accurate():
     rng, n = np.random.default_rng(3), 80
     w = np.geomspace(1e-2, 1e4, n // 2)
