@@ -26,6 +26,7 @@ _RISE_FROM, _RISE_TO, _BAND = 0.1, 0.9, 0.02
 _ROUNDING = 4 * EPS
 # Where rounding is this share of the response, bounds rule out little: such a row is searched roughly, and flagged.
 _HOPELESS, _ROUGH_DEPTH = 1e-4, 2
+_FAINT = 2e-8  # a smaller overshoot is held to the noise allowed in this one, which rounding the input can cause
 _BLURRED = 1e-10  # a rise time with more relative noise is worth finding in another way
 _STRAIGHT = 1e-4  # a flank whose slope changes by less is crossed at its middle slope, to the square of this
 
@@ -129,7 +130,7 @@ def _summit(response: Response, sign: float, bar: float, stack: Array) -> tuple[
 def _measure_peak(response: Response, final: float, stack: Array, out: Array) -> float:
     """Overshoot, peak and peak time, for a final value of 1 or 0. Returns their doubt."""
     excess, when, noise = _summit(response, 1.0, NEGLIGIBLE, stack)
-    peak, doubt = final + excess, noise / excess if excess and final else 0.0
+    peak, doubt = final + excess, noise / (excess + _FAINT) if final else 0.0
     depth, trough, _ = _summit(response, -1.0, maximum(NEGLIGIBLE, (peak + final) * (1 + _ROUNDING)), stack)
     out[OVERSHOOT] = 100 * excess if final else np.nan
     out[PEAK], out[PEAK_TIME] = (peak, when) if trough == np.inf else (depth - final, trough)
