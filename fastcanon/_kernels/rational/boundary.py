@@ -6,13 +6,22 @@ boundary counts. Rounding moves close, lightly damped modes far along the axis, 
 
 import numpy as np
 
-from fastcanon._kernels.arithmetic import modulus, quotient
+from fastcanon._kernels.arithmetic import modulus, norm, quotient, where
 from fastcanon._kernels.codes import FEW_ROUNDINGS
 from fastcanon._simd.jit import Array, entry, kernel
+from fastcanon._simd.lanes import ComplexLanes, Mask, formula
 
 # A root further from the boundary than this share of its distance from the centre is plainly
 # damped. If rounding could move it so far, as in a narrow filter, it stays where the doubles put it.
-NEAR_BOUNDARY = 1e-3
+_NEAR_BOUNDARY = 1e-3
+
+
+@formula
+def near_boundary(root: ComplexLanes, discrete: Mask) -> Mask:
+    """Whether a root is within _NEAR_BOUNDARY of the boundary, but not on it."""
+    distance = where(discrete, 0.5 * abs(norm(root) - 1.0), abs(root.real))
+    from_centre = where(discrete, abs(root - 1.0), abs(root.imag))
+    return (distance > 0.0) & (distance <= _NEAR_BOUNDARY * from_centre) & (distance < np.inf)
 
 
 @kernel
@@ -40,15 +49,14 @@ def _reach(a: Array, roots: Array, root: complex, normal: complex, real: bool) -
 
 @kernel
 def _settled(a: Array, roots: Array, given: complex, real: bool, discrete: bool) -> complex:
+    if not near_boundary(given, discrete):
+        return given
     below = real and given.imag < 0  # both halves of a pair take the same steps
     root = given.conjugate() if below else given
     size = modulus(root)
     normal = complex(root.real / size, root.imag / size) if discrete else 1.0 + 0j
     target = normal if discrete else complex(0.0, root.imag)
-    distance = modulus(root - target)
-    if not 0 < distance <= NEAR_BOUNDARY * modulus(root - discrete):
-        return given
-    if distance > FEW_ROUNDINGS * size + _reach(a, roots, root, normal, real):
+    if modulus(root - target) > FEW_ROUNDINGS * size + _reach(a, roots, root, normal, real):
         return given
     return target.conjugate() if below else target
 

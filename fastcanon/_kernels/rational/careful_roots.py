@@ -9,6 +9,7 @@ import numpy as np
 from fastcanon._kernels.arithmetic import exponent_of, floor, quotient, scale_by, taxicab
 from fastcanon._kernels.codes import EPS, NO_CONVERGENCE
 from fastcanon._kernels.probes import place_probes
+from fastcanon._kernels.rational.boundary import near_boundary
 from fastcanon._kernels.rational.multiplicity import merge_repeated, merging_tolerance
 from fastcanon._kernels.rational.ordering import make_conjugate, sort_poles
 from fastcanon._kernels.rational.refine import refine_roots, start_roots
@@ -74,7 +75,7 @@ def _change_at_probes(distinct: Array, merged: Array, discrete: bool, probes: Ar
 @kernel
 def _solve_rows(given: tuple[Array, ...], found: tuple[Array, ...], work: Array, scratch: tuple[Array, ...]) -> None:
     coefficients, degree, real, discrete, at_one, guesses = given
-    distinct, merged, change, status = found
+    distinct, merged, change, status, borderline = found
     for row in range(len(degree)):
         order = n = degree[row] + 0  # as int64
         a = coefficients[row, coefficients.shape[1] - order - 1 :]
@@ -96,22 +97,26 @@ def _solve_rows(given: tuple[Array, ...], found: tuple[Array, ...], work: Array,
         if repeated:
             _write(work[_MERGED, :n], time, real[row], at_one[row], merged[row, :order])
             change[row] = _change_at_probes(distinct[row, :order], merged[row, :order], discrete[row], work[0])
+        for i in range(order):
+            borderline[row] |= near_boundary(distinct[row, i], discrete[row]) | near_boundary(
+                merged[row, i], discrete[row]
+            )
 
 
 @entry
 def find_roots_carefully(
     coefficients: Array, degree: Array, real: Array, discrete: Array, at_one: Array, guesses: Array,
-    distinct: Array, merged: Array, change: Array, status: Array,
+    distinct: Array, merged: Array, change: Array, status: Array, borderline: Array,
 ) -> None:  # fmt: skip
     """Write each row's sorted roots, of which `at_one` lie at z = 1.
 
     The coefficients are complex, and guesses may be NaN. Only where rounding hides a repeated root
     are `merged` and `change` written: the roots with that one repeated, and the largest relative
-    change that this makes at a probe.
+    change that this makes at a probe. `borderline` is set where a root is near the stability boundary.
     """
     width = distinct.shape[1]
     work = np.empty((_ROWS, 3 * width + 2 * LANES), np.complex128)
     columns = np.empty((width + 1, 2 * width + LANES), np.complex128)
     scratch = work, np.empty(width + LANES), np.empty(width, np.int32), columns
     given = coefficients, degree, real, discrete, at_one, guesses
-    _solve_rows(given, (distinct, merged, change, status), work, scratch)
+    _solve_rows(given, (distinct, merged, change, status, borderline), work, scratch)

@@ -68,35 +68,50 @@ def _count_at_one(a: Array, most: int, high: Array, low: Array, sizes: Array) ->
 
 @kernel
 def _split_rows(
-    given: tuple[Array, Array], origin_too: bool, found: tuple[Array, ...], scratch: tuple[Array, ...]
+    given: tuple[Array, ...], origin_too: bool, found: tuple[Array, ...], scratch: tuple[Array, ...]
 ) -> None:
-    coefficients, most = given
+    rows, coefficients, most = given
     quotients, at_origin, at_one, undecided = found
     high, low, sizes = scratch
     width = coefficients.shape[1]
-    for row in range(len(coefficients)):
-        first, stop, count, doubt = 0, width, 0, False
-        while first < width - 1 and coefficients[row, first] == 0:
+    for i in range(rows.size):
+        a, first, stop, count, doubt = coefficients[rows[i]], 0, width, 0, False
+        while first < width - 1 and a[first] == 0:
             first += 1
-        while stop > first + 1 and coefficients[row, stop - 1] == 0:
+        while stop > first + 1 and a[stop - 1] == 0:
             stop -= 1
-        if most[row]:
-            count, doubt = _count_at_one(coefficients[row, first:stop], most[row], high, low, sizes)
-        at_origin[row], at_one[row], undecided[row] = width - stop, count, doubt
+        if most[rows[i]]:
+            count, doubt = _count_at_one(a[first:stop], most[rows[i]], high, low, sizes)
+        at_origin[i], at_one[i], undecided[i] = width - stop, count, doubt
         shift = count + (width - stop) * origin_too
-        for k in range(first, stop - count):
-            quotients[row, k + shift] = high[k - first] if count else coefficients[row, k]
+        if shift:
+            for k in range(width):
+                quotients[i, k] = 0.0
+            for k in range(first, stop - count):
+                quotients[i, k + shift] = high[k - first] if count else a[k]
 
 
 @entry
 def split_rows(
-    coefficients: Array, most: Array, origin_too: bool, quotients: Array, at_origin: Array, at_one: Array,
-    undecided: Array,
+    rows: Array, coefficients: Array, most: Array, origin_too: bool,
+    quotients: Array, at_origin: Array, at_one: Array, undecided: Array,
 ) -> None:  # fmt: skip
-    """Count each row's roots at 0 and up to `most` at 1, and divide out the latter or (`origin_too`) both.
+    """Count the given rows' roots at 0 and up to `most` at 1, and divide out the latter or (`origin_too`) both.
 
-    The quotients come as zeros, and are padded in front like the coefficients. Remainders are dropped.
+    The results have one entry for each of `rows`. A quotient is written only where there is something
+    to divide out. It is padded in front like the coefficients, and the remainder is dropped.
     """
     width = coefficients.shape[1]
     scratch = np.empty(width, coefficients.dtype), np.empty(width, coefficients.dtype), np.empty(width)
-    _split_rows((coefficients, most), origin_too, (quotients, at_origin, at_one, undecided), scratch)
+    _split_rows((rows, coefficients, most), origin_too, (quotients, at_origin, at_one, undecided), scratch)
+
+
+@entry
+def join_roots(rows: Array, others: Array, degree: Array, at_origin: Array, at_one: Array, roots: Array) -> None:
+    """Write to the given rows their roots at the origin, the `degree` roots of their quotient, and those at 1."""
+    for i in range(rows.size):
+        first, stop = at_origin[i], at_origin[i] + degree[i]
+        for k in range(stop + at_one[i]):
+            roots[rows[i], k] = 0j if k < first else others[i, k - first] if k < stop else 1 + 0j
+        for k in range(stop + at_one[i], roots.shape[1]):
+            roots[rows[i], k] = complex(np.nan, np.nan)

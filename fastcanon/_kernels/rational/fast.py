@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastcanon._kernels import twofold
 from fastcanon._kernels.arithmetic import exponent_of, floor, inverse_binade, maximum, rough_exp2, where
 from fastcanon._kernels.codes import INACCURATE
 from fastcanon._kernels.rational.aberth import find_roots, spread_directions
@@ -20,6 +21,7 @@ from fastcanon._simd.lanes import LANES, Lanes, Mask, formula
 from fastcanon._simd.tiles import Tile, bits, complex_tile, gather, prefetch, real_tile, scatter, splat
 
 _SCRATCH_ROWS = 13  # for each coefficient
+_CROWDED_MEAN = 0.6  # discrete poles whose mean is above this crowd around z = 1
 _ORDINARY = 1e12  # at order 2, coefficients within this factor of 1 give the same digits without scaling
 _ROUND_UP = 0.5001  # rounds a half upwards, though it came from a rounded reciprocal
 
@@ -40,12 +42,12 @@ class _Found(NamedTuple):
     powers: Array
     direct: Array
     error: Array
-    rough: Array
+    pole_error: Array
 
 
 @inlined
 def _lay_out(work: Array, size: int) -> tuple[Tile, Tile, Tile, Tile, Poles]:
-    """Denominator, numerator, roots, residues and poles. The iteration borrows the rows before the roots."""
+    """Denominator, numerator, roots, residues and poles. The iteration borrows the first four parts."""
     sizes, shifts, closeness = real_tile(work, 4 * size), real_tile(work, 5 * size), real_tile(work, 6 * size)
     poles = Poles(complex_tile(work, 0), complex_tile(work, 2 * size), sizes, shifts, closeness)
     residues, roots = complex_tile(work, 7 * size), complex_tile(work, 9 * size)
@@ -81,6 +83,18 @@ def _normalise(b: Tile, a: Tile, n: int) -> tuple[Lanes, Lanes]:
 
 
 @kernel
+def _shift(a: Tile, n: int, origin: Lanes, shifted: Tile, low: Tile) -> None:
+    """The coefficients in powers of z - origin, a power of two or 0. Roots that crowd there are then well apart."""
+    for k in range(n + 1):
+        shifted[k], low[k] = a[k], 0.0
+    for stop in range(n + 1, 1, -1):
+        for k in range(1, stop):
+            shifted[k], low[k] = twofold.add((shifted[k], low[k]), (shifted[k - 1] * origin, low[k - 1] * origin))
+    for k in range(n + 1):
+        shifted[k] += low[k]
+
+
+@kernel
 def _near_one(a: Tile, n: int) -> Mask:
     total, size = a[0], abs(a[0])
     for k in range(1, n + 1):
@@ -102,7 +116,8 @@ def _solve_tile(rows: Array, n: int, given: _Given, found: _Found, work: Array) 
 
     # Roots at z = 1, and repeated ones at the origin, are for the next tier to divide out.
     discrete = mask_of(given.discrete, rows)
-    settled, good, estimate = (a[n] != 0.0) | (a[n - 1] != 0.0), splat(True), splat(np.nan)
+    settled, good = (a[n] != 0.0) | (a[n - 1] != 0.0), splat(True)
+    estimate = pole_error = splat(np.nan)
     if bits(settled):
         if bits(discrete):
             settled &= ~(discrete & _near_one(a, n))
@@ -111,9 +126,15 @@ def _solve_tile(rows: Array, n: int, given: _Given, found: _Found, work: Array) 
             good &= gather(num, rows, column) == 0.0
         time, gain = _normalise(b, a, n)
         one = rough_exp2(-time)
-        find_roots(a, n, given.directions, roots, work)
+        crowded = discrete & (-a[1] * a[0] > _CROWDED_MEAN * n * one * a[0] * a[0]) & (a[n] != 0.0)
+        origin, shifting = where(crowded, one, 0.0), n > 2 and bits(crowded) != 0
+        if shifting:
+            _shift(a, n, origin, poles.closeness, poles.shifts)
+        find_roots(poles.closeness if shifting else a, n, given.directions, roots, work)
+        for k in range(n if shifting else 0):
+            roots[k] += origin
         settled &= order_poles(roots, n, poles.values, poles.sizes) & (abs(time) < SAFE_EXPONENT)
-        estimate = check_roots(a, n, poles, one, discrete, given.tol)
+        estimate = pole_error = check_roots(a, n, poles, one, discrete, given.tol)
         settled &= estimate <= 0.5 * given.bound
         for k in range(n):
             scatter(found.poles, rows, k, where(settled, poles.values[k], roots[k]) * rough_exp2(time))
@@ -126,8 +147,8 @@ def _solve_tile(rows: Array, n: int, given: _Given, found: _Found, work: Array) 
                 scatter(found.residues, rows, k, residues[k] * rough_exp2(time + gain))
     good &= settled
     scatter(found.error, rows, 0, where(good, estimate, np.nan))
-    for lane in range(LANES if bits(~good) else 0):
-        found.rough[rows[lane]] = bits(~settled) >> lane & 1
+    if bits(~good):
+        scatter(found.pole_error, rows, 0, where(settled, pole_error, np.nan))
     return not bits(~good)
 
 
@@ -141,7 +162,7 @@ def _expand_tile(rows: Array, n: int, given: _Given, found: _Found, work: Array)
 
 @inlined
 def _pad(row: int, n: int, found: _Found) -> None:
-    found.error[row, 0], found.rough[row] = np.nan, True
+    found.error[row, 0] = found.pole_error[row, 0] = np.nan
     for k in range(n, found.poles.shape[1]):
         found.poles[row, k] = complex(np.nan, np.nan)
     for k in range(n, found.residues.shape[1]):
@@ -187,13 +208,13 @@ def _dispatch(
 @entry
 def expand_ordinary(
     num: Array, den: Array, order: Array, status: Array, discrete: Array, bound: float, tol: float, max_cond: float,
-    poles: Array, residues: Array, powers: Array, direct: Array, error: Array, rough: Array,
+    poles: Array, residues: Array, powers: Array, direct: Array, error: Array, pole_error: Array,
 ) -> bool:  # fmt: skip
     """Fill the rows whose bound is within `bound`, and return whether that is all of them.
 
-    For the others, `rough` says whether the poles are in doubt too. If `residues` has no columns, only
-    poles are sought. `tol` and `max_cond` say when poles are too close. `powers` comes as ones,
-    `error` is a column, and `discrete` may be empty if no row is.
+    For the others, `pole_error` is the poles' part of the bound, or NaN if they are only guesses. If
+    `residues` has no columns, only poles are sought. `tol` and `max_cond` say when poles are too close.
+    `powers` comes as ones, both errors are columns, and `discrete` may be empty if no row is.
     """
     width = poles.shape[1]
     directions, counts = np.empty(width, np.complex128), np.empty(width + 1, np.int64)
@@ -202,4 +223,6 @@ def expand_ordinary(
         counts[n] = 0
     waiting, work = np.empty((width + 1, LANES), np.int64), np.empty((_SCRATCH_ROWS * (width + 1) + 1, LANES))
     given = _Given(num, den, discrete, directions, bound, tol, max_cond)
-    return _dispatch(order, status, given, _Found(poles, residues, powers, direct, error, rough), waiting, counts, work)
+    return _dispatch(
+        order, status, given, _Found(poles, residues, powers, direct, error, pole_error), waiting, counts, work
+    )

@@ -33,7 +33,7 @@ from fastcanon._kernels.rational.clearance import (
 )
 from fastcanon._kernels.rational.horner import ROUNDING
 from fastcanon._kernels.rational.simple_residues import PEAK_SHARE, uncrowded
-from fastcanon._kernels.rational.taylor import Series, taylor_at
+from fastcanon._kernels.rational.taylor import Series, taylor_at, value_at
 from fastcanon._kernels.rational.tile_rows import (
     SAFE_EXPONENT,
     SAFE_SQUARE,
@@ -47,7 +47,8 @@ from fastcanon._simd.lanes import LANES, Lanes, Mask
 from fastcanon._simd.tiles import Tile, bits, complex_tile, gather, real_tile, scatter, splat
 
 _PER_FACTOR = 2 * EPS  # one factor of a product leaves a relative error of about half this
-_SCRATCH_ROWS = 19  # for each pole, and one more
+_POLE_ROUNDING = 4 * EPS  # of a polished pole: its value's error, its last step, and making pairs exact
+_SCRATCH_ROWS = 21  # for each pole, and one more
 
 
 class _Scratch(NamedTuple):
@@ -62,6 +63,7 @@ class _Scratch(NamedTuple):
     coefficients: Tile
     zeros: Tile
     series: Series
+    inverses: Tile  # of the product of the gaps to the other poles
 
 
 @kernel
@@ -78,6 +80,7 @@ def _lay_out(work: Array, size: int) -> _Scratch:
         real_tile(work, 11 * size),
         complex_tile(work, 12 * size),
         Series(complex_tile(work, 14 * size), real_tile(work, 16 * size), complex_tile(work, 17 * size)),
+        complex_tile(work, 19 * size),
     )
 
 
@@ -109,12 +112,24 @@ def _survey(tiles: _Scratch, n: int, discrete: Mask) -> None:
 
 
 @kernel
+def _invert_products(tiles: _Scratch, n: int) -> None:
+    for i in range(n):
+        z, product, first, last = tiles.poles[i], splat(1.0 + 0j), i + 1 - tiles.powers[i], i + tiles.after[i]
+        for j in range(n if bits(z.imag <= 0.0) else 0):
+            product *= where((first > j) | (last < j), z - tiles.poles[j], 1.0)
+        in_range = (norm(product) < SAFE_SQUARE) & (norm(product) > 1 / SAFE_SQUARE)
+        tiles.inverses[i] = where(in_range, 1.0 / product, np.nan)
+
+
+@kernel
 def _series_at(tiles: _Scratch, n: int, i: int, count: int, zero_count: int, length: int) -> None:
-    """Expand the loaded polynomial, over the factors of the other poles, about pole i."""
+    """Expand the loaded polynomial about pole i, over the other poles' factors scaled to 1 there."""
     z, values, sizes = tiles.poles[i], tiles.series.values, tiles.series.sizes
-    taylor_at(tiles.coefficients, count, z, length, tiles.series)
+    if length > 1:
+        taylor_at(tiles.coefficients, count, z, length, tiles.series)
+    values[0], sizes[0] = value_at(tiles.coefficients, count, z)
     for order in range(length):
-        sizes[order] = taxicab(values[order]) + ROUNDING * (n + 1) * sizes[order]
+        sizes[order] = taxicab(values[order]) + ROUNDING * (n + 1) ** 2 * sizes[order]
     for j in range(zero_count):
         gap = z - tiles.zeros[j]
         distance = abs(gap)
@@ -124,19 +139,12 @@ def _series_at(tiles: _Scratch, n: int, i: int, count: int, zero_count: int, len
             product = value * gap + carry, size * distance + carried_size
             values[order], sizes[order] = where(used, product, (value, size))
             carry, carried_size = value, size
-    square = splat(1.0)  # of the product of the inverse gaps, which the sizes leave out until the end
-    for j in range(n):
+    for j in range(n if length > 1 else 0):
         other = (tiles.after[i] < j - i) | (tiles.powers[i] <= i - j)
-        inverse = where(other, 1.0 / (z - tiles.poles[j]), 1.0)
-        square *= norm(inverse)
-        carry, carried_size = splat(0j), splat(0.0)
-        for order in range(length):
-            value = values[order] = (values[order] - carry) * inverse
-            size = sizes[order] = sizes[order] + carried_size
-            carry, carried_size = where(other, (value, size * taxicab(inverse)), (0j, 0.0))
-    scale = where((square < SAFE_SQUARE) & (square > 1 / SAFE_SQUARE), sqrt(square), np.nan)
-    for order in range(length):
-        sizes[order] *= scale
+        inverse = where(other, 1.0 / (z - tiles.poles[j]), 0j)
+        for order in range(1, length):
+            values[order] -= values[order - 1] * inverse
+            sizes[order] += sizes[order - 1] * taxicab(inverse)
 
 
 @kernel
@@ -148,6 +156,7 @@ def _expand(polynomial: tuple[Array, Array], rows: Array, n: int, time: Lanes, t
     for j in range(zero_count):
         zero = tiles.zeros[j] = scale_by(join(gather(zeros, rows, 2 * j), gather(zeros, rows, 2 * j + 1)), -time)
         factors += where(zero.real == zero.real, 1.0, 0.0)
+    rounding = _PER_FACTOR * (factors + n + 2.0)
     for i in range(n):
         z, length = tiles.poles[i], 1
         above = z.imag > 0.0
@@ -156,9 +165,9 @@ def _expand(polynomial: tuple[Array, Array], rows: Array, n: int, time: Lanes, t
         # A lane in the middle of a chain finds the same series again, up to the order that it needs.
         if bits(~above & (tiles.powers[i] == 1.0)):
             _series_at(tiles, n, i, count, zero_count, length)
-        term, slack = splat(0j), splat(np.nan)
+        term, slack, inverse = splat(0j), splat(np.nan), tiles.inverses[i]
         for order in range(length):
-            found = tiles.series.values[order], tiles.series.sizes[order] * _PER_FACTOR * (factors + n + 2.0)
+            found = tiles.series.values[order] * inverse, tiles.series.sizes[order] * taxicab(inverse) * rounding
             term, slack = where(~above & (tiles.after[i] == order), found, (term, slack))
         back, multiplicity = 1, tiles.powers[i] + tiles.after[i]
         while back <= i and bits(above & (multiplicity >= back)):
@@ -171,11 +180,9 @@ def _expand(polynomial: tuple[Array, Array], rows: Array, n: int, time: Lanes, t
 
 @kernel
 def _peak(tiles: _Scratch, n: int, direct: Lanes, discrete: Mask) -> Lanes:
-    """The largest squared response at the probes of `tiles.frequencies`."""
+    """The largest squared response at the lowest probe, and at every second pole's, which leaves out no pair."""
     peak = splat(0.0)
-    for i in range(n + 1):
-        if i and not bits(tiles.frequencies[i] != tiles.frequencies[i - 1]):
-            continue
+    for i in range(n, -1, -2):
         s = tiles.frequencies[i] * (OFFSET + 1j)
         if bits(discrete):
             s = where(discrete, sampled_probe(tiles.frequencies[i]), s)
@@ -202,18 +209,24 @@ def _solve_tile(
     tiles, discrete = _lay_out(work, n + 1), mask_of(discrete_rows, rows)
     time = load_roots(poles, rows, n, discrete, tiles.poles)
     _survey(tiles, n, discrete)
+    _invert_products(tiles, n)
     lead = gather(den, rows, max(den.shape[1] - n - 1, 0))
     lead_exponent = exponent_of(lead)
     lead = scale_by(lead, -lead_exponent)
 
-    unit, pole_error = _expand((den, den_roots), rows, n, time, tiles, tiles.terms), splat(0.0)
+    pole_error = known = gather(error, rows, 0)
     for i in range(n):
-        pole_error += (taxicab(tiles.terms[i]) + tiles.slack[i]) * tiles.weights[i]
-    pole_error = scale_by(pole_error / abs(lead), unit - lead_exponent)
+        pole_error += _POLE_ROUNDING * taxicab(tiles.poles[i]) * tiles.weights[i]
+    if bits(known != known):
+        unit, measured = _expand((den, den_roots), rows, n, time, tiles, tiles.terms), splat(0.0)
+        for i in range(n):
+            measured += (taxicab(tiles.terms[i]) + tiles.slack[i]) * tiles.weights[i]
+        pole_error = where(known != known, scale_by(measured / abs(lead), unit - lead_exponent), pole_error)
 
-    given_unit = _expand((num, num_roots), rows, n, time, tiles, tiles.given_terms) if restructured else unit
+    given_unit = _expand((num, num_roots), rows, n, time, tiles, tiles.given_terms) if restructured else splat(0.0)
     unit = _expand((top, top_roots), rows, n, time, tiles, tiles.terms)
     direct = scale_by(gather(directs, rows, 0) * lead, lead_exponent - unit)
+    inverse_lead = 1.0 / lead
     term_error, good = EPS * abs(direct), splat(True)
     for i in range(n):
         term = tiles.terms[i]
@@ -221,7 +234,7 @@ def _solve_tile(
         term_error += (where(change > 0.0, 2.0, 1.0) * tiles.slack[i] + change) * tiles.weights[i]
         exponent = unit - lead_exponent + time * tiles.powers[i]
         good &= abs(exponent) < SAFE_EXPONENT
-        scatter(residues, rows, i, scale_by(join(term.real / lead, term.imag / lead), exponent) + 0j)
+        scatter(residues, rows, i, scale_by(term * inverse_lead, exponent) + 0j)
         for lane in range(LANES):
             powers[rows[lane], i] = tiles.powers[i, lane]
 
@@ -243,7 +256,8 @@ def expand_over_poles(
 
     Each polynomial is its coefficients times the factors of its roots, which NaN pads. `top` is the
     numerator to expand; unless `restructured`, it is `num`. Roots and the sorted `poles` are float
-    views of complex numbers, and `direct` and `error` are columns.
+    views of complex numbers, and `direct` and `error` are columns. `error` comes as a bound on what the
+    poles' errors cost beyond their own rounding, or as NaN if that is to be found here.
     """
     tile_rows, work = np.empty(LANES, np.int64), np.empty((_SCRATCH_ROWS * (n + 1) + 1, LANES))
     given = num, num_roots, den, den_roots, top, top_roots, poles, direct, discrete

@@ -2,10 +2,11 @@
 
 from fastcanon._kernels.arithmetic import inverse_binade, norm, taxicab, where
 from fastcanon._kernels.codes import EPS
-from fastcanon._simd.jit import Array, entry, kernel
+from fastcanon._simd.jit import Array, entry, inlined, kernel
 from fastcanon._simd.lanes import ComplexLanes, Mask, formula
 
 TIE = 1e-9  # moduli, or imaginary parts, that differ by this share of the modulus count as equal
+_SAFE = 1e280  # squares within this factor of 1 need no scaling
 
 
 @formula
@@ -16,11 +17,13 @@ def wins_tie(a: ComplexLanes, b: ComplexLanes) -> Mask:
     return where(by_height, rise > 0.0, (a.real < b.real) | ((a.real == b.real) & (a.imag < b.imag)))
 
 
-@kernel
+@inlined
 def precedes(a: complex, b: complex) -> bool:
     """Ascending modulus; among ties ascending |Im|, then Re, then the negative imaginary part."""
-    scale = inverse_binade(taxicab(a) + taxicab(b))
-    square_a, square_b = norm(a * scale), norm(b * scale)
+    square_a, square_b = norm(a), norm(b)
+    if not 1 / _SAFE < square_a + square_b < _SAFE:
+        scale = inverse_binade(taxicab(a) + taxicab(b))
+        square_a, square_b = norm(a * scale), norm(b * scale)
     if not abs(square_a - square_b) <= 2 * TIE * max(square_a, square_b):
         return square_a < square_b
     return wins_tie(a, b)
@@ -70,9 +73,8 @@ def make_conjugate(roots: Array) -> None:
             i += 2
 
 
-@entry
-def sort_rows(roots: Array, real: bool) -> None:
-    """Sort each row in place, up to its NaN padding; for `real` systems make the pairs exact."""
+@kernel
+def _sort_rows(roots: Array, real: bool) -> None:
     for row in range(len(roots)):
         count = 0
         while count < roots.shape[1] and roots[row, count] == roots[row, count]:
@@ -80,3 +82,9 @@ def sort_rows(roots: Array, real: bool) -> None:
         if real:
             make_conjugate(roots[row, :count])
         sort_poles(roots[row, :count])
+
+
+@entry
+def sort_rows(roots: Array, real: bool) -> None:
+    """Sort each row in place, up to its NaN padding; for `real` systems make the pairs exact."""
+    _sort_rows(roots, real)

@@ -9,20 +9,30 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastcanon._kernels.arithmetic import join, minimum, norm, scale_by, where
+from fastcanon._kernels.arithmetic import join, minimum, norm, scale_by, taxicab, where
 from fastcanon._kernels.codes import EPS
+from fastcanon._kernels.rational.boundary import near_boundary
 from fastcanon._kernels.rational.clearance import from_ray, from_spiral
 from fastcanon._kernels.rational.grouping import NEIGHBOURHOOD
+from fastcanon._kernels.rational.horner import ROUNDING
 from fastcanon._kernels.rational.multiplicity import RING_GAP, WIDEST_MOMENT, merging_tolerance
-from fastcanon._kernels.rational.taylor import Series, taylor_at
+from fastcanon._kernels.rational.ordering import make_conjugate, sort_poles
+from fastcanon._kernels.rational.taylor import Series, taylor_at, value_at
 from fastcanon._kernels.rational.tile_rows import SAFE_SQUARE, load_coefficients, load_roots, mask_of, next_tile
 from fastcanon._simd.jit import Array, entry, kernel
 from fastcanon._simd.lanes import LANES, Lanes, Mask, formula
-from fastcanon._simd.tiles import Tile, bits, complex_tile, gather, real_tile, scatter, splat
+from fastcanon._simd.tiles import Tile, bits, complex_tile, gather, real_tile, splat
 
-_MOST_SWEEPS = 12  # two or three are usual; more cost a tile about what the careful path costs a row
+# Rows that need more than the usual sweeps are gathered again, so that they hold up no others.
+_USUAL_SWEEPS, _MOST_SWEEPS = 3, 16
+_TOLERANCE = 0.1 * EPS  # a relative error that seldom changes how a root is rounded
+# Merging a ring of roots changes the polynomial by about a sixth of `crowding`, and by no less than this share.
+_LEAST_CHANGE = 1 / 64
 _NEWTON_STEPS = 5
 _SERIES_ROWS = 15  # a value and two derivatives
+# What became of a row. BORDERLINE has a root near the stability boundary; EXACT has every root right
+# to its own rounding, where SETTLED may have a double root, one at z = 1, or one lost in twice the precision.
+FAILED, BORDERLINE, SETTLED, EXACT = range(4)
 
 
 class _Scratch(NamedTuple):
@@ -83,66 +93,96 @@ def _merge_twins(tiles: _Scratch, n: int, i: int, discrete: Mask, bound: float) 
 
 
 @kernel
-def _sweep(tiles: _Scratch, n: int, centre: Lanes, unfinished: Mask) -> tuple[Lanes, Mask]:
-    """Move each root once. Returns the squared relative error that is left, and where all roots stand alone."""
-    a, roots, moving, series = tiles
-    strain, change, alone = splat(0.0), splat(0.0), splat(True)
+def _sweep(tiles: _Scratch, n: int, centre: Lanes, bound: float, unfinished: Mask) -> tuple[Lanes, Mask, Mask]:
+    """Move each root once.
+
+    Returns the squared relative error that is left, where no roots could merge, and where the values
+    were precise enough to round every root.
+    """
+    a, roots, moving, _ = tiles
+    strain, change = splat(0.0), splat(0.0)
+    alone = precise = splat(True)
     for i in range(n):
         z, active = roots[i], unfinished & (moving[i] > 0.0)
         if not bits(active):
             continue
-        taylor_at(a, n + 1, z, 1, series)
-        product, nearest = join(a[0], 0.0), splat(np.inf)
+        value, size = value_at(a, n + 1, z)
+        from_centre = norm(z - centre)
+        product, nearest, crowding, scale = join(a[0], 0.0), splat(np.inf), splat(1.0), 1.0 / from_centre
         for k in range(n - 1):
             gap = z - roots[k + (k >= i)]
             product, nearest = product * gap, minimum(nearest, norm(gap))
-        step, square = series.values[0] / product, norm(product)
+            crowding *= minimum(norm(gap) * scale, 1.0)
+        step, square = value / product, norm(product)
         roots[i] = where(active, z - step, z)
         strain += where(active, norm(step) / nearest, 0.0)
         change += where(active, norm(step) / norm(z), 0.0)
         in_range = (square < SAFE_SQUARE) & (square > 1 / SAFE_SQUARE)
-        noise = norm(EPS * series.sizes[0]) / square
-        alone &= ~active | (in_range & _stands_alone(nearest, noise, norm(z - centre), n))
+        too_costly = crowding * nearest * scale * _LEAST_CHANGE**2 > bound * bound
+        noise = norm(EPS * size) / square
+        alone &= ~active | (in_range & (too_costly | _stands_alone(nearest, noise, from_centre, n)))
+        precise &= ~active | (noise * (ROUNDING / EPS * (n + 1) ** 2) ** 2 <= norm(z))
     # A step leaves its own size times the others' errors, each as a share of its gap.
-    return change * minimum(n * strain + EPS * EPS, 1.0), alone
+    return change * minimum(n * strain + EPS * EPS, 1.0), alone, precise
 
 
 @kernel
-def _polish_tile(
-    rows: Array, n: int, given: tuple[Array, Array, Array, Array], bound: float, out: Array, work: Array
-) -> None:
-    coefficients, guesses, sought, discrete_rows = given
+def _polish_tile(rows: Array, n: int, given: tuple[Array, ...], bound: float, sweeps: int, work: Array) -> int:
+    """Returns the lanes that needed more sweeps, as bits."""
+    coefficients, parts, at_one, discrete_rows, out, outcomes = given
     tiles, discrete = _lay_out(work, n), mask_of(discrete_rows, rows)
-    time = load_roots(guesses, rows, n, discrete, tiles.roots)
+    time, stop = load_roots(parts, rows, n, discrete, tiles.roots), n - gather(at_one, rows, 0)
     load_coefficients(coefficients, rows, n + 1, time, tiles.a)
-    count = gather(sought, rows, 0)
+    at_origin = splat(True)
     for i in range(n):
-        tiles.moving[i] = where(count > i, 1.0, 0.0)
+        at_origin &= (tiles.a[n - i] == 0.0) & (taxicab(tiles.roots[i]) == 0.0)
+        tiles.moving[i] = where((stop > i) & ~at_origin, 1.0, 0.0)
     for i in range(n - 1):
         _merge_twins(tiles, n, i, discrete, bound)
 
-    unfinished, good = splat(True), splat(False)
-    for _ in range(_MOST_SWEEPS):
-        remainder, alone = _sweep(tiles, n, where(discrete, 1.0, 0.0), unfinished)
-        good |= unfinished & alone & (remainder <= (0.1 * EPS) ** 2)
-        unfinished &= remainder > (0.1 * EPS) ** 2
+    unfinished, outcome = splat(True), splat(FAILED)
+    for _ in range(sweeps):
+        remainder, alone, precise = _sweep(tiles, n, where(discrete, 1.0, 0.0), bound, unfinished)
+        outcome = where(unfinished & alone & (remainder <= _TOLERANCE**2), where(precise, EXACT, SETTLED), outcome)
+        unfinished &= remainder > _TOLERANCE**2
         if not bits(unfinished):
             break
     for i in range(n):
-        scatter(out, rows, i, where(good, scale_by(tiles.roots[i], time), complex(np.nan, np.nan)))
+        z = tiles.roots[i]
+        outcome = minimum(outcome, where((tiles.moving[i] == 0.0) & (norm(z) > 0.0), SETTLED, EXACT))
+        outcome = minimum(outcome, where(near_boundary(z, discrete), BORDERLINE, EXACT))
+        tiles.roots[i] = scale_by(z, time)
+        outcome = where(taxicab(tiles.roots[i]) < np.inf, outcome, FAILED)
+    tiles.moving[0] = outcome
+    for lane in range(LANES):
+        row = rows[lane]
+        outcomes[row] = tiles.moving[0, lane]
+        if outcomes[row] != FAILED:
+            for i in range(n):
+                out[row, i] = tiles.roots[i, lane]
+            make_conjugate(out[row, :n])
+            sort_poles(out[row, :n])
+    return bits(unfinished)
 
 
 @entry
 def polish_roots(
-    rows: Array, n: int, coefficients: Array, guesses: Array, sought: Array, discrete: Array, bound: float, out: Array
-) -> None:
-    """Write the roots of the given rows, all of degree n, in no order; or NaN.
+    rows: Array, n: int, coefficients: Array, at_one: Array, discrete: Array, bound: float,
+    roots: Array, parts: Array, outcomes: Array,
+) -> None:  # fmt: skip
+    """Replace the guesses in the given rows, all of degree n, by sorted roots, and say in `outcomes` how that went.
 
-    `guesses` is a float view of complex numbers. The column `sought` says how many of each row's
-    are rough; those after them are exact, and stay. A double root may change the polynomial by half
-    of `bound` at a probe.
+    Roots at the origin come first and those at z = 1 last, as many as the float column `at_one` says.
+    `parts` is a float view of `roots`. A double root may change the polynomial by half of `bound` at
+    a probe. `rows` is overwritten.
     """
     tile_rows, work = np.empty(LANES, np.int64), np.empty((_SERIES_ROWS + 4 * n + 2, LANES))
-    for first in range(0, rows.size, LANES):
-        next_tile(rows, first, tile_rows)
-        _polish_tile(tile_rows, n, (coefficients, guesses, sought, discrete), bound, out, work)
+    given, count = (coefficients, parts, at_one, discrete, roots, outcomes), rows.size
+    for sweeps in (_USUAL_SWEEPS, _MOST_SWEEPS):
+        waiting, count = rows[:count], 0
+        for first in range(0, waiting.size, LANES):
+            next_tile(waiting, first, tile_rows)
+            unfinished = _polish_tile(tile_rows, n, given, bound, sweeps, work)
+            for lane in range(min(LANES, waiting.size - first)):
+                rows[count] = tile_rows[lane]
+                count += unfinished >> lane & 1

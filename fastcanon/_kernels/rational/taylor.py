@@ -1,12 +1,12 @@
-"""Taylor coefficients of a tile of real polynomials, each at its own point, by compensated Horner."""
+"""A tile of real polynomials, each at its own point, as if in twice the precision and then rounded."""
 
 from typing import NamedTuple
 
 from fastcanon._kernels import twofold
 from fastcanon._kernels.arithmetic import join
 from fastcanon._simd.jit import kernel
-from fastcanon._simd.lanes import ComplexLanes
-from fastcanon._simd.tiles import Tile
+from fastcanon._simd.lanes import ComplexLanes, Lanes
+from fastcanon._simd.tiles import Tile, splat
 
 
 class Series(NamedTuple):
@@ -18,8 +18,25 @@ class Series(NamedTuple):
 
 
 @kernel
+def value_at(a: Tile, count: int, z: ComplexLanes) -> tuple[ComplexLanes, Lanes]:
+    """The value of `count` descending coefficients, and the sum of its terms' sizes.
+
+    Dividing by the real quadratic with root z (Goertzel's recurrence) costs half of Horner's rule.
+    """
+    twice_real, radius, size = z.real + z.real, abs(z), abs(a[0])
+    square = twofold.add(twofold.exact_product(z.real, z.real), twofold.exact_product(z.imag, z.imag))
+    last, before = twofold.widen(a[0]), twofold.widen(splat(0.0))
+    for k in range(1, count):
+        rest = twofold.subtract(a[k], twofold.multiply(before, square))
+        last, before = twofold.add(twofold.multiply(last, twice_real), rest), last
+        size = size * radius + abs(a[k])
+    real = twofold.subtract(last, twofold.multiply(before, z.real))
+    return join(twofold.narrow(real), twofold.narrow(before) * z.imag), size
+
+
+@kernel
 def taylor_at(a: Tile, count: int, z: ComplexLanes, length: int, series: Series) -> None:
-    """Expand `count` descending coefficients about z, as if in twice the precision and then rounded."""
+    """Expand `count` descending coefficients about z, by Horner's rule."""
     high, sizes, low = series
     radius = abs(z)
     for order in range(length):

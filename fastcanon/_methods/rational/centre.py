@@ -13,40 +13,44 @@ from fastcanon._models.batch import Array
 class Split(NamedTuple):
     """Polynomials as quotients, and the counts of the roots that were divided out."""
 
-    quotients: Array
+    quotients: Array  # undefined where there was nothing to divide out
     at_origin: Array
     at_one: Array
     undecided: Array  # rounding could put more roots at 1, but none stands apart from the rest
 
 
-def split_centre(coefficients: Array, most: Array, origin_too: bool = True) -> Split:
-    """Divide rows of descending coefficients by up to `most` roots at z = 1, and by those at the origin."""
-    count = len(coefficients)
-    split = Split(
-        np.zeros_like(coefficients), np.empty(count, np.int32), np.empty(count, np.int32), np.empty(count, bool)
-    )
-    split_rows(coefficients, most.astype(np.int32, copy=False), origin_too, *split)
+def split_centre(coefficients: Array, rows: Array, most: Array, origin_too: bool = True) -> Split:
+    """Divide some rows of descending coefficients by up to `most` roots at z = 1, and by those at the origin."""
+    quotients = np.empty((len(rows), coefficients.shape[1]), coefficients.dtype)
+    split = Split(quotients, np.empty(len(rows), np.int32), np.empty(len(rows), np.int32), np.empty(len(rows), bool))
+    split_rows(rows, coefficients, most.astype(np.int32, copy=False), origin_too, *split)
     return split
 
 
 def roots_at_one(coefficients: Array) -> tuple[Array, Array]:
     """How many roots each row has at z = 1, and where rounding leaves that undecided."""
-    split = split_centre(np.ascontiguousarray(coefficients), np.full(len(coefficients), coefficients.shape[1]))
+    count, width = coefficients.shape
+    split = split_centre(np.ascontiguousarray(coefficients), np.arange(count), np.full(count, width))
     return split.at_one, split.undecided
 
 
 def snapped(roots: Array, discrete: Array) -> Array:
-    """A copy of given roots, in which those within their own rounding of z = 1 or of the imaginary axis lie there."""
-    roots = roots.copy()
-    if discrete.any():
-        roots[(np.abs(roots - 1) <= FEW_ROUNDINGS) & discrete[:, None]] = 1
+    """Given roots, with those within their own rounding of z = 1 or of the imaginary axis put there.
+
+    Where none moves, the result is the same array.
+    """
+    if discrete.any() and (near := (np.abs(roots - 1) <= FEW_ROUNDINGS) & (roots != 1) & discrete[:, None]).any():
+        roots = np.where(near, 1, roots)
     if not discrete.all():
-        roots.real[(np.abs(roots.real) <= FEW_ROUNDINGS * np.abs(roots.imag)) & ~discrete[:, None]] = 0
+        across = np.abs(roots.real)
+        if (near := (across <= FEW_ROUNDINGS * np.abs(roots.imag)) & (across > 0)).any():
+            roots = roots.copy()
+            roots.real[near & ~discrete[:, None]] = 0
     return roots
 
 
 def given_roots(roots: Array, discrete: Array) -> Array:
-    """The rows of a zpk model's roots, snapped and sorted."""
-    roots = snapped(roots, discrete)
+    """A copy of the rows of a zpk model's roots, snapped and sorted."""
+    roots = snapped(roots, discrete).copy()
     sort_rows(roots, False)
     return roots

@@ -13,7 +13,7 @@ from fastcanon._batching.threads import over_rows
 from fastcanon._kernels.codes import ERROR_BOUND
 from fastcanon._kernels.rational.fast import expand_ordinary
 from fastcanon._methods.rational.later_tiers import Found, Policy, expand_factors, expand_polynomials
-from fastcanon._methods.rational.roots import Polynomials, real_part, row_cost, runs_of
+from fastcanon._methods.rational.roots import Polynomials, real_part, row_cost
 from fastcanon._models.batch import Array, carries_error, has_values
 from fastcanon._models.conjugates import is_complex, real_rows
 from fastcanon._models.kinds import Model, PartialFractions, TransferFunction, ZerosPolesGain
@@ -82,7 +82,11 @@ class Expansion:
         if isinstance(self.model, TransferFunction):
             left = self._fill_polynomials(self.model, rows, found)
         else:
-            left = self._fill_factors(self.model, rows, found)
+            left, gains = (
+                np.ones(len(found.status), bool),
+                Polynomials(self.model.gain[rows, None], *self._traits(rows)),
+            )
+            expand_factors(self.model.zeros[rows], self.model.poles[rows], gains, self.policy, found)
         if left.size or carries_error(self.model.error[rows]):
             found.error[...] += self.model.error[rows]
             found.status[(found.error > ERROR_BOUND) & (found.status == Status.OK)] = Status.INACCURATE
@@ -100,9 +104,9 @@ class Expansion:
             num, den, direct = real_part(num), real_part(den), np.empty(direct.shape)
             status = np.where(self.real[rows], status, Status.NOT_REAL).astype(np.uint8)
         found.powers.fill(1)
-        rough = np.empty(len(status), bool)
+        pole_error = np.empty((len(status), 1))
         given = num, den, model.order[rows], status, self.discrete[rows]
-        out = found.poles, found.residues, found.powers, direct, found.error[:, None], rough
+        out = found.poles, found.residues, found.powers, direct, found.error[:, None], pole_error
         served = expand_ordinary(*given, min(self.policy.bound, ERROR_BOUND), *self.policy.limits, *out)
         if self.real is not None:
             found.direct[...] = direct
@@ -110,19 +114,7 @@ class Expansion:
             return _NO_ROWS
         left = np.isnan(found.error) & (found.status <= Status.INACCURATE)
         denominators = Polynomials(model.den[rows], *self._traits(rows))
-        for run in runs_of(left):
-            with found.part(run) as part:
-                expand_polynomials(model.num[rows][run], denominators.take(run), rough[run], self.policy, part)
-        return left
-
-    def _fill_factors(self, model: ZerosPolesGain, rows: slice, found: Found) -> Array:
-        left = found.status <= Status.INACCURATE
-        found.clear()
-        given = model.zeros[rows], model.poles[rows], model.gain[rows], *self._traits(rows)
-        for run in runs_of(left):
-            zeros, poles, gain, *traits = (array[run] for array in given)
-            with found.part(run) as part:
-                expand_factors(zeros, poles, Polynomials(gain[:, None], *traits), self.policy, part)
+        expand_polynomials(model.num[rows], denominators, left, pole_error[:, 0], self.policy, found)
         return left
 
     def piece(self, rows: slice) -> PartialFractions:

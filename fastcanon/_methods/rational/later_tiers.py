@@ -15,7 +15,7 @@ from fastcanon._kernels.codes import ERROR_BOUND
 from fastcanon._kernels.rational.careful import expand_carefully
 from fastcanon._kernels.rational.known_poles import expand_over_poles
 from fastcanon._methods.rational.centre import given_roots, snapped, split_centre
-from fastcanon._methods.rational.roots import Polynomials, by_order, candidate_roots, real_part, refined_roots, runs_of
+from fastcanon._methods.rational.roots import Polynomials, by_order, candidate_roots, real_part, refine_roots
 from fastcanon._models.batch import COMPLEX_NAN, Array
 from fastcanon._models.polynomials import degrees
 from fastcanon._models.status import Status
@@ -49,15 +49,14 @@ class Found(NamedTuple):
     status: Array
 
     @contextlib.contextmanager
-    def part(self, rows: Array | slice) -> Iterator["Found"]:
-        """Some rows to write into."""
+    def part(self, rows: Array) -> Iterator["Found"]:
+        """A copy of some rows, which is written back."""
         part = Found(*(array[rows] for array in self))
         yield part
-        for whole, changed in () if isinstance(rows, slice) else zip(self, part, strict=True):
+        for whole, changed in zip(self, part, strict=True):
             whole[rows] = changed
 
     def clear(self) -> None:
-        self.poles.fill(COMPLEX_NAN)
         self.error.fill(np.nan)
         for array in (self.residues, self.powers, self.direct):
             array.fill(0)
@@ -73,95 +72,112 @@ class _Ratios(NamedTuple):
     top: Array  # the numerator again, with its zeros at the centre exact
     top_roots: Array
 
-    def take(self, rows: Array | slice) -> "_Ratios":
+    def take(self, rows: Array) -> "_Ratios":
         return _Ratios(*(array[rows] for array in self))
 
 
-def _expand_on_tiles(
-    ratios: _Ratios, traits: Polynomials, restructured: bool, chosen: Array, policy: Policy, found: Found
-) -> Array:
-    """Expand the chosen rows over `found.poles`. Returns which rows are still to do."""
-    found.error.fill(np.nan)
+def _expand_on_tiles(ratios: _Ratios, traits: Polynomials, chosen: Array, policy: Policy, found: Found) -> None:
+    """Expand the chosen rows over `found.poles`. Their `error` comes as `expand_over_poles` takes it."""
     tol, max_cond = policy.limits
+    served = chosen & traits.real & (tol == 0)
+    if not served.all():
+        found.error[chosen & ~served] = np.nan
+    num, den, top = map(real_part, (ratios.num, ratios.den, ratios.top))
+    tables = num, ratios.num_roots.view(float), den, ratios.den_roots.view(float), top, ratios.top_roots.view(float)
     direct = real_part(found.direct[:, -1:]) if found.direct.size else np.zeros((len(chosen), 1))
-    tables = [
-        array.view(float) if name.endswith("roots") else real_part(array) for name, array in ratios._asdict().items()
-    ]
-    given = *tables, restructured, found.poles.view(float), direct, traits.discrete, max_cond
-    for rows, n in by_order(traits.degree, chosen & traits.real & (tol == 0)):
-        expand_over_poles(rows, n, *given, found.residues, found.powers, found.error[:, None])
-    return ~(found.error <= min(policy.bound, ERROR_BOUND))
+    given = *tables, ratios.top_roots is not ratios.num_roots, found.poles.view(float), direct, traits.discrete
+    for rows, n in by_order(traits.degree, served):
+        expand_over_poles(rows, n, *given, max_cond, found.residues, found.powers, found.error[:, None])
 
 
-def _expand_with_care(
-    ratios: _Ratios, traits: Polynomials, factored: bool, merged: Array, policy: Policy, found: Found
-) -> None:
+def _still_to_do(chosen: Array, policy: Policy, found: Found) -> Array:
+    return np.flatnonzero(chosen & ~(found.error <= min(policy.bound, ERROR_BOUND)))
+
+
+def _expand_with_care(ratios: _Ratios, traits: Polynomials, merged: Array | None, policy: Policy, found: Found) -> None:
+    """Expand over `found.poles` or `merged`, which a zpk model does not have."""
+    factored = merged is None
+    merged = np.full(found.poles.shape, COMPLEX_NAN) if merged is None else merged
     direct = np.zeros((len(merged), found.direct.shape[1] + 1), complex)
     given = *(array.astype(complex) for array in ratios), factored, traits.real, traits.discrete, traits.degree, merged
     expand_carefully(*given, policy.bound, *policy.limits, policy.reverse, *found._replace(direct=direct))
     found.direct[...] = direct[:, 1:] if np.iscomplexobj(found.direct) else direct[:, 1:].real
 
 
-def _with_zeros_at_one(num: Array, den: Array, most: Array) -> _Ratios:
-    """Transfer functions, with up to `most` zeros at z = 1 made exact."""
-    no_roots = np.empty((len(num), 0), complex)
-    ratios = _Ratios(num, no_roots, den, no_roots, num, no_roots)
-    if not most.any() or not (split := split_centre(num, most, origin_too=False)).at_one.any():
-        return ratios
-    ones = np.where(np.arange(split.at_one.max()) < split.at_one[:, None], 1, COMPLEX_NAN)
-    return ratios._replace(top=split.quotients, top_roots=ones)
-
-
-def _expand_ratios(ratios: _Ratios, den: Polynomials, guesses: Array, policy: Policy, found: Found) -> None:
-    proper = degrees(ratios.num) <= den.degree if found.direct.shape[1] > 1 else np.ones(len(guesses), bool)
-    for rows in runs_of(_expand_on_tiles(ratios, den, ratios.top_roots.size > 0, proper, policy, found)):
-        traits = den.take(rows)
-        candidates = candidate_roots(traits, guesses[rows])
+def _expand_ratios(ratios: _Ratios, den: Polynomials, chosen: Array, policy: Policy, found: Found) -> None:
+    """Expand the chosen transfer functions, whose poles have been refined."""
+    improper = chosen & (degrees(ratios.num) > den.degree) if found.direct.shape[1] > 1 else np.zeros_like(chosen)
+    found.error[improper] = np.nan
+    _expand_on_tiles(ratios, den, chosen & ~improper, policy, found)
+    if len(rows := _still_to_do(chosen, policy, found)):
         with found.part(rows) as part:
+            traits = den.take(rows)
+            at_one = (part.poles == 1).sum(axis=1, dtype=np.int32) * traits.discrete
+            candidates = candidate_roots(traits, at_one, part.poles)
             part.poles[...] = candidates.distinct
-            _expand_with_care(ratios.take(rows), traits, False, candidates.merged, policy, part)
+            _expand_with_care(ratios.take(rows), traits, candidates.merged, policy, part)
             lost = (candidates.status == Status.NO_CONVERGENCE) & ~(part.error <= policy.bound)
             part.status[lost] = Status.NO_CONVERGENCE
 
 
-def expand_polynomials(num: Array, den: Polynomials, rough: Array, policy: Policy, found: Found) -> None:
-    """Finish transfer functions, from what the quick tier wrote. Their poles are only guesses where `rough`."""
-    guesses = found.poles.copy()
-    for rows in runs_of(rough & (den.degree > 0)):
-        found.poles[rows], _ = refined_roots(den.take(rows), guesses[rows], policy.bound)
-    if found.direct.size and not den.degree.all():  # the quick tier passes over static gains
-        static = den.degree == 0
+def _expand_with_zeros_at_one(
+    num: Array, den: Polynomials, rows: Array, most: Array, policy: Policy, found: Found
+) -> Array:
+    """Expand those of `rows` that have zeros at z = 1, with up to `most` of them exact. Returns each row's count."""
+    split, counts = split_centre(num, rows, most, origin_too=False), np.zeros(len(num), np.int32)
+    counts[rows] = split.at_one
+    if len(rows := rows[split.at_one > 0]):
+        no_roots = np.empty((len(rows), 0), complex)
+        ones = np.where(np.arange(counts.max()) < counts[rows, None], 1, COMPLEX_NAN)
+        ratios = _Ratios(num[rows], no_roots, den.coefficients[rows], no_roots, split.quotients[split.at_one > 0], ones)
+        with found.part(rows) as part:
+            part.error.fill(np.nan)
+            _expand_ratios(ratios, den.take(rows), np.ones(len(rows), bool), policy, part)
+    return counts
+
+
+def expand_polynomials(
+    num: Array, den: Polynomials, left: Array, pole_error: Array, policy: Policy, found: Found
+) -> None:
+    """Finish the transfer functions that the quick tier has `left`, from what it wrote."""
+    pole_error = np.where(left & (den.degree > 0), pole_error, 0.0)
+    refine_roots(den, policy.bound, found.poles, pole_error)
+    if found.direct.size and (static := left & (den.degree == 0)).any():  # the quick tier passes over these
         with np.errstate(all="ignore"):
             found.direct[static, -1] = num[static, -1] / den.coefficients[static, -1]
-    poles, ratios = found.poles.copy(), _with_zeros_at_one(num, den.coefficients, den.discrete * num.shape[1])
-    _expand_ratios(ratios, den, guesses, policy, found)
+    np.copyto(found.error, pole_error, where=left)
 
-    # In a narrow high-pass filter, exact zeros at z = 1 can cost more than the bound allows. The response
-    # comes first there, and only the zeros that hide an integrator stay exact.
-    if ratios.top_roots.size:
-        integrators = (poles == 1).sum(axis=1)
-        for rows in runs_of((found.error > ERROR_BOUND) & ((ratios.top_roots == 1).sum(axis=1) > integrators)):
-            with found.part(rows) as part:
-                part.poles[...] = poles[rows]
-                hiding = _with_zeros_at_one(num[rows], den.coefficients[rows], integrators[rows])
-                _expand_ratios(hiding, den.take(rows), guesses[rows], policy, part)
+    if len(rows := np.flatnonzero(left & den.discrete)):
+        zeros = _expand_with_zeros_at_one(num, den, rows, np.full(len(num), num.shape[1]), policy, found)
+        left = left & (zeros == 0)
+        # In a narrow high-pass filter, exact zeros at z = 1 can cost more than the bound allows. The
+        # response comes first there, and only the zeros that hide an integrator stay exact.
+        if (costly := (zeros > 0) & (found.error > ERROR_BOUND)).any():
+            integrators = (found.poles == 1).sum(axis=1)
+            rows = np.flatnonzero(costly & (zeros > integrators))
+            _expand_with_zeros_at_one(num, den, rows, integrators, policy, found)
+            rows = rows[integrators[rows] == 0]
+            left[rows], found.error[rows] = True, np.nan
+    no_roots = np.empty((len(num), 0), complex)
+    _expand_ratios(_Ratios(num, no_roots, den.coefficients, no_roots, num, no_roots), den, left, policy, found)
 
 
 def expand_factors(zeros: Array, poles: Array, gains: Polynomials, policy: Policy, found: Found) -> None:
     """Expand zpk models. `gains` holds their gains as a column, and their orders as its degrees."""
-    gain, order = gains.coefficients, gains.degree
+    gain, chosen = gains.coefficients, found.status <= Status.INACCURATE
     poles = np.ascontiguousarray(poles[:, : found.poles.shape[1]])
     zeros = zeros if gain.all() else np.where(gain == 0, COMPLEX_NAN, zeros)
+    found.clear()
     found.poles[...] = given_roots(poles, gains.discrete)
+    found.poles[~chosen] = COMPLEX_NAN
     ratios = _Ratios(gain, zeros, np.ones(gain.shape), poles, gain, snapped(zeros, gains.discrete))
-    restructured = not np.array_equal(ratios.top_roots.view(np.int64), zeros.view(np.int64))
 
-    proper = np.ones(len(gain), bool)
+    proper = chosen
     if found.direct.size:
-        excess = (~np.isnan(zeros)).sum(axis=1) - order
+        excess = (~np.isnan(zeros)).sum(axis=1) - gains.degree
         found.direct[:, -1] = np.where(excess == 0, gain[:, 0], 0) + 0
-        proper = excess <= 0
-    for rows in runs_of(_expand_on_tiles(ratios, gains, restructured, proper, policy, found)):
+        proper = chosen & (excess <= 0)
+    _expand_on_tiles(ratios, gains, proper, policy, found)
+    if len(rows := _still_to_do(chosen, policy, found)):
         with found.part(rows) as part:
-            unmerged = np.full(part.poles.shape, COMPLEX_NAN)
-            _expand_with_care(ratios.take(rows), gains.take(rows), True, unmerged, policy, part)
+            _expand_with_care(ratios.take(rows), gains.take(rows), None, policy, part)

@@ -11,17 +11,16 @@ import numpy as np
 
 from fastcanon._batching.threads import over_rows
 from fastcanon._kernels.codes import ERROR_BOUND
-from fastcanon._kernels.rational.boundary import NEAR_BOUNDARY, settle_on_boundary
+from fastcanon._kernels.rational.boundary import settle_on_boundary
 from fastcanon._kernels.rational.careful_roots import find_roots_carefully
+from fastcanon._kernels.rational.centre import join_roots
 from fastcanon._kernels.rational.fast import expand_ordinary
 from fastcanon._kernels.rational.ordering import sort_rows
-from fastcanon._kernels.rational.polish import polish_roots
-from fastcanon._methods.rational.centre import split_centre
+from fastcanon._kernels.rational.polish import BORDERLINE, EXACT, FAILED, polish_roots
+from fastcanon._methods.rational.centre import Split, split_centre
 from fastcanon._models.batch import COMPLEX_NAN, Array
 from fastcanon._models.polynomials import degrees
 from fastcanon._models.status import Status
-
-_RUN = 8192  # rows that go through the later tiers together, so that their copies stay in the cache
 
 
 class PolynomialRoots(NamedTuple):
@@ -51,22 +50,8 @@ class Candidates(NamedTuple):
     status: Array
 
 
-class _Start(NamedTuple):
-    guesses: Array  # of the roots that are sought, followed by the exact ones
-    sought: Array
-    at_one: Array
-
-
 def row_cost(order: int) -> float:
     return 20.0 + 5.0 * order * order
-
-
-def runs_of(mask: Array) -> Iterator[Array | slice]:
-    """The rows of a mask, a run at a time; as slices where they follow one another, which spares copies."""
-    rows = np.flatnonzero(mask)
-    for first in range(0, len(rows), _RUN):
-        run = rows[first : first + _RUN]
-        yield slice(run[0], run[-1] + 1) if run[-1] - run[0] < len(run) else run
 
 
 def by_order(order: Array, chosen: Array) -> Iterator[tuple[Array, int]]:
@@ -79,82 +64,76 @@ def real_part(array: Array) -> Array:
     return np.ascontiguousarray(array.real)
 
 
-def _quick_roots(polynomials: Polynomials, bound: float, values: Array) -> Array:
-    """Write the roots, and return where they are only guesses. Complex rows get NaN."""
+def _quick_roots(polynomials: Polynomials, bound: float, roots: Array) -> Array:
+    """Write the roots. Returns a bound on what their errors cost at the probes; NaN where they are only guesses."""
     coefficients, degree, real, discrete = polynomials
-    count, none = len(degree), np.empty((len(degree), 0))
-    status, error = np.where(real, np.uint8(Status.OK), np.uint8(Status.NOT_REAL)), np.empty((count, 1))
-    out = values, none.astype(complex), none.astype(np.int32), none, error, np.empty(count, bool)
+    none, error = np.empty((len(degree), 0)), np.empty((len(degree), 1))
+    status = np.where(real, np.uint8(Status.OK), np.uint8(Status.NOT_REAL))
+    out = roots, none.astype(complex), none.astype(np.int32), none, error, error
     expand_ordinary(none, real_part(coefficients), degree, status, discrete, min(bound, ERROR_BOUND), 0.0, np.inf, *out)
-    return np.isnan(error[:, 0]) & (degree > 0)
+    return np.where(degree > 0, error[:, 0], 0.0)
 
 
-def _start(polynomials: Polynomials, guesses: Array) -> _Start:
-    """The quick tier's guesses, taken again from the quotient where there are roots at 0 or 1."""
-    coefficients, degree, _, discrete = polynomials
-    if coefficients[:, -1].all() and not discrete.any():
-        return _Start(guesses, degree, np.zeros_like(degree))
-    split = split_centre(coefficients, degree * discrete)
-    sought, guesses = degree - split.at_origin - split.at_one, guesses.copy()
-    for rows in runs_of(sought < degree):
-        quotients = polynomials._replace(coefficients=split.quotients, degree=sought).take(rows)
-        width = int(quotients.degree.max())
-        found, own = np.empty((len(quotients.degree), width), complex), np.zeros_like(guesses[rows])
-        _quick_roots(quotients, ERROR_BOUND, found)
-        own[:, :width] = found
-        if quotients.degree.min() < width or split.at_one.any():
-            beyond = np.arange(own.shape[1]) - quotients.degree[:, None]
-            own = np.where(beyond < 0, own, beyond < split.at_one[rows, None])
-        guesses[rows] = own
-    return _Start(guesses, sought, split.at_one)
+def _divide_out_centre(polynomials: Polynomials, bound: float, roots: Array, error: Array) -> Array:
+    """Where guesses include roots at 0 or 1, make those exact and seek the others again. Returns the counts at 1."""
+    coefficients, degree, real, discrete = polynomials
+    rows, at_one = np.flatnonzero(np.isnan(error)), np.zeros_like(degree)
+    if coefficients[rows, -1].all() and not discrete[rows].any():
+        return at_one
+    split = split_centre(coefficients, rows, degree * discrete)
+    if not (divided := split.at_origin + split.at_one > 0).all():
+        rows, split = rows[divided], Split(*(array[divided] for array in split))
+    if len(rows):
+        sought = degree[rows] - split.at_origin - split.at_one
+        others = np.empty((len(rows), sought.max()), complex)
+        quick_error = _quick_roots(Polynomials(split.quotients, sought, real[rows], discrete[rows]), bound, others)
+        join_roots(rows, others, sought, split.at_origin, split.at_one, roots)
+        error[rows], at_one[rows] = np.where(split.at_one > 0, np.nan, quick_error), split.at_one
+    return at_one
 
 
-def _settle(polynomials: Polynomials, roots: Array) -> None:
-    """Put on the stability boundary, in place, the sorted roots that rounding could put there."""
-    across, discrete = np.abs(roots.real), polynomials.discrete[:, None]
-    near = (across > 0) & (across <= 2 * NEAR_BOUNDARY * np.abs(roots.imag)) if not discrete.all() else False
-    if discrete.any():
-        near = np.where(discrete, np.abs(np.abs(roots) - 1) < NEAR_BOUNDARY * np.abs(roots - 1), near)
-    for rows in runs_of(np.any(near, axis=1)) if np.any(near) else ():
-        part, moved = polynomials.take(rows), roots[rows].copy()
+def _settle(polynomials: Polynomials, rows: Array, roots: Array) -> None:
+    """In the given rows, put on the stability boundary the roots that rounding could put there."""
+    if len(rows):
+        part, moved = polynomials.take(rows), roots[rows]
         settle_on_boundary(part.coefficients.astype(complex), part.degree, part.real, part.discrete, roots[rows], moved)
         sort_rows(moved, False)
         roots[rows] = moved
 
 
-def _candidates(polynomials: Polynomials, start: _Start) -> Candidates:
+def candidate_roots(polynomials: Polynomials, at_one: Array, guesses: Array) -> Candidates:
+    """Both of the careful path's lists, with `at_one` roots at z = 1."""
     coefficients, degree, real, discrete = polynomials
-    distinct, merged = np.full((2, *start.guesses.shape), COMPLEX_NAN)
+    distinct, merged = np.full((2, *guesses.shape), COMPLEX_NAN)
     found = Candidates(distinct, merged, np.full(len(degree), np.nan), np.zeros(len(degree), np.uint8))
-    find_roots_carefully(coefficients.astype(complex), degree, real, discrete, start.at_one, start.guesses, *found)
+    borderline = np.zeros(len(degree), bool)
+    find_roots_carefully(coefficients.astype(complex), degree, real, discrete, at_one, guesses, *found, borderline)
     found.status[(np.isfinite(distinct).sum(axis=1) < degree) & (found.status == Status.OK)] = Status.NON_FINITE
+    for roots in (distinct, merged):
+        _settle(polynomials, np.flatnonzero(borderline), roots)
     return found
 
 
-@np.errstate(all="ignore")
-def candidate_roots(polynomials: Polynomials, guesses: Array) -> Candidates:
-    """Both of the careful path's lists, from the quick tier's guesses."""
-    found = _candidates(polynomials, _start(polynomials, guesses))
-    _settle(polynomials, found.distinct)
-    _settle(polynomials, found.merged)
-    return found
+def refine_roots(polynomials: Polynomials, bound: float, roots: Array, error: Array) -> Array:
+    """Replace the quick tier's guesses, in the rows whose `error` is NaN. Returns a status for each row.
 
-
-@np.errstate(all="ignore")
-def refined_roots(polynomials: Polynomials, guesses: Array, bound: float) -> tuple[Array, Array]:
-    """The roots that the quick tier left rough, and a status for each row."""
-    start, coefficients = _start(polynomials, guesses), real_part(polynomials.coefficients)
-    roots, status = np.full(guesses.shape, COMPLEX_NAN), np.zeros(len(guesses), np.uint8)
-    sought = start.sought.astype(float)[:, None]
-    for rows, n in by_order(polynomials.degree, polynomials.real):
-        polish_roots(rows, n, coefficients, start.guesses.view(float), sought, polynomials.discrete, bound, roots)
-    sort_rows(roots, True)
-    for hard in runs_of(np.isnan(roots[:, 0].real)):
-        found = _candidates(polynomials.take(hard), _Start(*(array[hard] for array in start)))
-        roots[hard] = np.where(found.change[:, None] <= bound, found.merged, found.distinct)
-        status[hard] = found.status
-    _settle(polynomials, roots)
-    return roots, status
+    `error` becomes a bound on what the roots' errors cost beyond their own rounding, where one is known.
+    """
+    coefficients, degree, real, discrete = polynomials
+    status = np.zeros(len(degree), np.uint8)
+    at_one = _divide_out_centre(polynomials, bound, roots, error)
+    if not (rough := np.isnan(error)).any():
+        return status
+    outcomes = np.full(len(degree), FAILED, np.uint8)
+    given = real_part(coefficients), at_one.astype(float)[:, None], discrete, bound
+    for rows, n in by_order(degree, rough & real):
+        polish_roots(rows, n, *given, roots, roots.view(float), outcomes)
+    error[outcomes == EXACT] = 0.0
+    _settle(polynomials, np.flatnonzero(outcomes == BORDERLINE), roots)
+    if len(rows := np.flatnonzero(rough & (outcomes == FAILED))):
+        found = candidate_roots(polynomials.take(rows), at_one[rows], roots[rows])
+        roots[rows], status[rows] = np.where(found.change[:, None] <= bound, found.merged, found.distinct), found.status
+    return status
 
 
 def find_roots(
@@ -165,9 +144,9 @@ def find_roots(
     roots, status = np.empty((count, width), complex), np.zeros(count, np.uint8)
 
     def fill(start: int, stop: int) -> None:
-        part, own, own_status = polynomials.take(slice(start, stop)), roots[start:stop], status[start:stop]
-        for rows in runs_of(_quick_roots(part, bound, own)):
-            own[rows], own_status[rows] = refined_roots(part.take(rows), own[rows], bound)
+        part, own = polynomials.take(slice(start, stop)), roots[start:stop]
+        if np.isnan(error := _quick_roots(part, bound, own)).any():
+            status[start:stop] = refine_roots(part, bound, own, error)
 
     over_rows(fill, count, threads=threads, row_cost=row_cost(width))
     return roots, status
