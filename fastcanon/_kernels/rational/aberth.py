@@ -32,22 +32,28 @@ _SMALL = 1e-4  # steps below this that no longer shrink are rounding, around an 
 _MOST_SWEEPS = 16
 # The first sweeps only close in, and cost half in single precision, where that has the range and digits.
 _LARGEST_SINGLE_DEGREE, _MOST_SINGLE_SWEEPS, _SETTLED_SINGLE = 16, 5, 1e-2
+# Roots on one side of the origin add up, which makes the polygon too steep: by the binomial
+# coefficients if all are equal. Taking out this share of those saves most sweeps on stable systems.
+_BINOMIAL_SHARE = 0.2
 _GOLDEN = 0.6180339887498949
+_LEAST_ANGLE, _ANGLE_RANGE = 0.2, 1.3  # radians from the real axis, between which the starting points lie
 
 
 @kernel
 def spread_directions(directions: Array) -> None:
     """Uneven angles on alternate sides of the real axis: a symmetric start could never reach two real roots."""
     for k in range(directions.size):
-        angle = (0.2 + 1.3 * (k * _GOLDEN % 1.0)) * (1 - 2 * (k % 2))
+        angle = (_LEAST_ANGLE + _ANGLE_RANGE * (k * _GOLDEN % 1.0)) * (1 - 2 * (k % 2))
         directions[k] = complex(math.cos(angle), math.sin(angle))
 
 
 @kernel
 def _start(a: Tile, n: int, directions: Array, roots: Tile, heights: Tile) -> None:
     """Moduli from the slopes of the Newton polygon, on the side where the roots' sum lies."""
+    binomial = 0.0  # its logarithm
     for k in range(n):
-        heights[k] = rough_log2(a[k + 1])
+        binomial += rough_log2(1.0 * (n - k)) - rough_log2(k + 1.0)
+        heights[k] = rough_log2(a[k + 1]) - _BINOMIAL_SHARE * binomial
     side = copysign(splat(1.0), -a[0] * a[1])
     level = rough_log2(a[0])
     for k in range(n):

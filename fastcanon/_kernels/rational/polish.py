@@ -26,19 +26,25 @@ from fastcanon._simd.tiles import Tile, bits, complex_tile, gather, real_tile, s
 # Rows that need more than the usual sweeps are gathered again, so that they hold up no others.
 _USUAL_SWEEPS, _MOST_SWEEPS = 3, 16
 _TOLERANCE = 0.1 * EPS  # a relative error that seldom changes how a root is rounded
-# Merging a ring of roots changes the polynomial by about a sixth of `crowding`, and by no less than this share.
+# Merging a ring of roots changes the polynomial by about a sixth of the product of one root's relative
+# gaps, the nearest taken twice. With only the gaps within _RING_WIDTH of the nearest, it is _LEAST_CHANGE or more.
+_RING_WIDTH = 8.0
 _LEAST_CHANGE = 1 / 64
 _NEWTON_STEPS = 5
 _SERIES_ROWS = 15  # a value and two derivatives
-# What became of a row. BORDERLINE has a root near the stability boundary; EXACT has every root right
-# to its own rounding, where SETTLED may have a double root, one at z = 1, or one lost in twice the precision.
-FAILED, BORDERLINE, SETTLED, EXACT = range(4)
+# What became of a row, from worst to best.
+FAILED = 0  # its guesses are as they were
+CROWDED = 1  # its roots settled, but rounding could merge some
+BORDERLINE = 2  # a root is near the stability boundary
+SETTLED = 3  # a root is double, at z = 1, or not quite resolved by twice the precision
+EXACT = 4  # every root is right to its own rounding
 
 
 class _Scratch(NamedTuple):
     a: Tile
     roots: Tile
-    moving: Tile  # 1 for a root that is still sought, 0 for one that is fixed
+    moving: Tile  # each root's last relative step, squared: infinite at first, and -1 for one that is fixed
+    outcomes: Tile
     series: Series
 
 
@@ -46,7 +52,8 @@ class _Scratch(NamedTuple):
 def _lay_out(work: Array, n: int) -> _Scratch:
     series = Series(complex_tile(work, 0), real_tile(work, 6), complex_tile(work, 9))
     roots, moving = complex_tile(work, _SERIES_ROWS), real_tile(work, _SERIES_ROWS + 2 * n)
-    return _Scratch(real_tile(work, _SERIES_ROWS + 3 * n), roots, moving, series)
+    outcomes = real_tile(work, _SERIES_ROWS + 3 * n)
+    return _Scratch(real_tile(work, _SERIES_ROWS + 4 * n), roots, moving, outcomes, series)
 
 
 @formula
@@ -59,12 +66,12 @@ def _stands_alone(gap: Lanes, noise: Lanes, from_centre: Lanes, n: int) -> Mask:
 @kernel
 def _merge_twins(tiles: _Scratch, n: int, i: int, discrete: Mask, bound: float) -> None:
     """Fix root i and its neighbour on one double root, where rounding and the response allow it."""
-    a, roots, moving, series = tiles
+    a, roots, moving, _, series = tiles
     least, twin, partner = splat(np.inf), roots[i], splat(0.0)
     for j in range(i + 1, n):
-        gap = where(moving[j] > 0.0, norm(roots[j] - roots[i]), np.inf)
+        gap = where(moving[j] >= 0.0, norm(roots[j] - roots[i]), np.inf)
         least, twin, partner = where(gap < least, (gap, roots[j], j), (least, twin, partner))
-    active = (moving[i] > 0.0) & (least < WIDEST_MOMENT * norm(twin))
+    active = (moving[i] >= 0.0) & (least < WIDEST_MOMENT * norm(twin))
     if not bits(active):
         return
     z = middle = 0.5 * (roots[i] + twin)
@@ -89,41 +96,52 @@ def _merge_twins(tiles: _Scratch, n: int, i: int, discrete: Mask, bound: float) 
         if not bits(active):
             break
     for j in range(i, n):
-        roots[j], moving[j] = where(merged & ((partner == j) | (j == i)), (z, 0.0), (roots[j], moving[j]))
+        roots[j], moving[j] = where(merged & ((partner == j) | (j == i)), (z, -1.0), (roots[j], moving[j]))
 
 
 @kernel
-def _sweep(tiles: _Scratch, n: int, centre: Lanes, bound: float, unfinished: Mask) -> tuple[Lanes, Mask, Mask]:
-    """Move each root once.
+def _least_change(roots: Tile, n: int, i: int, nearest: Lanes, from_centre: Lanes) -> Lanes:
+    """By how much, at least, merging root i with its neighbours would change the polynomial; all squared."""
+    scale = 1.0 / from_centre
+    change = _LEAST_CHANGE**2 * nearest * scale
+    for k in range(n - 1):
+        gap = norm(roots[i] - roots[k + (k >= i)])
+        change *= where(gap < _RING_WIDTH**2 * nearest, minimum(gap * scale, 1.0), 1.0)
+    return change
 
-    Returns the squared relative error that is left, where no roots could merge, and where the values
-    were precise enough to round every root.
+
+@kernel
+def _sweep(tiles: _Scratch, n: int, centre: Lanes, bound: float, left: Lanes) -> Lanes:
+    """Move once each root that is not final, and note its outcome.
+
+    A step leaves its own size times the others' errors, each as a share of its gap. `left` is the
+    square of that factor for the last sweep, and the result is that for this one.
     """
-    a, roots, moving, _ = tiles
-    strain, change = splat(0.0), splat(0.0)
-    alone = precise = splat(True)
+    a, roots, moving, outcomes, _ = tiles
+    strain = splat(0.0)
     for i in range(n):
-        z, active = roots[i], unfinished & (moving[i] > 0.0)
+        z, active = roots[i], moving[i] * left > _TOLERANCE**2
+        moving[i] = where(active, moving[i], minimum(moving[i], 0.0))
         if not bits(active):
             continue
         value, size = value_at(a, n + 1, z)
-        from_centre = norm(z - centre)
-        product, nearest, crowding, scale = join(a[0], 0.0), splat(np.inf), splat(1.0), 1.0 / from_centre
+        product, nearest = join(a[0], 0.0), splat(np.inf)
         for k in range(n - 1):
             gap = z - roots[k + (k >= i)]
             product, nearest = product * gap, minimum(nearest, norm(gap))
-            crowding *= minimum(norm(gap) * scale, 1.0)
         step, square = value / product, norm(product)
-        roots[i] = where(active, z - step, z)
         strain += where(active, norm(step) / nearest, 0.0)
-        change += where(active, norm(step) / norm(z), 0.0)
-        in_range = (square < SAFE_SQUARE) & (square > 1 / SAFE_SQUARE)
-        too_costly = crowding * nearest * scale * _LEAST_CHANGE**2 > bound * bound
+
         noise = norm(EPS * size) / square
-        alone &= ~active | (in_range & (too_costly | _stands_alone(nearest, noise, from_centre, n)))
-        precise &= ~active | (noise * (ROUNDING / EPS * (n + 1) ** 2) ** 2 <= norm(z))
-    # A step leaves its own size times the others' errors, each as a share of its gap.
-    return change * minimum(n * strain + EPS * EPS, 1.0), alone, precise
+        alone = _stands_alone(nearest, noise, norm(z - centre), n)
+        if bits(active & ~alone):
+            alone |= _least_change(roots, n, i, nearest, norm(z - centre)) > bound * bound
+        in_range = (square < SAFE_SQUARE) & (square > 1 / SAFE_SQUARE) & (norm(step) / norm(z) < np.inf)
+        precise = noise * (ROUNDING / EPS * (n + 1) ** 2) ** 2 <= norm(z)
+        outcome = where(in_range, where(alone, where(precise, EXACT, SETTLED), CROWDED), FAILED)
+        moved = z - step, where(in_range, norm(step) / norm(z), 0.0), outcome
+        roots[i], moving[i], outcomes[i] = where(active, moved, (z, moving[i], outcomes[i]))
+    return minimum(n * strain + EPS * EPS, 1.0)
 
 
 @kernel
@@ -136,27 +154,29 @@ def _polish_tile(rows: Array, n: int, given: tuple[Array, ...], bound: float, sw
     at_origin = splat(True)
     for i in range(n):
         at_origin &= (tiles.a[n - i] == 0.0) & (taxicab(tiles.roots[i]) == 0.0)
-        tiles.moving[i] = where((stop > i) & ~at_origin, 1.0, 0.0)
+        tiles.moving[i] = where((stop > i) & ~at_origin, np.inf, -1.0)
+        tiles.outcomes[i] = where(at_origin, EXACT, SETTLED)
     for i in range(n - 1):
         _merge_twins(tiles, n, i, discrete, bound)
 
-    unfinished, outcome = splat(True), splat(FAILED)
+    left, unfinished = splat(1.0), splat(True)
     for _ in range(sweeps):
-        remainder, alone, precise = _sweep(tiles, n, where(discrete, 1.0, 0.0), bound, unfinished)
-        outcome = where(unfinished & alone & (remainder <= _TOLERANCE**2), where(precise, EXACT, SETTLED), outcome)
-        unfinished &= remainder > _TOLERANCE**2
+        left, unfinished = _sweep(tiles, n, where(discrete, 1.0, 0.0), bound, left), splat(False)
+        for i in range(n):
+            unfinished |= tiles.moving[i] * left > _TOLERANCE**2
         if not bits(unfinished):
             break
+    outcome = where(unfinished, FAILED, EXACT)
     for i in range(n):
         z = tiles.roots[i]
-        outcome = minimum(outcome, where((tiles.moving[i] == 0.0) & (norm(z) > 0.0), SETTLED, EXACT))
+        outcome = minimum(outcome, tiles.outcomes[i])
         outcome = minimum(outcome, where(near_boundary(z, discrete), BORDERLINE, EXACT))
         tiles.roots[i] = scale_by(z, time)
         outcome = where(taxicab(tiles.roots[i]) < np.inf, outcome, FAILED)
-    tiles.moving[0] = outcome
+    tiles.outcomes[0] = outcome
     for lane in range(LANES):
         row = rows[lane]
-        outcomes[row] = tiles.moving[0, lane]
+        outcomes[row] = tiles.outcomes[0, lane]
         if outcomes[row] != FAILED:
             for i in range(n):
                 out[row, i] = tiles.roots[i, lane]
@@ -176,7 +196,7 @@ def polish_roots(
     `parts` is a float view of `roots`. A double root may change the polynomial by half of `bound` at
     a probe. `rows` is overwritten.
     """
-    tile_rows, work = np.empty(LANES, np.int64), np.empty((_SERIES_ROWS + 4 * n + 2, LANES))
+    tile_rows, work = np.empty(LANES, np.int64), np.empty((_SERIES_ROWS + 5 * n + 2, LANES))
     given, count = (coefficients, parts, at_one, discrete, roots, outcomes), rows.size
     for sweeps in (_USUAL_SWEEPS, _MOST_SWEEPS):
         waiting, count = rows[:count], 0

@@ -104,20 +104,25 @@ def _expand_with_care(ratios: _Ratios, traits: Polynomials, merged: Array | None
     found.direct[...] = direct[:, 1:] if np.iscomplexobj(found.direct) else direct[:, 1:].real
 
 
-def _expand_ratios(ratios: _Ratios, den: Polynomials, chosen: Array, policy: Policy, found: Found) -> None:
-    """Expand the chosen transfer functions, whose poles have been refined."""
+def _expand_ratios(
+    ratios: _Ratios, den: Polynomials, chosen: Array, accurate: Array, policy: Policy, found: Found
+) -> None:
+    """Expand the chosen transfer functions. Unless their poles are `accurate`, the careful path seeks them again."""
     improper = chosen & (degrees(ratios.num) > den.degree) if found.direct.shape[1] > 1 else np.zeros_like(chosen)
     found.error[improper] = np.nan
     _expand_on_tiles(ratios, den, chosen & ~improper, policy, found)
     if len(rows := _still_to_do(chosen, policy, found)):
         with found.part(rows) as part:
-            traits = den.take(rows)
-            at_one = (part.poles == 1).sum(axis=1, dtype=np.int32) * traits.discrete
-            candidates = candidate_roots(traits, at_one, part.poles)
-            part.poles[...] = candidates.distinct
-            _expand_with_care(ratios.take(rows), traits, candidates.merged, policy, part)
-            lost = (candidates.status == Status.NO_CONVERGENCE) & ~(part.error <= policy.bound)
-            part.status[lost] = Status.NO_CONVERGENCE
+            traits, merged, lost = den.take(rows), np.full(part.poles.shape, COMPLEX_NAN), np.zeros(len(rows), bool)
+            double = (part.poles[:, 1:] == part.poles[:, :-1]) & (part.poles[:, 1:] != 0)
+            if len(again := np.flatnonzero(~accurate[rows] | double.any(axis=1))):
+                at_one = (part.poles[again] == 1).sum(axis=1, dtype=np.int32) * traits.discrete[again]
+                part.poles[again], merged[again], _, status = candidate_roots(
+                    traits.take(again), at_one, part.poles[again]
+                )
+                lost[again] = status == Status.NO_CONVERGENCE
+            _expand_with_care(ratios.take(rows), traits, merged, policy, part)
+            part.status[lost & ~(part.error <= policy.bound)] = Status.NO_CONVERGENCE
 
 
 def _expand_with_zeros_at_one(
@@ -132,7 +137,7 @@ def _expand_with_zeros_at_one(
         ratios = _Ratios(num[rows], no_roots, den.coefficients[rows], no_roots, split.quotients[split.at_one > 0], ones)
         with found.part(rows) as part:
             part.error.fill(np.nan)
-            _expand_ratios(ratios, den.take(rows), np.ones(len(rows), bool), policy, part)
+            _expand_ratios(ratios, den.take(rows), np.ones(len(rows), bool), np.zeros(len(rows), bool), policy, part)
     return counts
 
 
@@ -141,7 +146,7 @@ def expand_polynomials(
 ) -> None:
     """Finish the transfer functions that the quick tier has `left`, from what it wrote."""
     pole_error = np.where(left & (den.degree > 0), pole_error, 0.0)
-    refine_roots(den, policy.bound, found.poles, pole_error)
+    accurate = refine_roots(den, policy.bound, found.poles, pole_error).accurate | (den.degree == 0)
     if found.direct.size and (static := left & (den.degree == 0)).any():  # the quick tier passes over these
         with np.errstate(all="ignore"):
             found.direct[static, -1] = num[static, -1] / den.coefficients[static, -1]
@@ -157,9 +162,11 @@ def expand_polynomials(
             rows = np.flatnonzero(costly & (zeros > integrators))
             _expand_with_zeros_at_one(num, den, rows, integrators, policy, found)
             rows = rows[integrators[rows] == 0]
-            left[rows], found.error[rows] = True, np.nan
+            left[rows], accurate[rows], found.error[rows] = True, False, np.nan
     no_roots = np.empty((len(num), 0), complex)
-    _expand_ratios(_Ratios(num, no_roots, den.coefficients, no_roots, num, no_roots), den, left, policy, found)
+    _expand_ratios(
+        _Ratios(num, no_roots, den.coefficients, no_roots, num, no_roots), den, left, accurate, policy, found
+    )
 
 
 def expand_factors(zeros: Array, poles: Array, gains: Polynomials, policy: Policy, found: Found) -> None:

@@ -16,7 +16,7 @@ from fastcanon._kernels.rational.careful_roots import find_roots_carefully
 from fastcanon._kernels.rational.centre import join_roots
 from fastcanon._kernels.rational.fast import expand_ordinary
 from fastcanon._kernels.rational.ordering import sort_rows
-from fastcanon._kernels.rational.polish import BORDERLINE, EXACT, FAILED, polish_roots
+from fastcanon._kernels.rational.polish import BORDERLINE, CROWDED, EXACT, FAILED, polish_roots
 from fastcanon._methods.rational.centre import Split, split_centre
 from fastcanon._models.batch import COMPLEX_NAN, Array
 from fastcanon._models.polynomials import degrees
@@ -48,6 +48,11 @@ class Candidates(NamedTuple):
     merged: Array  # NaN unless the coefficients are within rounding of a polynomial with repeated roots
     change: Array  # the most that merging changes the polynomial at a probe, relatively
     status: Array
+
+
+class Refinement(NamedTuple):
+    status: Array
+    accurate: Array  # the rows whose simple roots are correctly rounded, and could not be merged
 
 
 def row_cost(order: int) -> float:
@@ -114,8 +119,8 @@ def candidate_roots(polynomials: Polynomials, at_one: Array, guesses: Array) -> 
     return found
 
 
-def refine_roots(polynomials: Polynomials, bound: float, roots: Array, error: Array) -> Array:
-    """Replace the quick tier's guesses, in the rows whose `error` is NaN. Returns a status for each row.
+def refine_roots(polynomials: Polynomials, bound: float, roots: Array, error: Array) -> Refinement:
+    """Replace the quick tier's guesses, in the rows whose `error` is NaN.
 
     `error` becomes a bound on what the roots' errors cost beyond their own rounding, where one is known.
     """
@@ -123,17 +128,19 @@ def refine_roots(polynomials: Polynomials, bound: float, roots: Array, error: Ar
     status = np.zeros(len(degree), np.uint8)
     at_one = _divide_out_centre(polynomials, bound, roots, error)
     if not (rough := np.isnan(error)).any():
-        return status
+        return Refinement(status, rough)
     outcomes = np.full(len(degree), FAILED, np.uint8)
     given = real_part(coefficients), at_one.astype(float)[:, None], discrete, bound
     for rows, n in by_order(degree, rough & real):
         polish_roots(rows, n, *given, roots, roots.view(float), outcomes)
     error[outcomes == EXACT] = 0.0
     _settle(polynomials, np.flatnonzero(outcomes == BORDERLINE), roots)
-    if len(rows := np.flatnonzero(rough & (outcomes == FAILED))):
+    accurate = outcomes > CROWDED
+    if len(rows := np.flatnonzero(rough & (outcomes <= CROWDED))):
         found = candidate_roots(polynomials.take(rows), at_one[rows], roots[rows])
         roots[rows], status[rows] = np.where(found.change[:, None] <= bound, found.merged, found.distinct), found.status
-    return status
+        accurate[rows] = np.isnan(found.change) & (found.status == Status.OK)
+    return Refinement(status, accurate)
 
 
 def find_roots(
@@ -146,7 +153,7 @@ def find_roots(
     def fill(start: int, stop: int) -> None:
         part, own = polynomials.take(slice(start, stop)), roots[start:stop]
         if np.isnan(error := _quick_roots(part, bound, own)).any():
-            status[start:stop] = refine_roots(part, bound, own, error)
+            status[start:stop] = refine_roots(part, bound, own, error).status
 
     over_rows(fill, count, threads=threads, row_cost=row_cost(width))
     return roots, status
