@@ -79,3 +79,27 @@ def test_one_large_row_is_named_when_a_table_is_read_whole():
     small = fc.to_table(fc.ss(-np.ones((1_000_000, 1, 1)), 1, 1))
     with pytest.raises(MemoryError, match=r"row 1,000,000 has order 900.*with a Job"):
         fc.read(pa.concat_tables([small, fc.to_table(fc.ss(-np.eye(900), np.ones(900), np.ones(900)))]))
+
+
+@pytest.mark.parametrize("band", [1, 2**26])
+def test_text_in_any_layout_passes_through_small_reads(tmp_path, monkeypatch, band):
+    words = [None if k % 5 == 0 else f"word {k % 90}" * 3 for k in range(1200)]
+    own = {
+        "large": pa.array(words, pa.large_string()),
+        "view": pa.array(words, pa.string_view()),
+        "late": pa.array([None] * 900 + words[:300]),
+        "category": pa.array(words).dictionary_encode().cast(pa.dictionary(pa.int8(), pa.string())),
+        "categories": pa.ListArray.from_arrays(np.arange(1201), pa.array(words).dictionary_encode()),
+        "map": pa.array([[(str(word), word)] for word in words], pa.map_(pa.string(), pa.string())),
+        "pair": pa.array([[word, word] for word in words], pa.list_(pa.string(), 2)),
+        "json": pa.array([f'"{word}"' for word in words]).cast(pa.json_()),
+        "tensor": pa.FixedShapeTensorArray.from_numpy_ndarray(np.ones((1200, 2, 2))),
+    }
+    table = sweep_table(1200)
+    pq.write_table(
+        pa.table(own | {"num": table["num"], "den": table["den"]}), tmp_path / "in.parquet", row_group_size=600
+    )
+    monkeypatch.setattr(parquet_file, "_TEXT_BYTES", 20_000)
+    monkeypatch.setattr(parquet_file, "_BAND_BYTES", band)
+    JOB.run(tmp_path / "in.parquet", tmp_path / "out.parquet")
+    assert pq.read_table(tmp_path / "out.parquet").select(list(own)).to_pylist() == pa.table(own).to_pylist()
