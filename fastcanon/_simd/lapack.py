@@ -1,4 +1,4 @@
-"""SciPy's LAPACK, callable from cached kernels."""
+"""SciPy's LAPACK and BLAS, callable from cached kernels."""
 
 from typing import Any
 
@@ -10,7 +10,7 @@ from numba.extending import get_cython_function_address, intrinsic
 _BYTE = ir.IntType(8)
 
 
-def _routine(name: str, only_real: int | None = None, only_complex: int | None = None) -> Any:
+def _routine(name: str, only_real: int | None = None, only_complex: int | None = None, library: str = "lapack") -> Any:
     """A function of one tuple: arrays (column-major, passed by their first element), integers and letters.
 
     The first array chooses between the real and the complex routine. The tuple has the arguments of
@@ -18,7 +18,7 @@ def _routine(name: str, only_real: int | None = None, only_complex: int | None =
     """
     # Cached code refers to the name, since the address differs in every process.
     for full_name in (f"d{name}", f"z{name}"):
-        address = get_cython_function_address("scipy.linalg.cython_lapack", full_name)
+        address = get_cython_function_address(f"scipy.linalg.cython_{library}", full_name)
         binding.add_symbol(f"fastcanon_{full_name}", address)
 
     def call(typing: Any, arguments: Any) -> Any:
@@ -45,6 +45,7 @@ def _routine(name: str, only_real: int | None = None, only_complex: int | None =
 
 
 gebal = _routine("gebal")
+gemm = _routine("gemm", library="blas")
 gees = _routine("gees", only_real=8, only_complex=13)  # the imaginary parts, and the real workspace
 trexc = _routine("trexc", only_real=8)  # the workspace
 trsyl = _routine("trsyl")

@@ -15,7 +15,7 @@ import numpy as np
 from fastcanon._kernels.arithmetic import modulus, taxicab
 from fastcanon._kernels.rational.grouping import NEIGHBOURHOOD, relative_gap, unite
 from fastcanon._simd.jit import Array, entry, kernel
-from fastcanon._simd.lapack import gebal, gees, trexc, trsyl
+from fastcanon._simd.lapack import gebal, gees, gemm, trexc, trsyl
 
 _VECTORS, _NO, _SCALE = (np.uint8(ord(letter)) for letter in "VNS")
 _LONGEST_STEP = 1e-2  # a Newton step that would turn the basis by more is not taken
@@ -61,6 +61,43 @@ def _sylvester(
 
 
 @kernel
+def _decouple(T: Array, R: Array, n: int, first: int, stop: int, limit: float, reals: Array, flags: Array) -> bool:
+    """Solve for the rows of R that part a block from the rest, pole by pole. Returns whether they stay within `limit`.
+
+    LAPACK would take poles for equal that differ by less than the rounding of the largest of all.
+    """
+    left, lead, one = stop, len(T), R[:1, :1]
+    one[0, 0] = 1.0  # BLAS takes its factors from memory, and R has no use for its diagonal
+    while left < n:
+        right = left + _pole_at(T, n, left)[1]
+        for j in range(left, right):
+            for i in range(first, stop):
+                R[i, j] = -T[i, j]
+        height, width, known = stop - first, right - left, left - stop
+        gemm(
+            (
+                _NO,
+                _NO,
+                height,
+                width,
+                known,
+                one,
+                R[first:, stop:],
+                lead,
+                T[stop:, left:],
+                lead,
+                one,
+                R[first:, left:],
+                lead,
+            )
+        )
+        if not _sylvester(T, R, (first, stop), (left, right), reals, flags) <= limit:
+            return False
+        left = right
+    return True
+
+
+@kernel
 def _split_block(
     T: Array, basis: Array, R: Array, n: int, first: int, max_cond: float, centre: float,
     reals: Array, flags: Array,
@@ -68,12 +105,9 @@ def _split_block(
     """Split off the block that starts at `first`, in T and in the rows of `basis`. Returns where it ends."""
     stop, lead = first + _pole_at(T, n, first)[1], len(T)
     while stop < n:
-        for j in range(stop, n):
-            for i in range(first, stop):
-                R[i, j] = -T[i, j]
         place, gap = _nearest(T, n, first, stop, centre)
         limit = max_cond * max_cond if gap > NEIGHBOURHOOD**2 else max_cond
-        if _sylvester(T, R, (first, stop), (stop, n), reals, flags) <= limit:
+        if _decouple(T, R, n, first, stop, limit, reals, flags):
             for j in range(stop, n):
                 for i in range(first, stop):
                     T[i, j] = 0.0

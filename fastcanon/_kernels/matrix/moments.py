@@ -14,7 +14,7 @@ from fastcanon._kernels.arithmetic import conj, norm, taxicab
 from fastcanon._kernels.codes import EPS, FEW_ROUNDINGS
 from fastcanon._simd.jit import Array, entry, kernel
 
-MOST_MOMENTS = 32  # of a higher relative degree, the moments of a modal form all cancel to rounding
+MOST_MOMENTS = 32  # no modal form can show a higher relative degree: its moments all cancel to rounding
 _VANISHED = 4e-15  # of its terms: far enough below RESIDUE_NOISE to survive a change of form
 _DEPENDENT = 1e-26  # the squared length that is left of a unit vector in the span of the others
 # A refined residue is right to EPS of itself plus EPS^2 of the response. So the faintest take the
@@ -68,14 +68,14 @@ def count_vanishing_moments(A: Array, B: Array, C: Array, D: Array, counts: Arra
 
 
 @kernel
-def _worst(c: Array, sums: Array) -> tuple[int, complex]:
+def _worst(c: Array, sums: Array, hopeless: Array) -> tuple[int, complex]:
     """The sum that is furthest from vanishing, or -1, and its value. The last entry of each is a constant."""
     worst, excess, miss = -1, _VANISHED, 0 * c[0]
     for k in range(len(sums)):
         value, terms = sums[k, c.size], taxicab(sums[k, c.size])
         for a in range(c.size):
             value, terms = value + c[a] * sums[k, a], terms + taxicab(c[a] * sums[k, a])
-        if taxicab(value) > excess * terms:
+        if taxicab(value) > excess * terms and not hopeless[k]:
             worst, excess, miss = k, taxicab(value) / terms, value
     return worst, miss
 
@@ -100,36 +100,38 @@ def _orthonormalise(directions: Array, k: int) -> float:
 
 @kernel
 def _correct(
-    A: Array, c: Array, sums: Array, influence: Array, limit: float, scales: Array, directions: Array
-) -> float:
+    A: Array, c: Array, sums: Array, influence: Array, limit: float, scratch: tuple[Array, ...]
+) -> float:  # fmt: skip
     """One round of corrections, with the sizes that c has now. Returns the error that they add, at most `limit`."""
-    n, added = c.size, 0.0
-    doubts, weights = scales[0], scales[1]
+    doubts, weights, directions, hopeless = scratch
+    n, added, taken = c.size, 0.0, 0
     for a in range(n):
         partner = a - 1 if a and A[a, a - 1] != 0 else a + 1 if a + 1 < n and A[a + 1, a] != 0 else a
         doubts[a] = min(1 + EPS / influence[a], _MOST_DOUBT)
         weights[a] = doubts[a] * max(taxicab(c[a]), taxicab(c[partner]))
-    for k in range(min(len(sums), n)):
-        worst, miss = _worst(c, sums)
-        if worst < 0:
+    for _ in range(len(sums)):
+        worst, miss = _worst(c, sums, hopeless)
+        if worst < 0 or taken == n:
             break
-        direction, largest, slope, effect = directions[k], 0.0, 0 * miss, 0.0
+        direction, largest, slope, effect = directions[taken], 0.0, 0 * miss, 0.0
         for a in range(n):
             largest = max(largest, weights[a] * taxicab(sums[worst, a]))
         for a in range(n):
             direction[a] = conj(sums[worst, a]) * (weights[a] * (1 / largest))
-        if not _orthonormalise(directions, k) > _DEPENDENT:
-            break
+        independent = _orthonormalise(directions, taken) > _DEPENDENT
         for a in range(n):
             slope += sums[worst, a] * weights[a] * direction[a]
             effect += influence[a] * doubts[a] * taxicab(direction[a])
         step = miss * (1 / slope.real)
-        if not added + effect * taxicab(step) <= limit:
-            break
-        added += effect * taxicab(step)
+        if not (independent and added + effect * taxicab(step) <= limit):
+            hopeless[worst] = True
+            continue
+        added, taken = added + effect * taxicab(step), taken + 1
         for a in range(n):
             changed = c[a] - step * direction[a] * weights[a]
             c[a] = changed if taxicab(changed) > _VANISHED * taxicab(c[a]) else 0.0
+    for k in range(len(sums)):
+        hopeless[k] = False
     return added
 
 
@@ -146,14 +148,16 @@ def hold_moments(
     gets the error that they make, and `held` whether all its sums vanish.
     """
     n, (_, inputs, outputs) = A.shape[1], degrees.shape
-    sums = np.empty((inputs * (MOST_MOMENTS + others.shape[1]), n + 1), A.dtype)
-    scales, directions = np.empty((2, n)), np.empty((n, n), A.dtype)
+    sums = np.empty((inputs * (min(n, MOST_MOMENTS) + others.shape[1]), n + 1), A.dtype)
+    hopeless = np.zeros(len(sums), np.bool_)
+    scratch = np.empty(n), np.empty(n), np.empty((n, n), A.dtype), hopeless
     for row in range(len(A)):
         added[row], held[row] = 0.0, True
         for i in range(outputs):
             count = 0
             for j in range(inputs):
-                for k in range(degrees[row, j, i] - 1):
+                degree = degrees[row, j, i]
+                for k in range(degree - 1 if degree <= min(n, MOST_MOMENTS) else 0):
                     if k:
                         _advance(A[row], sums[count - 1], sums[count])
                     for a in range(0 if k else n):
@@ -167,12 +171,10 @@ def hold_moments(
                         sums[count, n] = vanish[row, k, j, i]
                         count += 1
             error, rounds = 0.0, 0
-            while _worst(C[row, i], sums[:count])[0] >= 0:
+            while _worst(C[row, i], sums[:count], hopeless)[0] >= 0:
                 if rounds == _ROUNDS:
                     held[row] = False
                     break
-                error += _correct(
-                    A[row], C[row, i], sums[:count], influence[row], limit[row] - error, scales, directions
-                )
+                error += _correct(A[row], C[row, i], sums[:count], influence[row], limit[row] - error, scratch)
                 rounds += 1
             added[row] = max(added[row], error)

@@ -11,7 +11,9 @@ from fastcanon._kernels import twofold
 from fastcanon._kernels.arithmetic import quotient, taxicab
 from fastcanon._simd.jit import Array, entry, kernel
 
-_CLEAR = 1e8  # rook pivoting keeps x and y modest, so a pivot of this many times the largest noise needs no test
+# Rook pivoting keeps x and y modest. So a pivot needs no test if it is this share of the largest entry,
+# and this many times the sum of all the noise.
+_CLEAR_SHARE, _CLEAR_MULTIPLE = 1e-6, 1e2
 _MADE_BY_ROUNDING = 1e-8  # a pivot whose true value is this share of it comes from the elimination alone
 
 
@@ -36,24 +38,57 @@ def _rook_pivot(LU: Array, k: int) -> tuple[int, int]:
 
 
 @kernel
-def _is_rounding(M: Array, noise: Array, LU: Array, k: int, rows: Array, columns: Array, x: Array, y: Array) -> bool:
+def _null_vectors(LU: Array, rank: int, k: int, x: Array, y: Array) -> None:
+    """The x and y that the first `rank` steps make of column and row k."""
+    for i in range(rank, len(LU)):
+        x[i] = y[i] = i == k
+    for i in range(rank - 1, -1, -1):
+        right, left = LU[i, k], LU[k, i]
+        for j in range(i + 1, rank):
+            right, left = right + LU[i, j] * x[j], left + LU[j, i] * y[j]
+        x[i], y[i] = -quotient(right, LU[i, i]), -left
+
+
+@kernel
+def _is_rounding(given: tuple[Array, ...], LU: Array, k: int, rows: Array, columns: Array, x: Array, y: Array) -> bool:
     """Whether pivot k, found again from M in twice the precision, is within the noise."""
-    x[k] = y[k] = 1.0
-    for i in range(k - 1, -1, -1):
-        x[i] = y[i] = 0.0
-        for j in range(i + 1, k + 1):
-            x[i] -= LU[i, j] * x[j]
-            y[i] -= LU[j, i] * y[j]
-        x[i] = quotient(x[i], LU[i, i])
-    pivot, reach = 0 * x[k], 0.0
+    M, noise, blur, coupling = given
+    _null_vectors(LU, k, k, x, y)
+    reach = 0.0
     for i in range(k + 1):
-        residual, size = twofold.widen(0 * x[k]), 0.0
+        line, size = noise[rows[i]], 0.0
         for j in range(k + 1):
-            residual = twofold.add(residual, twofold.exact_product(M[rows[i], columns[j]], x[j]))
-            size += noise[rows[i], columns[j]] * taxicab(x[j])
-        pivot += y[i] * twofold.narrow(residual)
+            size += line[columns[j]] * taxicab(x[j])
         reach += taxicab(y[i]) * size
+    for term in range(len(coupling)):
+        size, share = 0.0, 0 * x[k]
+        for i in range(k + 1):
+            size, share = size + taxicab(y[i]) * blur[rows[i], term], share + coupling[term, columns[i]] * x[i]
+        reach += size * taxicab(share)
+    pivot = 0 * x[k]
+    for i in range(k + 1):
+        residual = twofold.widen(0 * x[k])
+        for j in range(k + 1):
+            if M[rows[i], columns[j]] != 0:
+                residual = twofold.add(residual, twofold.exact_product(M[rows[i], columns[j]], x[j]))
+        pivot += y[i] * twofold.narrow(residual)
     return taxicab(pivot) <= reach + _MADE_BY_ROUNDING * taxicab(LU[k, k])
+
+
+@kernel
+def _largest_last(vectors: Array, order: Array) -> None:
+    """Put last the states at which these null vectors are largest, so that a basis that is 1 there stays small."""
+    for k in range(len(vectors)):
+        best = last = order.size - 1 - k
+        for j in range(last):
+            best = j if taxicab(vectors[k, j]) > taxicab(vectors[k, best]) else best
+        order[best], order[last] = order[last], order[best]
+        for i in range(k, len(vectors)):
+            vectors[i, best], vectors[i, last] = vectors[i, last], vectors[i, best]
+        for i in range(k + 1, len(vectors)):
+            multiple = quotient(vectors[i, last], vectors[k, last])
+            for j in range(last):
+                vectors[i, j] -= multiple * vectors[k, j]
 
 
 @kernel
@@ -68,18 +103,22 @@ def _eliminate(LU: Array, k: int) -> None:
 
 
 @entry
-def find_rank(M: Array, noise: Array, rank: Array, rows: Array, columns: Array) -> None:
-    """For a stack of square matrices. The first `rank` of the `rows` and `columns` make a regular block."""
+def find_rank(M: Array, noise: Array, blur: Array, coupling: Array, rank: Array, rows: Array, columns: Array) -> None:
+    """For a stack of square matrices. The first `rank` of the `rows` and `columns` make a regular block.
+
+    Besides its `noise`, M may be off by X @ coupling for any X within `blur`.
+    """
     n = M.shape[1]
-    LU, x, y = np.empty((n, n), M.dtype), np.empty(n, M.dtype), np.empty(n, M.dtype)
+    LU, right, left = np.empty((n, n), M.dtype), np.empty((n, n), M.dtype), np.empty((n, n), M.dtype)
     for item in range(len(M)):
-        down, across, largest_noise = rows[item], columns[item], 0.0
+        down, across, largest, all_noise = rows[item], columns[item], 0.0, 0.0
         for i in range(n):
             down[i] = across[i] = i
             for j in range(n):
                 LU[i, j] = M[item, i, j]
-                largest_noise = max(largest_noise, noise[item, i, j])
-        k = 0
+                largest, all_noise = max(largest, taxicab(LU[i, j])), all_noise + noise[item, i, j]
+        given = M[item], noise[item], blur[item], coupling[item]
+        k, clear = 0, max(_CLEAR_SHARE * largest, _CLEAR_MULTIPLE * all_noise)
         while k < n:
             row, column = _rook_pivot(LU, k)
             if row < 0:
@@ -90,11 +129,13 @@ def find_rank(M: Array, noise: Array, rank: Array, rows: Array, columns: Array) 
                 LU[k, j], LU[row, j] = LU[row, j], LU[k, j]
             for i in range(n):
                 LU[i, k], LU[i, column] = LU[i, column], LU[i, k]
-            if taxicab(LU[k, k]) <= _CLEAR * largest_noise and _is_rounding(
-                M[item], noise[item], LU, k, down, across, x, y
-            ):
+            if taxicab(LU[k, k]) <= clear and _is_rounding(given, LU, k, down, across, right[0], left[0]):
                 LU[k, k] = 0.0
             else:
                 _eliminate(LU, k)
                 k += 1
         rank[item] = k
+        for free in range(k, n):
+            _null_vectors(LU, k, free, right[free], left[free])
+        _largest_last(right[k:], across)
+        _largest_last(left[k:], down)

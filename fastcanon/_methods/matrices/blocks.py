@@ -30,7 +30,8 @@ _WELL_CONDITIONED = 1e5  # a better basis needs no refinement of a solution that
 _SOLVING_STEPS = 3
 _ACCURACY = 1e-8  # of a pole's own size: a hundredth of what a user is promised
 _LONGEST_MOVE = 1e-6  # of its distance from the centre: no pole goes further to reach the boundary
-_ARITHMETIC = 0.25  # of what rounding the input does to a pole: a bound on what working precision does
+_ARITHMETIC = 4 * EPS  # of its terms: what working precision leaves in a Rayleigh quotient
+_SPARSE = 16  # with no more entries a row, a product in twice the precision costs what a full one does without
 
 
 class Split(NamedTuple):
@@ -44,13 +45,14 @@ class Split(NamedTuple):
     T: Array
     labels: Array  # of each state, the first state of its block
     converged: Array
+    precise: Array  # whether A is right to its last digits
 
 
 class Poles(NamedTuple):
     values: Array  # those of a block lie at its states
     radius: Array  # how far rounding the input can move each
     reach: Array  # and how far across the stability boundary
-    settled: Array  # whether each is right without refinement
+    settled: Array  # whether each is right without further refinement
 
 
 def _schur_blocks(A: Array, centre: float, max_cond: float, near: Split | None = None) -> tuple[Array, ...]:
@@ -65,11 +67,23 @@ def _schur_blocks(A: Array, centre: float, max_cond: float, near: Split | None =
     return U, T, labels, finite
 
 
+def is_sparse(A: Array) -> Array:
+    return np.count_nonzero(A, axis=(1, 2)) <= _SPARSE * A.shape[1]
+
+
+def residual_of(A: Array, U: Array, T: Array, precise: Array) -> Array:
+    """A U - U T for a block diagonal T, in twice the precision in the `precise` rows."""
+    residual, rough = np.empty_like(U), ~precise
+    residual[rough] = A[rough] @ U[rough] - U[rough] @ T[rough]
+    residual[precise] = precise_sum((A[precise], U[precise]), (-U[precise], T[precise]))
+    return residual
+
+
 def split(A: Array, B: Array, C: Array, centre: float, max_cond: float) -> Split:
-    """Of balanced systems, in working precision."""
+    """Of balanced systems, without refinement."""
     V, T, labels, converged = _schur_blocks(A, centre, max_cond)
-    W = inverse(V)
-    return Split(T + W @ (A @ V - V @ T), W @ B, C @ V, V, W, T, labels, converged)
+    W, precise = inverse(V), is_sparse(A)
+    return Split(T + W @ residual_of(A, V, T, precise), W @ B, C @ V, V, W, T, labels, converged, precise)
 
 
 def _solve(U: Array, W: Array, wanted: Array) -> Array:
@@ -80,14 +94,13 @@ def _solve(U: Array, W: Array, wanted: Array) -> Array:
     return Y
 
 
-def _changed(A: Array, B: Array, C: Array, U: Array, T: Array, precise: Array) -> tuple[Array, ...]:
-    """A, B and C in the basis U, where A U is nearly U T, and the inverse of U."""
-    W, residual = inverse(U), A @ U - U @ T
-    residual[precise] = precise_sum((A[precise], U[precise]), (-U[precise], T[precise]))
+def _changed(A: Array, B: Array, C: Array, U: Array, W: Array, T: Array, precise: Array) -> tuple[Array, ...]:
+    """A, B and C in the basis U, where A U is nearly U T and W nearly its inverse."""
+    residual = residual_of(A, U, T, precise)
     coupling = W @ residual
     if (poor := precise & ((largest(U) * largest(W))[:, 0, 0] > _WELL_CONDITIONED)).any():
         coupling[poor] = _solve(U[poor], W[poor], residual[poor])
-    return T + coupling, _solve(U, W, B), precise_sum((C, U)), W
+    return T + coupling, _solve(U, W, B), precise_sum((C, U))
 
 
 def _coupling(form: Split) -> Array:
@@ -98,8 +111,9 @@ def _coupling(form: Split) -> Array:
 
 def refined(A: Array, B: Array, C: Array, first: Split, centre: float, max_cond: float) -> Split:
     """The `first` split of these systems, made right to the size of each pole and residue."""
-    *system, W = _changed(A, B, C, first.V, first.T, np.ones(len(A), bool))
-    form = Split(*system, first.V.copy(), W, first.T.copy(), first.labels.copy(), first.converged.copy())
+    everywhere = np.ones(len(A), bool)
+    A, B, C = _changed(A, B, C, first.V, first.W, first.T, everywhere)
+    form = Split(*map(np.copy, first._replace(A=A, B=B, C=C, precise=everywhere)))
     for done in range(_MOST_PASSES):
         coupling = _coupling(form)
         if not len(rows := np.flatnonzero(form.converged & ((coupling > _DECOUPLED) | (done < _LEAST_PASSES)))):
@@ -107,8 +121,9 @@ def refined(A: Array, B: Array, C: Array, first: Split, centre: float, max_cond:
         part = select(form, rows)
         U, T, labels, converged = _schur_blocks(part.A, centre, max_cond, part)
         precise = (coupling[rows] > _NEARLY_DECOUPLED) | ~is_simple(part.T, part.labels).all(axis=1)
-        *system, W = _changed(part.A, part.B, part.C, U, T, precise)
-        put(form, rows, Split(*system, part.V @ U, W @ part.W, T, labels, converged))
+        W = inverse(U)
+        A, B, C = _changed(part.A, part.B, part.C, U, W, T, precise)
+        put(form, rows, Split(A, B, C, part.V @ U, W @ part.W, T, labels, converged, part.precise))
     return form
 
 
@@ -121,8 +136,17 @@ def is_simple(T: Array, labels: Array) -> Array:
     return sizes == 1 + paired
 
 
-def poles_in(form: Split, noise: Array, centre: float) -> Poles:
-    """The poles of a split, for matrices whose entries had this `noise`.
+def _reach_outward(poles: Array, left: Array, right: Array, noise: Array, centre: float) -> Array:
+    """How far real noise moves each pole across the boundary: a change of stiffness moves a mode only along it."""
+    phase = np.take_along_axis(right, np.abs(right).argmax(axis=2, keepdims=True), axis=2)
+    phase = phase / np.abs(phase)
+    right, left = right * phase.conj(), left * (phase * np.exp(-1j * centre * np.angle(poles))[..., None])
+    real, imaginary = ((np.abs(part(left)) @ noise) * np.abs(part(right)) for part in (np.real, np.imag))
+    return (real + imaginary).sum(axis=2)
+
+
+def poles_in(form: Split, given: Array, noise: Array, centre: float) -> Poles:
+    """The poles of a split, of the `given` matrices, whose entries have this `noise`.
 
     They come from the blocks of A, not of T, and so are Rayleigh quotients: their error is entry by
     entry, and of second order in what couples the blocks.
@@ -136,28 +160,24 @@ def poles_in(form: Split, noise: Array, centre: float) -> Poles:
             vectors = vectors.astype(complex)
             right[rows, states] = vectors.swapaxes(1, 2) @ right[rows, states]
             left[rows, states] = inverse(vectors) @ left[rows, states]
-    radius = reach = ((np.abs(left) @ noise) * np.abs(right)).sum(axis=2)
-    if not np.iscomplexobj(A) and A.size:  # a real change of a stiffness moves a mode along the boundary
-        phase = np.take_along_axis(right, np.abs(right).argmax(axis=2, keepdims=True), axis=2)
-        phase = phase / np.abs(phase)
-        outward = np.exp(-1j * centre * np.angle(values))[..., None]
-        right, left = right * phase.conj(), left * (phase * outward)
-        reach = sum(((np.abs(part(left)) @ noise) * np.abs(part(right))).sum(axis=2) for part in (np.real, np.imag))
-    wanted = _ACCURACY * np.minimum(np.abs(values - centre), np.abs(values))
-    between = np.abs(A) * (form.labels[:, :, None] != form.labels[:, None, :])
-    decoupled = (between * between.swapaxes(1, 2) <= wanted[:, :, None] * wanted[:, None, :]).all(axis=2)
-    settled = decoupled & (_ARITHMETIC * radius <= wanted)
-    return Poles(values, np.nan_to_num(radius), np.nan_to_num(reach), settled)
+    radius = ((np.abs(left) @ noise) * np.abs(right)).sum(axis=2)
+    reach, margins = radius.copy(), np.abs(np.abs(values) - 1 if centre else values.real)
+    if not np.iscomplexobj(A) and (near := (margins <= radius).any(axis=1)).any():
+        reach[near] = _reach_outward(values[near], left[near], right[near], noise[near], centre)
+    between = np.sqrt(np.abs(A) * (form.labels[:, :, None] != form.labels[:, None, :]))
+    between *= between.swapaxes(1, 2)
+    gaps = np.maximum(np.abs(values[:, :, None] - values[:, None, :]), between)
+    error = np.where(between > 0, between * (between / gaps), 0).sum(axis=2)
+    rough = ~form.precise
+    error[rough] += _ARITHMETIC * ((np.abs(left[rough]) @ np.abs(given[rough])) * np.abs(right[rough])).sum(axis=2)
+    settled = error <= _ACCURACY * np.minimum(np.abs(values - centre), np.abs(values))
+    return Poles(values, np.nan_to_num(radius), np.nan_to_num(reach + error), settled)
 
 
-def on_boundary(poles: Poles, centre: float, precise: bool | Array) -> Array:
-    """The values, with those that rounding could put on the stability boundary exactly there.
-
-    Poles from a `precise` split have no error beyond their own last digits.
-    """
+def on_boundary(poles: Poles, centre: float) -> Array:
+    """The values, with those that rounding could put on the stability boundary exactly there."""
     values, moduli = poles.values, np.abs(poles.values)
-    reach = poles.reach + np.where(precise, 0, _ARITHMETIC * poles.radius)
-    reach = np.minimum(reach, _LONGEST_MOVE * np.abs(values - centre)) + FEW_ROUNDINGS * moduli
+    reach = np.minimum(poles.reach, _LONGEST_MOVE * np.abs(values - centre)) + FEW_ROUNDINGS * moduli
     if centre:
         return np.where(np.abs(moduli - 1) <= reach, values / np.where(moduli, moduli, 1), values)
     return np.where(np.abs(values.real) <= reach, 1j * values.imag + 0.0, values)

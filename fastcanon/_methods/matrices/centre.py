@@ -24,15 +24,18 @@ class Deflated(NamedTuple):
     rows: Array
     system: Array
     noise: Array
+    blur: Array  # how far the basis of each level may turn towards each state, which moves A by blur @ [N, *]
     levels: tuple[int, ...]  # the sizes of those blocks: how many chains reach each length
 
 
 def tolerance_of(A: Array) -> Array:
     """The share of itself by which each entry may be off, (rows, 1, 1).
 
-    In dense coordinates an entry is a rounded sum, of about as many terms as a row has entries.
+    An entry may be a rounded sum, of about as many terms as a row has entries. A matrix without a
+    zero has usually come through a change of coordinates, whose sums also cancel.
     """
-    terms = np.count_nonzero(A, axis=(1, 2), keepdims=True) / max(A.shape[1], 1)
+    n, entries = A.shape[1], np.count_nonzero(A, axis=(1, 2), keepdims=True)
+    terms = np.where((entries == n * n) & (n > 1), _MOST_TERMS, entries / max(n, 1))
     return FEW_ROUNDINGS * np.clip(terms, 1, _MOST_TERMS)
 
 
@@ -41,17 +44,18 @@ def deflations(system: Array, n: int, tolerance: Array, centre: float) -> Iterat
     noise, diagonal = tolerance * np.abs(system), np.arange(n)
     # Subtracting the centre from a smaller entry rounds it.
     noise[:, diagonal, diagonal] = np.maximum(noise, tolerance * centre * (system != 0))[:, diagonal, diagonal]
-    pending = [Deflated(np.arange(len(system)), system, noise, ())]
+    pending = [Deflated(np.arange(len(system)), system, noise, np.zeros((len(system), n, 0)), ())]
     while pending:
         stack = pending.pop()
         rest = slice(sum(stack.levels), n)
         size = n - rest.start
         M = stack.system[:, rest, rest] - centre * np.eye(size)
         rank, (down, across) = np.empty(len(M), np.int64), np.empty((2, len(M), size), np.int64)
-        find_rank(np.ascontiguousarray(M), np.ascontiguousarray(stack.noise[:, rest, rest]), rank, down, across)
+        doubts = stack.noise[:, rest, rest], stack.blur[:, rest], stack.system[:, : rest.start, rest]
+        find_rank(*map(np.ascontiguousarray, (M, *doubts)), rank, down, across)
         for kept in np.unique(rank):
             own = rank == kept
-            part = Deflated(stack.rows[own], stack.system[own], stack.noise[own], stack.levels)
+            part = Deflated(stack.rows[own], stack.system[own], stack.noise[own], stack.blur[own], stack.levels)
             if kept == size:
                 yield part
             else:
@@ -70,17 +74,26 @@ def _deflate(stack: Deflated, M: Array, equations: Array, bound: Array, free: Ar
     vectors = np.concatenate([identities(count, nullity), -G @ block[:, :, :nullity]], axis=1)
     X = vectors[:, nullity:]
     X -= G @ precise_sum((block, vectors))
-    blur = np.abs(G) @ (submatrices(stack.noise, done + equations, done + states) @ np.abs(vectors))
 
     order = np.tile(np.arange(max(stack.system.shape[1:])), (count, 1))
     order[:, done:n] = done + states
     down, across = (order[:, :length] for length in stack.system.shape[1:])
     system, noise = submatrices(stack.system, down, across), submatrices(stack.noise, down, across)
-    level, rest, later = slice(done, done + nullity), slice(done + nullity, n), slice(done + nullity, None)
+    level, rest = slice(done, done + nullity), slice(done + nullity, n)
+    later, ports, rows = slice(done + nullity, None), slice(n, None), np.arange(count)[:, None]
     system[:, :, level] += system[:, :, rest] @ X
-    noise[:, :, level] += noise[:, :, rest] @ np.abs(X) + np.abs(system[:, :, rest]) @ blur
+    # The blur stays a factor of its own for as long as it can, since the coupling's terms cancel on slow modes.
+    coupling = np.abs(system[:, :done, level])
+    pushed = submatrices(stack.noise, done + equations, done + states) @ np.abs(vectors)
+    turn = np.abs(G) @ (pushed + stack.blur[rows, done + equations] @ coupling)
+    blur = np.concatenate([stack.blur[rows, order[:, :n]], np.zeros((count, n, nullity))], axis=2)
+    noise[:, :, level] += noise[:, :, rest] @ np.abs(X) + np.abs(system[:, :, rest]) @ turn
+    noise[:, :n, level] += blur[:, :, :done] @ coupling
     system[:, done:n, level] = centre * np.eye(n - done, nullity)
     noise[:, done:n, level] = 0
     system[:, rest, later] -= X @ system[:, level, later]
-    noise[:, rest, later] += np.abs(X) @ noise[:, level, later] + blur @ np.abs(system[:, level, later])
-    return Deflated(stack.rows, system, noise, (*stack.levels, nullity))
+    noise[:, rest, later] += np.abs(X) @ noise[:, level, later]
+    noise[:, rest, ports] += turn @ np.abs(system[:, level, ports])
+    blur[:, rest] += np.abs(X) @ blur[:, level]
+    blur[:, rest, level] = turn
+    return Deflated(stack.rows, system, noise, blur, (*stack.levels, nullity))

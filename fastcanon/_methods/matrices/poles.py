@@ -6,7 +6,7 @@ from fastcanon._batching.parts import discrete_rows
 from fastcanon._kernels.codes import FEW_ROUNDINGS
 from fastcanon._kernels.rational.ordering import sort_rows
 from fastcanon._methods.forms import MAX_COND
-from fastcanon._methods.matrices.blocks import Poles, on_boundary, poles_in, refined, split
+from fastcanon._methods.matrices.blocks import Poles, is_simple, on_boundary, poles_in, refined, split
 from fastcanon._methods.matrices.centre import deflations, tolerance_of
 from fastcanon._methods.matrices.ordinary import in_tiles
 from fastcanon._methods.matrices.stacks import connected, groups_by_size, irreducible_blocks, largest, put, select
@@ -64,14 +64,14 @@ def _careful_poles(A: Array, centre: float) -> tuple[Array, Array]:
         regular, noise = part.system[:, rest, rest], part.noise[:, rest, rest]
         system = regular, regular[:, :, :0], regular[:, :0]
         form = split(*system, centre, MAX_COND)
-        poles = poles_in(form, noise, centre)
-        if (precise := ~poles.settled.all(axis=1)).any():
-            better = refined(*(matrix[precise] for matrix in system), select(form, precise), centre, MAX_COND)
-            poles = Poles(*map(np.copy, poles))
-            put(poles, precise, poles_in(better, noise[precise], centre))
-            form.converged[precise] = better.converged
+        poles = poles_in(form, regular, noise, centre)
+        # Within a larger block, the rounding of its Schur form may move the poles by any amount.
+        if (again := ~(poles.settled & is_simple(form.T, form.labels)).all(axis=1)).any():
+            better = refined(*(matrix[again] for matrix in system), select(form, again), centre, MAX_COND)
+            put(poles, again, poles_in(better, regular[again], noise[again], centre))
+            form.converged[again] = better.converged
         # The second merging joins the chains of one pole, which scatter by different amounts.
-        own = on_boundary(_merged(_merged(poles, centre), centre), centre, precise[:, None])
+        own = on_boundary(_merged(_merged(poles, centre), centre), centre)
         if centre:  # a delay
             own[np.abs(own) <= np.minimum(poles.radius, FEW_ROUNDINGS * n * largest(regular)[:, 0])] = 0
         values[part.rows, rest], found[part.rows] = own, form.converged & np.isfinite(own).all(axis=1)

@@ -118,6 +118,16 @@ def connected(links: Array) -> Array:
         labels = np.take_along_axis(lower, lower, axis=1)
 
 
+def block_inverse(matrices: Array) -> Array:
+    """`inverse`, at the cost of the blocks of block diagonal matrices."""
+    result, filled = np.zeros_like(matrices), matrices != 0
+    for rows, states in groups_by_size(connected(filled | filled.swapaxes(1, 2))):
+        result[rows[..., None], states[:, :, None], states[:, None, :]] = inverse(
+            submatrices(matrices, states, states, rows)
+        )
+    return result
+
+
 def dual_of(model: StateSpace) -> StateSpace:
     A, B, C, D = map(transposed, (model.A, model.C, model.B, model.D))
     E = None if model.E is None else transposed(model.E)

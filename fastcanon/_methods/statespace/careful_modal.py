@@ -12,7 +12,7 @@ from fastcanon._batching.parts import is_discrete, take
 from fastcanon._kernels.codes import ERROR_BOUND
 from fastcanon._kernels.matrix.states import rank_rows
 from fastcanon._kernels.rational.grouping import NEIGHBOURHOOD
-from fastcanon._methods.matrices.blocks import Split, is_simple, on_boundary, poles_in, refined, split
+from fastcanon._methods.matrices.blocks import Split, is_simple, is_sparse, on_boundary, poles_in, refined, split
 from fastcanon._methods.matrices.centre import deflations, tolerance_of
 from fastcanon._methods.matrices.stacks import (
     groups_by_size,
@@ -32,12 +32,11 @@ from fastcanon._methods.statespace.modal_error import (
     probes_of,
     residual_bound,
 )
-from fastcanon._methods.statespace.moments import correct_residues, relative_degrees
+from fastcanon._methods.statespace.moments import CORRECTION_LIMIT, correct_residues, relative_degrees
 from fastcanon._models.batch import Array
 from fastcanon._models.kinds import StateSpace
 
 _GENTLE_COND = 3.0  # for the fallback: steps this small let no residues cancel
-CORRECTION_LIMIT = ERROR_BOUND / 10  # the response error that structure is worth
 
 
 class Modes(NamedTuple):
@@ -49,7 +48,8 @@ class Modes(NamedTuple):
     labels: Array  # of each state, the first state of its block
     poles: Array
     error: Array  # NaN if the row has no values
-    held: Array  # whether the form has the relative degrees and the gains of its model
+    held: Array  # as in `Corrected`
+    lost: Array
 
 
 class _Task(NamedTuple):
@@ -66,14 +66,18 @@ def port_sizes(model: StateSpace, in_c: bool) -> Array:
     return largest(true_inputs(model) if in_c else model.C)[:, 0, 0]
 
 
+def is_better(error: Array, lost: Array, old_error: Array, old_lost: Array) -> Array:
+    """Whether a second try is worth taking: it keeps the structure that the first has lost, or halves its error."""
+    restores = old_lost & ~lost & (error <= ERROR_BOUND)
+    return np.isnan(old_error) | restores | ((error < 0.5 * old_error) & (old_lost | ~lost))
+
+
 def careful_modes(model: StateSpace, in_c: bool, max_cond: float, bound: float) -> Modes:
     """Of a balanced uniform part with at least one state."""
     modes = _modes_within(model, in_c, max_cond, bound)
-    if len(rows := np.flatnonzero(~(modes.error <= bound))) and max_cond > _GENTLE_COND:
+    if len(rows := np.flatnonzero(modes.lost | ~(modes.error <= bound))) and max_cond > _GENTLE_COND:
         other = _modes_within(take(model, rows), in_c, _GENTLE_COND, bound)
-        better = np.isnan(modes.error[rows]) | (
-            other.error < 0.5 * modes.error[rows]
-        )  # larger blocks are not worth a smaller gain
+        better = is_better(other.error, other.lost, modes.error[rows], modes.lost[rows])
         put(modes, rows[better], select(other, better))
     return modes
 
@@ -108,9 +112,9 @@ def _assemble(
     """Join the chains and the blocks of the rest. Also returns where the simple poles needed no refinement."""
     ports, centre, _, chains = task
     count, d, _ = parts.coupling.shape
-    sizes, found = port_sizes(model, ports.in_c), poles_in(rest, parts.noise, centre)
+    sizes, found = port_sizes(model, ports.in_c), poles_in(rest, parts.A, parts.noise, centre)
     settled = (found.settled | ~is_simple(rest.T, rest.labels)).all(axis=1)
-    values = on_boundary(found, centre, precise)
+    values = on_boundary(found, centre)
     A, B, C = joined(parts, rest, chains, expansion.hidden, ports, sizes, centre)
     keys = _write_blocks(A[:, d:, d:], B[:, d:], C[:, :, d:], rest.labels, values, task, sizes)
 
@@ -129,10 +133,10 @@ def _assemble(
     # Refinement mends a faint residue better than a correction does, so until then each counts in full.
     influence = np.maximum(influence_of(form, motion, ports.in_c), 0.0 if precise else 1.0)
     limit = np.full(count, CORRECTION_LIMIT)
-    held = correct_residues(form, ports, relative_degrees(model), influence, limit, centre, expansion).held
-    error = residual_bound(model, form, motion, precise)
+    corrected = correct_residues(form, ports, relative_degrees(model), influence, limit, centre, expansion)
+    error = residual_bound(model, form, motion, precise | is_sparse(model.A))
     form[0][~rest.converged] = np.nan
-    return Modes(*form[:3], labels, poles, error, held), settled
+    return Modes(*form[:3], labels, poles, error, corrected.held, corrected.lost), settled
 
 
 def _write_blocks(T: Array, B: Array, C: Array, labels: Array, poles: Array, task: _Task, sizes: Array) -> Array:

@@ -98,7 +98,7 @@ def normalised(B: Array, C: Array, ports: Ports, sizes: Array) -> tuple[Array, A
     visible = strongest > HIDDEN * sizes[:, None] * largest(B[:, -1, ports.inputs :], -1)
     pivot = (last >= PIVOT_SHARE * strongest).argmax(axis=1)
     series = np.where(visible, B[np.arange(count), ::-1, pivot], powers == 0)
-    commuting = np.triu(series[:, np.abs(powers - powers[:, None])])
+    commuting = np.triu(np.take(series, np.abs(powers - powers[:, None]), axis=1))
     B = B.copy()
     for state in powers[::-1]:
         B[:, state] = (B[:, state] - (commuting[:, None, state, state + 1 :] @ B[:, state + 1 :])[:, 0]) / series[:, :1]

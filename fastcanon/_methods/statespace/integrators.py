@@ -11,7 +11,7 @@ import numpy as np
 
 from fastcanon._methods.matrices.blocks import Split
 from fastcanon._methods.matrices.centre import Deflated
-from fastcanon._methods.matrices.stacks import entrywise_inverse, inverse, largest
+from fastcanon._methods.matrices.stacks import block_inverse, entrywise_inverse, inverse, largest
 from fastcanon._methods.statespace.chains import Ports, chain_basis, normalised
 from fastcanon._models.batch import Array
 
@@ -96,7 +96,7 @@ def joined(
     if not chains:
         return A, B, C
     longest = chains[0].stop
-    Z = _decoupling(A[:, :d, :d], rest.C[:, ports.outputs :], inverse(rest.T - centre * np.eye(regular)), longest)
+    Z = _decoupling(A[:, :d, :d], rest.C[:, ports.outputs :], block_inverse(rest.T - centre * np.eye(regular)), longest)
     A[:, :d, :d] += centre * np.eye(d)
     B, C = np.hstack([parts.chain_b - Z @ B, B]), np.concatenate([parts.chain_c, C + parts.chain_c @ Z], axis=2)
     for own in chains:

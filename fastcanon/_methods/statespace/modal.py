@@ -67,6 +67,5 @@ def modal_form(model: StateSpace, in_c: bool, max_cond: float, bound: float = ER
         out.A[rows], out.error[rows] = modes.A + 0, modes.error
         out.B[rows], out.C[rows] = true_ports(even, modes.B, modes.C)
         out.blocks[rows] = block_sizes(modes.labels == np.arange(modes.labels.shape[1]))
-        # With several channels a mode has fewer entries than they have moments, so not all can be kept.
-        doubtful[rows] = ~modes.held & (not model._channels)
+        doubtful[rows] = modes.lost
     return judged(replace(out, error=model.error), out.error, doubtful)

@@ -10,7 +10,8 @@ from fastcanon._kernels.matrix.block_response import respond_in_blocks
 from fastcanon._kernels.probes import probe_capacity, probe_rows
 from fastcanon._methods.checks.evaluation import evaluate
 from fastcanon._methods.checks.verdicts import ProbedResponse
-from fastcanon._methods.matrices.stacks import largest, precise_residual, precise_sum, true_inputs
+from fastcanon._methods.matrices.blocks import residual_of
+from fastcanon._methods.matrices.stacks import largest, precise_residual, true_inputs
 from fastcanon._models.batch import Array, verdict
 from fastcanon._models.kinds import StateSpace
 from fastcanon._models.terms import as_complex
@@ -66,14 +67,12 @@ def _relative(error: Array, peak: Array) -> Array:
     return np.where(error == 0, 0.0, np.nan_to_num(MARGIN * error / peak, nan=np.inf, posinf=np.inf))
 
 
-def residual_bound(model: StateSpace, form: Form, motion: Motion, precise: bool) -> Array:
-    """To first order, for a form that carries its basis as in `chains`. `precise` doubles the precision."""
+def residual_bound(model: StateSpace, form: Form, motion: Motion, precise: Array) -> Array:
+    """To first order, for a form that carries its basis as in `chains`. `precise` is as for `residual_of`."""
     A, B, C, D = _true_ports(form)
     W, V = form[1][:, :, D.shape[2] :], form[2][:, D.shape[1] :]
-    if precise:
-        coupling = np.abs(W @ precise_sum((model.A, V), (-V, A)))
-    else:
-        coupling = np.abs(W @ (model.A @ V - V @ A)) + _PRODUCT_ROUNDING * (np.abs(W) @ (np.abs(model.A) @ np.abs(V)))
+    coupling, rough = np.abs(W @ residual_of(model.A, V, A, precise)), ~precise
+    coupling[rough] += _PRODUCT_ROUNDING * (np.abs(W[rough]) @ (np.abs(model.A[rough]) @ np.abs(V[rough])))
     miss_b = largest(W @ precise_residual(V, B, true_inputs(model)), -1)
     miss_c = largest(precise_residual(model.C, V, C), -2).swapaxes(1, 2)
     errors = motion.seen * (coupling @ motion.driven + miss_b) + miss_c * motion.driven

@@ -1,0 +1,72 @@
+"""The residues of Jordan chains."""
+
+import numpy as np
+
+from fastcanon._kernels.matrix.states import rank_rows
+from fastcanon._methods.matrices import largest
+from fastcanon._methods.statespace.chains import Ports
+from fastcanon._methods.statespace.from_modal import Chains
+from fastcanon._methods.statespace.modal_error import influence_of, motion_of, probes_of
+from fastcanon._methods.statespace.moments import CORRECTION_LIMIT, Corrected, correct_residues
+from fastcanon._models.batch import Array
+from fastcanon._models.terms import RESIDUE_NOISE
+
+_NEARLY_REAL = 1e-9  # of the largest entry: what the complex steps on a real chain leave of imaginary parts
+
+
+def jordan_matrix(poles: Array, links: Array) -> Array:
+    count, n = poles.shape
+    A = np.zeros((count, n, n), complex)
+    entries = A.reshape(count, n * n)
+    entries[:, :: n + 1], entries[:, 1 :: n + 1] = poles, links[:, :-1]
+    return A
+
+
+def make_conjugate(poles: Array, by_state: Array) -> None:
+    """Take out of a real model's (rows, states, k) array, in place, what rounding has left between conjugates."""
+    mirror, paired = np.empty(poles.shape, np.int64), poles.imag[..., None] != 0
+    rank_rows(poles.conj() + 0, mirror)
+    mirrored = np.take_along_axis(by_state, mirror[..., None], axis=1).conj()
+    by_state[...] = np.where(paired, 0.5 * (by_state + mirrored), by_state)
+    by_state.imag[~paired & (np.abs(by_state.imag) <= _NEARLY_REAL * largest(by_state, -1))] = 0
+
+
+def residues_of(chains: Chains, centre: float) -> tuple[Array, Array]:
+    """The residue matrices and their powers. That of power j is C N^(j-1) B over all the states of a pole."""
+    residues = np.ascontiguousarray(chains.C.swapaxes(1, 2)[..., None] * chains.B[:, :, None, :])
+    powers, repeated = np.ones(chains.poles.shape, np.int32), chains.poles[:, 1:] == chains.poles[:, :-1]
+    if not repeated.any():
+        return residues, powers
+    for k in np.flatnonzero(repeated.any(axis=0)):
+        powers[:, k + 1] += powers[:, k] * repeated[:, k]
+    last = powers > 1
+    last[:, :-1] &= ~repeated
+    rows, stops = np.nonzero(last)
+    lengths = powers[rows, stops]
+    for k in np.unique(lengths):
+        own = rows[lengths == k, None]
+        states = stops[lengths == k, None] + np.arange(1 - k, 1)
+        B, C, links = chains.B[own, states], chains.C.swapaxes(1, 2)[own, states], chains.links[own, states]
+        noise = RESIDUE_NOISE * (chains.poles[own, states[:, :1]] == centre)[..., None]
+        for power in range(k):
+            terms = [C[:, state, :, None] * B[:, state, None, :] for state in range(k - power)]
+            total = sum(terms)
+            hidden = np.abs(total) < noise * sum(map(np.abs, terms))
+            residues[own[:, 0], states[:, power]] = np.where(hidden, 0, total)
+            B = links[:, : k - power - 1, None] * B[:, 1:]
+    return residues, powers
+
+
+def correct_channels(residues: Array, poles: Array, powers: Array, degrees: Array, centre: float) -> Corrected:
+    """Give each channel its relative degree on its own, in place: residue matrices need not have rank 1."""
+    count, n, outputs, inputs = residues.shape
+    poles, powers = poles[:, ::-1], powers[:, ::-1]
+    # One input, and an output for each channel.
+    C = residues.reshape(count, n, outputs * inputs)[:, ::-1].swapaxes(1, 2)
+    B, D = (powers == 1)[..., None].astype(complex), np.zeros((count, outputs * inputs, 1))
+    form = jordan_matrix(poles, powers > 1), B, C, D
+    influence = influence_of(form, motion_of(form, probes_of(poles, centre)), True)
+    degrees = degrees.swapaxes(1, 2).reshape(count, 1, outputs * inputs)
+    return correct_residues(
+        form, Ports(1, outputs * inputs, True), degrees, influence, np.full(count, CORRECTION_LIMIT)
+    )
