@@ -12,21 +12,23 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from fastcanon._kernels import twofold
-from fastcanon._kernels.arithmetic import where
+from fastcanon._kernels.arithmetic import exponent_of, maximum, minimum, where
 from fastcanon._kernels.codes import EPS
 from fastcanon._simd.jit import Array, entry, inlined, kernel
-from fastcanon._simd.lanes import LANES, Lanes, formula
-from fastcanon._simd.tiles import Tile, gather, real_tile, scatter, splat
+from fastcanon._simd.lanes import LANES, Lanes, Mask, formula
+from fastcanon._simd.tiles import Tile, bits, gather, real_tile, scatter, splat
 
 Bounded: TypeAlias = Any  # a pair in twice the precision, and the sum of the moduli of its terms
 
 HIGH, LOW, TERMS, PARTS = range(4)
 TWOFOLD_ROUNDING = 1000 * EPS**2  # of the terms: a coefficient is a few hundred operations deep
+_LOWEST_EXPONENT = -1000.0
 LARGEST_ORDER = 20  # beyond it the recurrence costs more than a reduction, and its bounds say little
 
 
 class _Scratch(NamedTuple):
     system: Tile  # [A B; C D] by rows
+    sizes: Tile  # of its entries
     vector: Tile
     product: Tile
     denominator: Tile  # descending
@@ -35,12 +37,14 @@ class _Scratch(NamedTuple):
 
 @inlined
 def _lay_out(work: Array, n: int, outputs: int, inputs: int) -> _Scratch:
-    vector = (n + outputs) * (n + inputs)
+    sizes = (n + outputs) * (n + inputs)
+    vector = 2 * sizes
     product = vector + PARTS * n
     denominator = product + PARTS * n
     series = denominator + PARTS * (n + 1)
     return _Scratch(
         real_tile(work, 0),
+        real_tile(work, sizes),
         real_tile(work, vector),
         real_tile(work, product),
         real_tile(work, denominator),
@@ -65,32 +69,38 @@ def _exact(value: Lanes) -> Bounded:
 
 @formula
 def _plus_product(total: Bounded, a: Bounded, b: Any) -> Bounded:
-    """total + a b, where b may be a plain number."""
-    factor, terms = (b[:TERMS], b[TERMS]) if isinstance(b, tuple) else (b, abs(b))
-    return *twofold.add(total[:TERMS], twofold.multiply(a[:TERMS], factor)), total[TERMS] + a[TERMS] * terms
+    """total + a b, where b may also be a plain number and its size."""
+    *factor, size = b
+    term = twofold.multiply(a[:TERMS], tuple(factor) if len(factor) > 1 else factor[HIGH])
+    return *twofold.add(total[:TERMS], term), total[TERMS] + a[TERMS] * size
 
 
-@kernel
-def _row_times(system: Tile, origin: int, vector: Tile, k: int) -> Bounded:
+@inlined
+def _entry(scratch: _Scratch, at: int) -> Bounded:
+    return scratch.system[at], splat(0.0), scratch.sizes[at]
+
+
+@inlined
+def _row_times(scratch: _Scratch, origin: int, vector: Tile, k: int) -> Bounded:
     total = _exact(splat(0.0))
     for j in range(k):
-        total = _plus_product(total, _get(vector, j), system[origin + j])
+        total = _plus_product(total, _get(vector, j), (scratch.system[origin + j], scratch.sizes[origin + j]))
     return total
 
 
 @kernel
 def _expand(scratch: _Scratch, width: int, k: int, column: int, lines: int, origin: int) -> None:
     """The series of d + r (sI - M)^-1 c, where M is the leading block of k states and r each of the next lines."""
-    system, vector, product = scratch.system, scratch.vector, scratch.product
+    vector, product = scratch.vector, scratch.product
     for i in range(k):
-        _set(vector, i, _exact(system[i * width + column]))
+        _set(vector, i, _entry(scratch, i * width + column))
     for line in range(lines):
-        _set(scratch.series, origin + line * (k + 1), _exact(system[(k + line) * width + column]))
+        _set(scratch.series, origin + line * (k + 1), _entry(scratch, (k + line) * width + column))
     for power in range(1, k + 1):
         for line in range(lines):
-            _set(scratch.series, origin + line * (k + 1) + power, _row_times(system, (k + line) * width, vector, k))
+            _set(scratch.series, origin + line * (k + 1) + power, _row_times(scratch, (k + line) * width, vector, k))
         for i in range(k if power < k else 0):
-            _set(product, i, _row_times(system, i * width, vector, k))
+            _set(product, i, _row_times(scratch, i * width, vector, k))
         vector, product = product, vector
 
 
@@ -113,7 +123,7 @@ def _find_denominator(scratch: _Scratch, n: int, width: int) -> None:
         _set(denominator, k + 1, _exact(splat(0.0)))
         for place in range(k, -1, -1):
             loop = _convolve(denominator, 0, scratch.series, 0, place)
-            _set(denominator, place + 1, _plus_product(_get(denominator, place + 1), loop, -1.0))
+            _set(denominator, place + 1, _plus_product(_get(denominator, place + 1), loop, (-1.0, 1.0)))
 
 
 @kernel
@@ -132,7 +142,7 @@ def _find_determinant(series: Tile, length: int, size: int) -> int:
                 rest, channel = own - (length << output), (source * size + output) * length
                 for place in range(length):
                     term = _convolve(series, rest, series, channel, place)
-                    _set(series, own + place, _plus_product(_get(series, own + place), term, sign))
+                    _set(series, own + place, _plus_product(_get(series, own + place), term, (sign, 1.0)))
                 sign = -sign
     return minors + ((1 << size) - 1) * length
 
@@ -149,6 +159,42 @@ def _shift_to_one(system: Tile, n: int, width: int) -> Lanes:
     for k in range(n):
         system[k * width + k] -= shift
     return shift
+
+
+@kernel
+def _share_size(sizes: Tile, first: int, second: int, paired: Mask) -> None:
+    larger = maximum(sizes[first], sizes[second])
+    for at in (first, second):
+        sizes[at] = where(paired & (sizes[at] > 0.0), larger, sizes[at])
+
+
+@kernel
+def _find_sizes(scratch: _Scratch, n: int, height: int, width: int, degree: int) -> None:
+    """A rotation block's entries of B and C are the parts of complex numbers, and share their size.
+
+    A system whose terms could underflow, and so pass for structure, is made NaN. A term is a product
+    of at most `degree` channels.
+    """
+    system, sizes = scratch.system, scratch.sizes
+    least_in_a = least_elsewhere = splat(1.0)
+    for i in range(height):
+        for j in range(width):
+            size = sizes[i * width + j] = abs(system[i * width + j])
+            if i < n and j < n:
+                least_in_a = where(size > 0.0, minimum(size, least_in_a), least_in_a)
+            else:
+                least_elsewhere = where(size > 0.0, minimum(size, least_elsewhere), least_elsewhere)
+    lowest = n * exponent_of(least_in_a) + 2 * degree * exponent_of(least_elsewhere)
+    for at in range(height * width if bits(lowest < _LOWEST_EXPONENT) else 0):
+        system[at], sizes[at] = where(lowest < _LOWEST_EXPONENT, (np.nan, np.nan), (system[at], sizes[at]))
+    for k in range(n - 1):
+        at = k * width + k
+        paired = (system[at + 1] == -system[at + width]) & (system[at] == system[at + width + 1])
+        paired &= sizes[at + 1] > 0.0
+        for j in range(n, width if bits(paired) else n):
+            _share_size(sizes, k * width + j, (k + 1) * width + j, paired)
+        for i in range(n, height if bits(paired) else n):
+            _share_size(sizes, i * width + k, i * width + k + 1, paired)
 
 
 @kernel
@@ -181,6 +227,7 @@ def _polynomial_tile(
     _gather(scratch.system, n * width, width, C, outputs, rows)
     _gather(scratch.system, n * width + n, width, D, outputs, rows)
     scatter(shifts, rows, 0, _shift_to_one(scratch.system, n, width) if may_shift else splat(0.0))
+    _find_sizes(scratch, n, n + outputs, width, inputs if determinant else 1)
     _find_denominator(scratch, n, width)
     for place in range(length):
         _write(out, rows, place, _get(scratch.denominator, place))
@@ -206,7 +253,7 @@ def bounded_polynomials(
     """
     outputs, inputs = C.shape[1] // n, B.shape[1] // n
     series = outputs * inputs + (1 << inputs if determinant else 0)
-    work = np.empty(((n + outputs) * (n + inputs) + PARTS * (n + 1) * (3 + series), LANES))
+    work = np.empty((2 * (n + outputs) * (n + inputs) + PARTS * (n + 1) * (3 + series), LANES))
     rows = np.empty(LANES, np.int64)
     for start in range(0, len(A), LANES):
         for lane in range(LANES):

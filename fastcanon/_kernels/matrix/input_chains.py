@@ -23,14 +23,13 @@ from fastcanon._kernels.matrix.tracked import (
     eliminate,
     find_pivot,
     get,
+    load_given,
     noise,
     product,
     put,
-    put_given,
     reciprocal,
     swap_states,
     transpose,
-    uncertainty,
 )
 from fastcanon._simd.jit import Array, entry, kernel
 
@@ -103,24 +102,19 @@ def _climb_groups(system: _System, groups: Array, mode: int, owners: Array) -> N
 
 @entry
 def find_chains(
-    systems: Array, margins: Array, inputs: int, outputs: int, groups: Array, centre: float, level: float, mode: int,
-    directions: Array, owners: Array,
+    systems: Array, uncertainties: Array, inputs: int, outputs: int, groups: Array, mode: int, directions: Array,
+    owners: Array,
 ) -> None:  # fmt: skip
     """Reduce each [A B; C D] in place, and make the entries of the result that are noise exactly zero.
 
-    An entry may be off by `level` of itself, plus its entry of `margins` if that has rows. Runs of equal
-    `groups` are diagonal blocks of A with no pole in common, and are reduced one by one.
+    Runs of equal `groups` are diagonal blocks of A with no pole in common, and are reduced one by one.
     """
     _, height, width = systems.shape
     n, size = owners.shape[1], max(height, width)
     M = np.zeros((size, size, PARTS), systems.dtype)
     step = Step(np.empty(size, np.int64), np.empty((1, size, PARTS), systems.dtype), np.empty(size, np.int64))
     for row in range(len(systems)):
-        for i in range(height):
-            for j in range(width):
-                value = systems[row, i, j]
-                off_by = uncertainty(value, i == j and i < n, centre, level)
-                put_given(M, i, j, value, off_by + (margins[row, i, j] if len(margins) else 0.0), directions)
+        load_given(M, systems[row], uncertainties[row], directions)
         _climb_groups(_System(M, n, height, width, inputs, step), groups[row], mode, owners[row])
         if mode == MINIMAL:
             transpose(M, size)

@@ -121,22 +121,18 @@ def _krylov_tile(
         for i in range(n):
             value, scratch.terms[i * n + k] = _times_column(scratch, scratch.A, i * n, k - 1)
             _set(scratch, i, k, value)
-    served = splat(True)
     for origin in range(0, C.shape[1], n):
         for j in range(n):
             scratch.image[j] = gather(C, rows, origin + j)
-        begun = splat(False)  # the Markov parameters before the first clear one must vanish by structure
         for k in range(n):
-            value, terms = _times_column(scratch, scratch.image, 0, k)
-            begun |= abs(twofold.narrow(value)) > noise * terms
-            served &= begun | (terms == 0.0)
+            value, _ = _times_column(scratch, scratch.image, 0, k)
             scatter(out_c, rows, origin + k, twofold.narrow(value) + 0.0)
     _invert(scratch)
     for i in range(n):
         scatter(out_b, rows, i * inputs, splat(1.0 * (i == 0)))
         for j in range(1, inputs):
             scatter(out_b, rows, i * inputs + j, twofold.narrow(_get(scratch, i, 2 * n + j)) + 0.0)
-    return bits(served & _stays_regular(scratch, noise))
+    return bits(_stays_regular(scratch, noise))
 
 
 @entry

@@ -15,7 +15,6 @@ import numpy as np
 
 from fastcanon._kernels import twofold
 from fastcanon._kernels.arithmetic import Number, quotient, taxicab, zero_like
-from fastcanon._kernels.codes import FEW_ROUNDINGS
 from fastcanon._simd.jit import Array, inlined, kernel
 from fastcanon._simd.lanes import formula
 
@@ -110,20 +109,13 @@ def clear(M: Array, i: int, j: int) -> None:
         M[i, j, part] = 0
 
 
-@inlined
-def uncertainty(value: complex, on_diagonal: bool, centre: float, level: float) -> float:
-    """How far an entry may be off. What a sampled model's diagonal holds is its distance from 1."""
-    size = taxicab(value)
-    if on_diagonal and centre:
-        return max(level * min(size, taxicab(value - centre)), FEW_ROUNDINGS * size)
-    return level * size
-
-
-@inlined
-def put_given(M: Array, i: int, j: int, value: complex, off_by: float, directions: Array) -> None:
-    M[i, j, HIGH], M[i, j, LOW] = value, 0
-    for k in range(SAMPLES):
-        M[i, j, _CHANGES + k] = off_by * directions[(_STRIDE * i + j) & (DIRECTIONS - 1), k]
+@kernel
+def load_given(M: Array, values: Array, uncertainties: Array, directions: Array) -> None:
+    for i in range(values.shape[0]):
+        for j in range(values.shape[1]):
+            M[i, j, HIGH], M[i, j, LOW] = values[i, j], 0
+            for k in range(SAMPLES):
+                M[i, j, _CHANGES + k] = uncertainties[i, j] * directions[(_STRIDE * i + j) & (DIRECTIONS - 1), k]
 
 
 @kernel

@@ -27,16 +27,15 @@ from fastcanon._kernels.matrix.tracked import (
     eliminate,
     find_pivot,
     get,
+    load_given,
     negated,
     plus_product,
     product,
     put,
-    put_given,
     reciprocal,
     swap_columns,
     swap_rows,
     transpose,
-    uncertainty,
 )
 from fastcanon._simd.jit import Array, entry, kernel
 
@@ -185,26 +184,23 @@ def _remove_eigenvalue(work: _Work, n: int, point: float) -> int:
 
 @entry
 def find_zero_dynamics(
-    systems: Array, rows: Array, columns: Array, centre: float, level: float, exact_zeros: bool, ending: int,
+    systems: Array, uncertainties: Array, centre: float, exact_zeros: bool, ending: int,
     directions: Array, H: Array, gains: Array, counts: Array, doubts: Array,
 ) -> None:  # fmt: skip
-    """Reduce the given rows and columns of each [A B; C D], whose entries may be off by `level` of themselves.
+    """Reduce each [A B; C D], whose entries may be off by their `uncertainties`.
 
     H and `gains` end in (high, low). All that is written comes as zeros. Without `exact_zeros`, those at
     0 and 1 stay in H.
     """
-    n = H.shape[1]
-    size = max(rows.size, columns.size, n + _NULL_VECTORS)
+    n, (_, height, width) = H.shape[1], systems.shape
+    size = max(height, width, n + _NULL_VECTORS)
     M, shifted = np.zeros((size, size, PARTS), H.dtype), np.empty((n, n, PARTS), H.dtype)
     pivots, planes = np.empty(n, np.int64), np.empty((2, n, n), H.dtype)
     step = Step(np.empty(size, np.int64), np.empty((1, size, PARTS), H.dtype), np.empty(size, np.int64))
     for row in range(len(systems)):
-        for i in range(rows.size):
-            for j in range(columns.size):
-                value = systems[row, rows[i], columns[j]]
-                put_given(M, i, j, value, uncertainty(value, i == j and i < n, centre, level), directions)
+        load_given(M, systems[row], uncertainties[row], directions)
         work = _Work(M, shifted, pivots, step, counts[row], doubts[row])
-        order, gain = _remove_infinite_zeros(work, n, rows.size - n, columns.size - n, ending, directions)
+        order, gain = _remove_infinite_zeros(work, n, height - n, width - n, ending, directions)
         gains[row, HIGH], gains[row, LOW] = gain[HIGH], gain[LOW]
         for point in range(int(centre) if exact_zeros else -1, -1, -1):
             left = _remove_eigenvalue(work, order, float(point))

@@ -95,9 +95,10 @@ def _by_hessenberg_solves(model: StateSpace, points: Array, values: Array) -> Ar
         E = model.E
     elif model.A.shape[1] > _LARGEST_BY_ROTATIONS:
         H, Q = map(np.stack, zip(*map(_hessenberg_form, model.A), strict=True))
-    matrices = (np.ascontiguousarray(M, model.A.dtype) for M in (model.A, E, model.B, model.C, model.D, H, Q))
+    matrices = model.A, E, model.B, model.C, model.D, H, Q
+    A, E, B, C, D, H, Q = (np.ascontiguousarray(matrix, model.A.dtype) for matrix in matrices)
     errors = np.zeros(values.shape)
-    evaluate_resolvent(*matrices, points, values, errors)
+    evaluate_resolvent(A, E, B, C, D, H, Q, points, values, errors)
     return errors
 
 

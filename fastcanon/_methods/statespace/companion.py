@@ -12,16 +12,15 @@ from typing import Any
 
 import numpy as np
 
-from fastcanon._batching.parts import is_discrete, take
+from fastcanon._batching.parts import is_discrete
 from fastcanon._kernels.codes import COMPANION, CONTROLLABLE
 from fastcanon._kernels.matrix.input_chains import KRYLOV, STAIRCASE, UNREACHED
-from fastcanon._methods.checks.polynomials import polynomials_with_bounds, suits_polynomials
 from fastcanon._methods.checks.stability import at_centre, not_decaying
 from fastcanon._methods.forms import LAYOUTS, LUENBERGER
 from fastcanon._methods.matrices import dual_of, eigenvalues, reordered
 from fastcanon._methods.statespace.channels import denominators
 from fastcanon._methods.statespace.elimination import input_chains, system_matrices, with_matrices
-from fastcanon._methods.statespace.ordinary import in_krylov_basis, ordinary_denominators
+from fastcanon._methods.statespace.ordinary import in_krylov_basis, ordinary_polynomials
 from fastcanon._methods.statespace.transfer import channel_numerators, converted, holds_stability
 from fastcanon._models.batch import Array, mark
 from fastcanon._models.kinds import StateSpace
@@ -51,11 +50,11 @@ def _either_side(
 
 
 def _ordinary_companion(model: StateSpace, poles: Array) -> tuple[StateSpace, Array]:
-    den = _denominators(replace(model, D=model.D[:, :1, :1]), poles)
-    B, C, served = in_krylov_basis(model)
+    _, den, clear = ordinary_polynomials(replace(model, D=np.zeros_like(model.D[:, :, :1])), poles)
+    B, C, controllable = in_krylov_basis(model)
     result = replace(model, A=_companion_matrices(den, COMPANION), B=B, C=C, D=model.D.copy())
     result = mark(result, ~holds_stability(den, poles, is_discrete(model)), Status.INACCURATE)
-    return mark(result, ~served, Status.NO_CONVERGENCE), np.zeros(poles.shape, int)
+    return mark(result, ~(clear & controllable), Status.NO_CONVERGENCE), np.zeros(poles.shape, int)
 
 
 def _companion_matrices(den: Array, pattern: int) -> Array:
@@ -88,29 +87,20 @@ def _luenberger_form(model: StateSpace, poles: Array, level: float) -> tuple[Sta
 
 def _from_first_input(pattern: int, model: StateSpace, poles: Array, level: float) -> tuple[StateSpace, Array]:
     single = replace(model, D=np.zeros_like(model.D[:, :, :1]))
-    den = _denominators(single, poles)
+    given = system_matrices(single)
+    den = denominators(single, given, poles)
     trusted = holds_stability(den, poles, is_discrete(model))
     systems, owners = input_chains(single, KRYLOV if pattern == COMPANION else STAIRCASE, level)
     chain = with_matrices(single, systems)
     A, B, C = _companion_matrices(den, pattern), chain.B[:, ::-1], chain.C[:, :, ::-1]
     if pattern != COMPANION:
-        nums, clear = channel_numerators(single, system_matrices(single), level)
+        nums, clear = channel_numerators(single, given, level)
         trusted &= clear
         B, C = _in_controller_states(chain.A[:, ::-1, ::-1], B, C, nums[:, :, 1:])
     if pattern == CONTROLLABLE:
         A, B, C = A[:, ::-1, ::-1], B[:, ::-1], C[:, :, ::-1]
     A, B, C = (np.ascontiguousarray(matrix) + 0 for matrix in (A, B, C))
     return mark(replace(model, A=A, B=B, C=C, D=model.D.copy()), ~trusted, Status.INACCURATE), owners
-
-
-def _denominators(model: StateSpace, poles: Array) -> Array:
-    if not suits_polynomials(model):
-        return denominators(model, system_matrices(model), poles)
-    den, served = ordinary_denominators(model, poles, polynomials_with_bounds(model, may_shift=False))
-    if len(rows := np.flatnonzero(~served)):
-        part = take(model, rows)
-        den[rows] = denominators(part, system_matrices(part), poles[rows])
-    return den
 
 
 def _in_controller_states(H: Array, B: Array, C: Array, nums: Array) -> tuple[Array, Array]:

@@ -82,7 +82,10 @@ def with_matrices(model: StateSpace, systems: Array) -> StateSpace:
 
 
 class Pencil(NamedTuple):
-    """Some rows and columns of system matrices. The first so many of each are the same states."""
+    """Some rows and columns of system matrices. The first so many of each are the same states.
+
+    One that has all the rows and columns has them in their order.
+    """
 
     states: int
     rows: Array
@@ -95,6 +98,29 @@ def pencil_of(model: StateSpace, outputs: Iterable[int], inputs: Iterable[int]) 
     return Pencil(n, rows, columns)
 
 
+def uncertainties(systems: Array, n: int, centre: float, level: float) -> Array:
+    """How far each entry of system matrices with n states may be off: by `level` of its size.
+
+    A rotation block and its entries of B and C are the parts of complex numbers, and share their size.
+    What a sampled model's diagonal holds is its distance from 1. Zeros stay exact.
+    """
+    sizes = np.abs(systems)
+    diagonal, above, below = (np.diagonal(systems[:, :n, :n], offset, 1, 2) for offset in (0, 1, -1))
+    own = np.einsum("rii->ri", sizes[:, :n, :n])
+    if centre:
+        np.minimum(own, np.abs(diagonal - centre), out=own)
+    rows, first = np.nonzero((above == -below) & (above != 0) & (diagonal[:, 1:] == diagonal[:, :-1]))
+    if len(rows):
+        for lines in (sizes[:, :n, n:], sizes[:, n:, :n].swapaxes(1, 2)):
+            lines[rows, first] = lines[rows, first + 1] = np.maximum(lines[rows, first], lines[rows, first + 1])
+        own[rows, first] = own[rows, first + 1] = np.maximum(own[rows, first], np.abs(above[rows, first]))
+        sizes[systems == 0] = 0
+    sizes *= level
+    if centre:
+        np.maximum(own, FEW_ROUNDINGS * np.abs(diagonal), out=own)
+    return sizes
+
+
 def zero_dynamics(
     systems: Array,
     pencil: Pencil,
@@ -104,21 +130,26 @@ def zero_dynamics(
     ending: int = reduction.TO_THE_END,
 ) -> ZeroDynamics:
     """See `find_zero_dynamics`."""
-    count, (n, rows, columns) = len(systems), pencil
+    count, n = len(systems), pencil.states
+    if (len(pencil.rows), len(pencil.columns)) != systems.shape[1:]:
+        systems = np.ascontiguousarray(systems[:, pencil.rows[:, None], pencil.columns])
     H, gains = np.zeros((count, n, n, 2), systems.dtype), np.zeros((count, 2), systems.dtype)
     counts, doubts = np.zeros((count, reduction.COUNTS), np.int64), np.zeros((count, reduction.DOUBTS))
-    options = centre, level, exact_zeros, ending, _DIRECTIONS
-    reduction.find_zero_dynamics(systems, rows, columns, *options, H, gains, counts, doubts)
+    off_by = uncertainties(systems, n, centre, level)
+    reduction.find_zero_dynamics(systems, off_by, centre, exact_zeros, ending, _DIRECTIONS, H, gains, counts, doubts)
     return ZeroDynamics(H, gains, *counts.T.copy(), *doubts.T)
 
 
 def input_chains(
-    model: StateSpace, mode: int, level: float, groups: Array | None = None, margins: Array | None = None
+    model: StateSpace, mode: int, level: float, groups: Array | None = None, margins: Array | float = 0.0
 ) -> tuple[Array, Array]:
-    """The system matrices of a uniform part after `find_chains`, and the input that reached each state."""
+    """The system matrices of a uniform part after `find_chains`, and the input that reached each state.
+
+    `margins` adds to how far each entry may be off.
+    """
     systems, owners = system_matrices(model), np.empty(model.A.shape[:2], np.int64)
     outputs, inputs = model.D.shape[1:]
     groups = np.zeros_like(owners) if groups is None else groups
-    margins = np.empty((0, 0, 0)) if margins is None else margins
-    find_chains(systems, margins, inputs, outputs, groups, centre_of(model), level, mode, _DIRECTIONS, owners)
+    off_by = uncertainties(systems, owners.shape[1], centre_of(model), level) + margins
+    find_chains(systems, off_by, inputs, outputs, groups, mode, _DIRECTIONS, owners)
     return systems, owners

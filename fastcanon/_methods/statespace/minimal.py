@@ -90,7 +90,7 @@ def _by_staircase(model: StateSpace) -> StateSpace:
 
 
 def _reached_and_seen(
-    loaded: StateSpace, source: StateSpace, groups: Array, margins: Array | None = None
+    loaded: StateSpace, source: StateSpace, groups: Array, margins: Array | float = 0.0
 ) -> StateSpace:
     """The reduced model, padded. `loaded` has the K of `source` in its B."""
     systems, owners = input_chains(loaded, MINIMAL, LEVELS[0], groups, margins)

@@ -66,11 +66,12 @@ def ordinary_factors(model: StateSpace, determinant: bool = False) -> Factors:
     sort_rows(zeros, False)
     shape = len(model), polynomials.tables.shape[1] - 1
     gains = tables[np.arange(len(tables)), first, HIGH]
-    return Factors(zeros.reshape(*shape, zeros.shape[1]), gains.reshape(shape), decided.reshape(shape).all(axis=1))
+    served = np.asarray(decided.reshape(shape).all(axis=1))
+    return Factors(zeros.reshape(*shape, model.A.shape[1]), gains.reshape(shape), served)
 
 
 def in_krylov_basis(model: StateSpace) -> tuple[Array, Array, Array]:
-    """B and C of a uniform part's controllable companion form, and the rows served."""
+    """B and C of a uniform part's controllable companion form, and the rows that are clearly controllable."""
     count, n, _ = model.A.shape
     A, B, C = (np.ascontiguousarray(M).reshape(count, M.shape[1] * M.shape[2]) for M in (model.A, model.B, model.C))
     new_b, new_c, served = np.empty_like(B), np.empty_like(C), np.empty(count, bool)
@@ -79,19 +80,18 @@ def in_krylov_basis(model: StateSpace) -> tuple[Array, Array, Array]:
 
 
 def ordinary_polynomials(model: StateSpace, poles: Array) -> tuple[Array, Array, Array]:
-    """Of a uniform part with these poles: numerators (rows, channels, n + 1), denominators, and the rows served."""
+    """Of a uniform part with these poles: numerators (rows, channels, n + 1), denominators, and the rows served.
+
+    In those the poles at the origin are exact, and every coefficient is right to its last digit.
+    """
     polynomials = polynomials_with_bounds(model, may_shift=False)
     decided = _read_numerators(polynomials, is_discrete(model)).decided
-    nums, (den, served) = polynomials.tables[:, 1:, :, HIGH] + 0, ordinary_denominators(model, poles, polynomials)
-    right = TWOFOLD_ROUNDING * polynomials.tables[:, 1:, :, TERMS] <= EPS * np.abs(nums)
-    return nums, den, served & decided.reshape(nums.shape[:2]).all(axis=1) & right.all(axis=(1, 2))
-
-
-def ordinary_denominators(model: StateSpace, poles: Array, polynomials: BoundedPolynomials) -> tuple[Array, Array]:
-    """With the poles at the origin exact, and the rows in which every coefficient is right to its last digit."""
-    den, terms = polynomials.tables[:, 0, :, HIGH], polynomials.tables[:, 0, :, TERMS]
-    vanishes = np.arange(den.shape[1]) > (poles != 0).sum(axis=1)[:, None]
-    served = (vanishes | (TWOFOLD_ROUNDING * terms <= EPS * np.abs(den))).all(axis=1)
+    coefficients, terms = polynomials.tables[..., HIGH] + 0, polynomials.tables[..., TERMS]
+    right = TWOFOLD_ROUNDING * terms <= EPS * np.abs(coefficients)
+    vanishes = np.arange(terms.shape[2]) > (poles != 0).sum(axis=1)[:, None]
+    coefficients[:, 0][vanishes], right[:, 0][vanishes] = 0, True
+    nums, den = coefficients[:, 1:], coefficients[:, 0].copy()
+    served = decided.reshape(nums.shape[:2]).all(axis=1) & right.all(axis=(1, 2))
     if is_discrete(model):
         served &= ~at_centre(poles, True).any(axis=1)
-    return np.where(vanishes, 0.0, den + 0), served
+    return nums, den, served

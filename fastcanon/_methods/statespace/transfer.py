@@ -8,6 +8,7 @@ import numpy as np
 from fastcanon._batching.parts import is_discrete, take
 from fastcanon._kernels.codes import EPS, ERROR_BOUND, OK
 from fastcanon._kernels.matrix.tracked import HIGH
+from fastcanon._methods.checks.evaluation import evaluate, whole_tiles
 from fastcanon._methods.checks.polynomials import suits_polynomials
 from fastcanon._methods.checks.stability import at_centre
 from fastcanon._methods.checks.verdicts import READING_BOUND, ProbedResponse
@@ -32,7 +33,8 @@ from fastcanon._models.polynomials import strip_front
 from fastcanon._models.rewrite import M
 from fastcanon._models.status import Status
 
-_GAIN_MARGIN = 100.0  # by which a DC gain may lie below the response at the lowest probe without a closer look
+_BESIDE = 1e-9  # of the lowest probe: near enough to stand for s = 0 or z = 1, where a pole may lie
+_GAIN_MARGIN = 100.0  # by which the error there may exceed that at the probes
 
 
 def converted(
@@ -68,19 +70,19 @@ def converted(
         result = reference.verify(quick(model, poles))
         if len(rows := np.flatnonzero(~has_values(result) | beyond_bound(result, slice(None)))):
             result = overwrite(result, rows, carefully(rows))
-    if isinstance(result, ZerosPolesGain):  # whose gain follows from numbers that are each accurate
-        return result
+    if isinstance(result, ZerosPolesGain) or (isinstance(result, TransferFunction) and not is_discrete(model)):
+        return result  # its DC gain is a product of numbers that are each accurate
     return mark(result, _changes_dc_gain(result, model, reference), Status.INACCURATE)
 
 
 def _changes_dc_gain(result: Model, model: StateSpace, reference: ProbedResponse) -> Array:
     """The response error is relative to the peak of all channels, so a small gain may have lost its digits."""
     count, channels, probes = reference.response.shape
-    sizes = np.abs(reference.response)
-    peak = np.fmax.reduce(sizes.reshape(count, channels * probes), axis=1)
-    lowest = np.fmin(np.abs(reference.points - centre_of(model)), np.inf).argmin(axis=1)
-    slow, miss = sizes[np.arange(count), :, lowest], (result.error - model.error + EPS) * peak
-    changed = ((slow > 0) & (_GAIN_MARGIN * miss[:, None] > READING_BOUND * slow)).any(axis=1) & (result.status == OK)
+    peak = np.fmax.reduce(np.abs(reference.response).reshape(count, channels * probes), axis=1)
+    lowest = np.fmin.reduce(np.abs(reference.points - centre_of(model)), axis=1, keepdims=True)
+    gain = np.abs(evaluate(model, whole_tiles(centre_of(model) + 1j * _BESIDE * lowest))[:, :, 0])
+    miss = _GAIN_MARGIN * (result.error - model.error + EPS) * peak
+    changed = ((gain != 0) & ~(miss[:, None] < READING_BOUND * gain)).any(axis=1) & (result.status == OK)
     if len(rows := np.flatnonzero(changed)):
         own = take(result, rows)
         found = static_gain(zeros_poles_gain_of(own) if isinstance(own, StateSpace) else own)

@@ -181,3 +181,17 @@ def test_the_far_end_of_a_long_chain_has_a_zero_for_each_damper(masses, spread):
     A = np.block([[0 * links, np.eye(masses)], [-links.T * k @ links, -links.T * c @ links]])
     found = fc.zeros((A, np.eye(2 * masses)[masses], np.eye(2 * masses)[masses - 1], 0))
     np.testing.assert_allclose(found, -np.sort(k[1:] / c[1:]), rtol=1e-6)
+
+
+@pytest.mark.parametrize("scale", [1e-200, 1e-30, 1e30])
+def test_the_unit_of_time_changes_no_decision(scale):
+    system = fc.ss(scale * np.array([[-1, 2], [0.5, -3]]), [1e-130, 1e-130], [1, 2], 0)
+    close(fc.zeros(system), [-8 / 3 * scale])
+
+
+def test_the_real_part_of_a_residue_has_the_rounding_of_the_whole():
+    A = linalg.block_diag([[-1e-5, 1], [-1, -1e-5]], [[-1e-5, 3], [-3, -1e-5]])
+    system = fc.ss(A, [0, 1, 0, 1], [1, 1e-5 + 1e-16, 1, -1e-5], 0)
+    assert len(fc.zeros(system)) == 2
+    assert len(fc.to_tf(system).num) == 3
+    assert fc.realize(system, "controllable-companion").C[0, 0] == 0
