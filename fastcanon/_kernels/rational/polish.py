@@ -29,7 +29,7 @@ _TOLERANCE = 0.1 * EPS  # a relative error that seldom changes how a root is rou
 # Merging a ring of roots changes the polynomial by about a sixth of the product of one root's relative
 # gaps, the nearest taken twice. With only the gaps within _RING_WIDTH of the nearest, it is _LEAST_CHANGE or more.
 _RING_WIDTH = 8.0
-_LEAST_CHANGE = 1 / 64
+_LEAST_CHANGE = 0.1
 _NEWTON_STEPS = 5
 _SERIES_ROWS = 15  # a value and two derivatives
 # What became of a row, from worst to best.
@@ -84,7 +84,7 @@ def _merge_twins(tiles: _Scratch, n: int, i: int, discrete: Mask, bound: float) 
     merged = splat(False)
     for _ in range(_NEWTON_STEPS):
         taylor_at(a, n + 1, z, 3, series)
-        value, curvature = abs(series.values[0]), abs(series.values[2])
+        value, curvature = taxicab(series.values[0]), abs(series.values[2])
         step = 0.5 * series.values[1] / series.values[2]
         z = where(active, z - step, z)
         found = active & (norm(step) <= (2 * EPS) ** 2 * norm(z))
