@@ -11,7 +11,6 @@ from fastcanon._simd.jit import Array, entry, kernel
 from fastcanon._simd.lanes import LANES
 
 OFFSET = 0.01  # probes lie on the ray w (OFFSET + j), clear of undamped poles
-NOISE_FLOOR = 1e-6  # frequencies below this share of the largest may be rounding noise
 
 
 def probe_capacity(order: int) -> int:
@@ -36,16 +35,12 @@ def probe_at(frequency: float, discrete: bool) -> complex:
 
 
 @kernel
-def place_probes(poles: Array, discrete: bool, noisy: bool, points: Array) -> int:
+def place_probes(poles: Array, discrete: bool, points: Array) -> int:
     """Write the probes at half, once and twice each natural frequency, and return their number.
 
-    A pole at s = 0, or within rounding of z = 1, has none. `noisy` leaves out the lowest frequencies
-    too. The last probe is repeated to the end of its tile.
+    A pole at s = 0, or within rounding of z = 1, has none. The last probe is repeated to the end of its tile.
     """
-    floor = (math.pi * NOISE_FLOOR if noisy else FEW_ROUNDINGS) if discrete else 0.0
-    if noisy and not discrete:
-        for i in range(poles.size):
-            floor = max(floor, NOISE_FLOOR * modulus(poles[i]))
+    floor = FEW_ROUNDINGS if discrete else 0.0
     count, previous = 0, 0.0
     for i in range(poles.size + 1):
         if 0 < i < poles.size and poles[i] == poles[i - 1].conjugate():
@@ -63,9 +58,9 @@ def place_probes(poles: Array, discrete: bool, noisy: bool, points: Array) -> in
 
 
 @entry
-def probe_rows(poles: Array, order: Array, discrete: Array, noisy: bool, points: Array) -> None:
+def probe_rows(poles: Array, order: Array, discrete: Array, points: Array) -> None:
     """The probes of each row; NaN fills the tiles that it does not need."""
     for row in range(len(poles)):
         for k in range(points.shape[1]):
             points[row, k] = np.nan
-        place_probes(poles[row, : order[row]], discrete[row], noisy, points[row])
+        place_probes(poles[row, : order[row]], discrete[row], points[row])

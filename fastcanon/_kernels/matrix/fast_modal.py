@@ -256,7 +256,7 @@ def _modal_tile(
             at += states
         estimate = 0.0
         if len(out_a):
-            used = probes[: place_probes(poles[:count], centre != 0, False, probes)]
+            used = probes[: place_probes(poles[:count], centre != 0, probes)]
             form = out_a[row], out_b[row], out_c[row], D[row]
             sizes = totals[_SIZE_A, lane], totals[_SIZE_B, lane], totals[_SIZE_C, lane]
             estimate, cancellation[row] = response_error(

@@ -23,6 +23,10 @@ from fastcanon._simd.jit import Array, kernel
 from fastcanon._simd.lanes import LANES
 from fastcanon._simd.tiles import bits, lane_max, load, splat, store
 
+_REFERENCE_SHARE = 1 / 64  # of the bound: what the reference response's own error may take
+_NEARLY = 0.7  # of the bound: a miss above this would pass it once MARGIN and the reference's error are added
+_EXPLAINED = 8.0  # an error within so many times the sum's rounding comes from cancellation, which blocks cure
+
 
 class Problem(NamedTuple):
     """A scaled system, and its response at the probes."""
@@ -55,20 +59,20 @@ class Policy(NamedTuple):
 
 @kernel
 def reference_response(
-    top: Array, bottom: Array, factored: bool, gain: complex, probes: Array, bound: float, work: Array
+    top: Array, bottom: Array, factored: bool, gain: complex, probes: Array, bound: float, response: Array, spare: Array
 ) -> tuple[float, float]:
-    """Write the response, over a power of two, to work[0]. Returns that exponent, and the largest error."""
+    """Write the response, over a power of two. Returns that exponent, and the largest error."""
     peak = splat(-np.inf)
     for first in range(0, probes.size, LANES):
-        value, error, exponent = ratio_at(top, bottom, factored, load(probes, first), bound / 64)
-        store(work[0], first, value * gain)
-        store(work[1], first, error * taxicab(gain) + 1j * exponent)
+        value, error, exponent = ratio_at(top, bottom, factored, load(probes, first), bound * _REFERENCE_SHARE)
+        store(response, first, value * gain)
+        store(spare, first, error * taxicab(gain) + 1j * exponent)
         peak = maximum(where(taxicab(value) > 0.0, exponent_of(value) + exponent, -np.inf), peak)
     level, largest = lane_max(peak), splat(0.0)
     level = level if level > -np.inf else 0.0
     for first in range(0, probes.size, LANES):
-        packed = load(work[1], first)
-        store(work[0], first, scale_by(load(work[0], first), packed.imag - level))
+        packed = load(spare, first)
+        store(response, first, scale_by(load(response, first), packed.imag - level))
         largest = maximum(largest, scale_by(packed.real, packed.imag - level))
     return level, lane_max(largest)
 
@@ -102,7 +106,8 @@ def _measure(problem: Problem, chains: Chains, bound: float, sharpen: bool) -> t
     `sharpen` settles in twice the precision what the rounding of this very sum leaves open.
     """
     nodes, powers, coefficients, _ = chains
-    peak, error, lost, worst = splat(0.0), splat(0.0), splat(0.0), splat(0j)
+    peak = error = lost = splat(0.0)
+    worst = splat(0j)
     for first in range(0, problem.probes.size, LANES):
         peak = maximum(abs(load(problem.response, first)), peak)
     scale = lane_max(peak)
@@ -112,7 +117,7 @@ def _measure(problem: Problem, chains: Chains, bound: float, sharpen: bool) -> t
         rounding = where(rounding < np.inf, rounding, np.inf)
         lost, worst = where(rounding > lost, (rounding, s), (lost, worst))
         miss = abs(value - wanted) + rounding
-        if sharpen and bits(miss > 0.7 * bound * scale) and not bits(miss - 2 * rounding > bound * scale):
+        if sharpen and bits(miss > _NEARLY * bound * scale) and not bits(miss - 2 * rounding > bound * scale):
             miss = abs(precise_chains_at(nodes, powers, coefficients, problem.direct, s) - wanted) + EPS * scale
         error = maximum(where(miss < np.inf, miss, np.inf), error)
     most = lane_max(lost)
@@ -141,5 +146,9 @@ def try_poles(
         if error <= policy.bound or not poles.size or not policy.bound:
             return error, 0
         worst = chains.owners[largest_term(chains.nodes, chains.powers, chains.coefficients, probe)]
-        if not blocks or error > 8 * cancellation or not link_nearest(poles, labels, worst, problem.centre, np.inf):
+        if (
+            not blocks
+            or error > _EXPLAINED * cancellation
+            or not link_nearest(poles, labels, worst, problem.centre, np.inf)
+        ):
             return error, worst

@@ -8,8 +8,8 @@ probe, against the system as it was given.
 import numpy as np
 
 from fastcanon._kernels import twofold
-from fastcanon._kernels.arithmetic import exponent_of, floor, norm, rough_exp2, scale_by, taxicab
-from fastcanon._kernels.codes import FEW_ROUNDINGS, NON_FINITE
+from fastcanon._kernels.arithmetic import exponent_of, floor, norm, rough_exp2, rough_log2, scale_by, taxicab
+from fastcanon._kernels.codes import ERROR_BOUND, FEW_ROUNDINGS, NON_FINITE
 from fastcanon._kernels.probes import place_probes
 from fastcanon._kernels.rational.candidates import Chains, Policy, Problem, reference_response, try_poles
 from fastcanon._kernels.rational.chains import polynomial_part
@@ -27,12 +27,12 @@ from fastcanon._kernels.rational.scaling import Polynomial, scale_polynomial
 from fastcanon._simd.jit import Array, entry, kernel
 from fastcanon._simd.lanes import LANES
 
-# Rows of the complex scratch array. The first two serve whichever step is running, and the
-# reference response needs the row after its own.
-_DISTINCT, _MERGED, _BEST, _NODES, _TERMS, _DIRECT, _PROBES, _RESPONSE = range(2, 10)
-_ROWS = _RESPONSE + 2
+# Rows of the complex scratch array. The first two serve whichever step is running.
+_DISTINCT, _MERGED, _BEST, _NODES, _TERMS, _DIRECT, _PROBES, _RESPONSE, _ROWS = range(2, 11)
 _LABELS, _POWERS, _OWNERS = range(3)  # rows of the integer one
 _HARMLESS_GAP = 3e-5  # merging poles this close costs its square: better than their huge residues
+_HARMLESS_GROWTH = 900.0  # a coefficient that underflowed matters only at a probe whose powers pass this power of two
+_CLEARLY_BETTER = 16.0  # where no try is accurate, repeated poles are reported only if they do so much better
 # The tries, in order; each is made only while the bound is not met.
 _WITHIN_ROUNDING, _AS_FOUND, _MERGING, _ON_REQUEST = range(4)
 
@@ -76,7 +76,8 @@ def _best_expansion(problem: Problem, policy: Policy, repeated: bool, work: Arra
     n = out.nodes.size
     labels = marks[_LABELS, :n]
     chains = Chains(work[_NODES, :n], marks[_POWERS, :n], work[_TERMS, :n], marks[_OWNERS, :n])
-    best, written, worst = np.inf, False, 0
+    best, written = np.inf, False
+    worst = 0  # the label of the block that cancels most
     stage = _WITHIN_ROUNDING if repeated and policy.bound > 0 else _AS_FOUND
     while True:
         poles = work[_MERGED if stage == _WITHIN_ROUNDING else _BEST if stage == _ON_REQUEST else _DISTINCT, :n]
@@ -91,7 +92,8 @@ def _best_expansion(problem: Problem, policy: Policy, repeated: bool, work: Arra
         if stage >= _MERGING:
             _collapse_blocks(poles, labels, problem.real)
         error, worst = try_poles(problem, policy, poles, labels, chains, work)
-        if not written or stage == _ON_REQUEST or error <= (policy.bound if stage == _MERGING else best):
+        to_beat = policy.bound if stage == _MERGING else best if best <= ERROR_BOUND else _CLEARLY_BETTER * best
+        if not written or stage == _ON_REQUEST or error <= to_beat:
             best, written = error if error == error else np.inf, True
             for j in range(n):
                 work[_BEST, j] = poles[j]
@@ -104,11 +106,14 @@ def _best_expansion(problem: Problem, policy: Policy, repeated: bool, work: Arra
 
 
 @kernel
-def _scale_poles(distinct: Array, merged: Array, work: Array) -> float:
-    """Copy both lists, over the power of two nearest their geometric mean. Returns its exponent."""
+def _scale_poles(distinct: Array, merged: Array, discrete: bool, work: Array) -> float:
+    """Copy both lists, over the power of two nearest their geometric mean. Returns its exponent.
+
+    Discrete time has no unit to remove: its probes lie near the unit circle, wherever the poles are.
+    """
     total, count = 0.0, 0
     for i in range(distinct.size):
-        if distinct[i] != 0:
+        if distinct[i] != 0 and not discrete:
             total, count = total + exponent_of(distinct[i]), count + 1
     time = floor(total / max(count, 1) + 0.5)
     for i in range(distinct.size):
@@ -130,18 +135,23 @@ def _expand_row(
     """Returns the error. The nodes of `out` come as the distinct poles."""
     num, den, top = polynomials
     factored, real, discrete = traits
-    time = _scale_poles(out.nodes, merged, work)
-    num_level, top_level = scale_polynomial(num, time, False), scale_polynomial(top, time, False)
-    level = num_level - scale_polynomial(den, time, True)
+    time = _scale_poles(out.nodes, merged, discrete, work)
+    num_level, num_underflow = scale_polynomial(num, time, False)
+    den_level, den_underflow = scale_polynomial(den, time, True)
+    top_level, _ = scale_polynomial(top, time, False)
     upper, lower = (num.roots, den.roots) if factored else (num.coefficients, den.coefficients)
     gain = 1.0 + 0j if not factored else num.coefficients[0] if num.coefficients.size else 0j
 
-    count = place_probes(out.nodes, discrete, False, work[_PROBES])
+    count = place_probes(out.nodes, discrete, work[_PROBES])
     for i in range(-(-count // LANES) * LANES):
         work[_PROBES, i] = scale_by(work[_PROBES, i], -time)
     probes, direct = work[_PROBES, :count], work[_DIRECT, : max(0, upper.size - lower.size + 1)]
-    peak, uncertainty = reference_response(upper, lower, factored, gain, probes, policy.bound, work[_RESPONSE:])
-    level += peak
+    response = work[_RESPONSE]
+    peak, uncertainty = reference_response(upper, lower, factored, gain, probes, policy.bound, response, work[0])
+    level = num_level - den_level + peak
+    for i in range(count if num_underflow or den_underflow else 0):
+        if abs(rough_log2(abs(probes[i]))) * max(upper.size, lower.size) > _HARMLESS_GROWTH:
+            uncertainty = np.inf
 
     polynomial_part(upper, lower, factored, gain, direct, work)
     for k in range(direct.size):
@@ -152,7 +162,7 @@ def _expand_row(
     inverse_lead = twofold.normalise(twofold.divide(twofold.widen(1.0 + 0j), twofold.widen(den.coefficients[0])))
     factor = inverse_lead, top_level - num_level - peak
     centre = rough_exp2(-time) if discrete else 0.0
-    problem = Problem(top, factor, direct, real, centre, time, level, probes, work[_RESPONSE], uncertainty)
+    problem = Problem(top, factor, direct, real, centre, time, level, probes, response, uncertainty)
     return _best_expansion(problem, policy, merged.size > 0 and merged[0] == merged[0], work, marks, out)
 
 

@@ -64,7 +64,7 @@ def _write(scaled: Array, time: float, real: bool, at_one: int, out: Array) -> N
 def _change_at_probes(distinct: Array, merged: Array, discrete: bool, probes: Array) -> float:
     """The largest relative change that merging makes to the polynomial."""
     largest = 0.0
-    for k in range(place_probes(distinct, discrete, False, probes)):
+    for k in range(place_probes(distinct, discrete, probes)):
         ratio = 1.0 + 0j
         for i in range(distinct.size):
             ratio *= quotient(probes[k] - merged[i], probes[k] - distinct[i])

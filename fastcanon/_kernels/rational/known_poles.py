@@ -86,8 +86,9 @@ def _lay_out(work: Array, size: int) -> _Scratch:
 
 @kernel
 def _survey(tiles: _Scratch, n: int, discrete: Mask) -> None:
-    """Fill in the powers, weights and frequencies. Frequency n is half the lowest, and a centre's is that too."""
-    poles, powers, after, weights, frequencies = tiles[:5]
+    """Fill in the powers, weights and frequencies. Frequency n, like one at the centre, is half the lowest."""
+    poles, powers, after = tiles.poles, tiles.powers, tiles.after
+    weights, frequencies = tiles.weights, tiles.frequencies
     lowest = splat(np.inf)
     for i in range(n):
         z, size = poles[i], abs(poles[i])

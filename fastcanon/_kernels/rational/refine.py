@@ -33,6 +33,10 @@ from fastcanon._simd.tiles import bits, lane_numbers, load, splat, store
 _MOST_SWEEPS = 200
 _GOLDEN_ANGLE = 2.399963229728653
 _TURN = 0.25  # radians, about, by which a step of a crowded root is turned to break symmetry
+_CROWDED = 0.1  # a step longer than this share of the gap to the nearest root
+_TOLERANCE = 0.1 * EPS  # a relative error that seldom changes how a root is rounded
+_LEAST_STRAIN = 1e-6  # the other roots' share in a step's error is never taken as less
+_STEP_ROUNDING = 1e-14  # the relative error of a step itself
 
 
 @kernel
@@ -80,15 +84,17 @@ def _step(roots: Array, corrections: Array, moved: Array) -> bool:
             term = corrections[j] * conj(gap) * where(square > 0.0, 1.0 / square, 0.0)
             pull, strain, nearest = pull + term, strain + taxicab(term), minimum(nearest, square)
         step = own / pull
-        crowded = norm(step) > 0.01 * nearest
+        crowded = norm(step) > _CROWDED**2 * nearest
         step = where(crowded, step * join(splat(1.0), _TURN * (1.0 + lane_numbers() / LANES)), step)
         # Coincident roots have no usable correction: part them by about a double root's spread.
         parting = z * join(splat(1.0), 1.0 + lane_numbers()) * math.sqrt(EPS)
         step = where(taxicab(own) == 0.0, 0j, where(nearest == 0.0, parting, step))
         store(moved, first, z - step)
         # What remains after a step is about the step times its share of the gap and the others' strain.
-        remainder = norm(step) * minimum(norm(step) / nearest * (strain * strain + 1e-12) + 1e-28, 1.0)
-        settled = (remainder <= (0.1 * EPS) ** 2 * norm(z)) | (norm(step) <= (2 * EPS) ** 2 * norm(z))
+        remainder = norm(step) * minimum(
+            norm(step) / nearest * (strain * strain + _LEAST_STRAIN**2) + _STEP_ROUNDING**2, 1.0
+        )
+        settled = (remainder <= _TOLERANCE**2 * norm(z)) | (norm(step) <= (2 * EPS) ** 2 * norm(z))
         final &= not bits(~settled & (lane_numbers() < roots.size - first))
     return final
 

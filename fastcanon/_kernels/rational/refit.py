@@ -16,6 +16,7 @@ from fastcanon._simd.lanes import LANES
 from fastcanon._simd.tiles import lane_numbers, lane_sum, load, splat, store
 
 _MOST_STEPS = 8
+_LAST_STEP = 1e-11  # relatively; the next would be its square, and so below rounding
 
 
 @kernel
@@ -58,7 +59,8 @@ def refit_roots(a: Array, roots: Array, work: Array, columns: Array) -> float:
 
     `columns` is (n + 1, 2 n + LANES) of scratch.
     """
-    n, high, low, weights = roots.size, work[0], work[1], work[2]
+    n = roots.size
+    high, low, weights = work[0], work[1], work[2]
     weights[0] = taxicab(a[0])
     for i in range(n):
         size, weights[i + 1] = modulus(roots[i]), 0.0
@@ -91,7 +93,7 @@ def refit_roots(a: Array, roots: Array, work: Array, columns: Array) -> float:
             while stop < n and roots[stop] == roots[first]:
                 stop += 1
             step = columns[column, n] * (1.0 / (stop - first))
-            settled &= taxicab(step) <= 1e-11 * taxicab(roots[first])  # its square is below rounding
+            settled &= taxicab(step) <= _LAST_STEP * taxicab(roots[first])
             for i in range(first, stop):
                 roots[i] += step
             first = stop

@@ -11,7 +11,7 @@ from fastcanon._kernels.probes import probe_capacity, probe_rows
 from fastcanon._kernels.response_error import measure_distance
 from fastcanon._methods.checks.evaluation import evaluate
 from fastcanon._models.batch import Array, B, has_values, mark, overwrite, values
-from fastcanon._models.kinds import Model, StateSpace
+from fastcanon._models.kinds import Model
 from fastcanon._models.rewrite import M
 from fastcanon._models.status import Status
 from fastcanon._models.terms import as_complex
@@ -48,9 +48,7 @@ class ProbedResponse:
             poles = np.take_along_axis(poles, np.argsort(unused, axis=1, kind="stable"), axis=1)
         self.points = np.empty((len(source), probe_capacity(poles.shape[1])), complex)
         counts = (~unused).sum(axis=1, dtype=np.int32)
-        probe_rows(
-            poles, counts, discrete_rows(source), isinstance(source, StateSpace) and not exact_poles, self.points
-        )
+        probe_rows(poles, counts, discrete_rows(source), self.points)
         self.source = source
         self.response = evaluate(source, self.points)
 

@@ -12,16 +12,16 @@ from fastcanon._batching.parts import discrete_rows
 from fastcanon._batching.threads import over_rows
 from fastcanon._kernels.codes import ERROR_BOUND
 from fastcanon._kernels.rational.fast import expand_ordinary
-from fastcanon._methods.rational.later_tiers import Found, Policy, expand_factors, expand_polynomials
-from fastcanon._methods.rational.roots import Polynomials, real_part, row_cost
+from fastcanon._methods.rational.later_tiers import Found, expand_factors, expand_polynomials
+from fastcanon._methods.rational.later_tiers import Policy as Policy
+from fastcanon._methods.rational.roots import Polynomials, real_part
+from fastcanon._methods.rational.roots import row_cost as row_cost
 from fastcanon._models.batch import Array, carries_error, has_values
 from fastcanon._models.conjugates import is_complex, real_rows
 from fastcanon._models.kinds import Model, PartialFractions, TransferFunction, ZerosPolesGain
 from fastcanon._models.polynomials import degrees
 from fastcanon._models.rewrite import descending
 from fastcanon._models.status import Status
-
-__all__ = ["Expansion", "Policy", "Ratio", "expand", "is_ratio", "largest_order", "poles_and_margin", "row_cost"]
 
 Ratio = TransferFunction | ZerosPolesGain
 

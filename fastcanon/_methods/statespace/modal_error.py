@@ -33,7 +33,7 @@ def probes_of(poles: Array, centre: float) -> Array:
     """With the first repeated in the spare places."""
     count, n = poles.shape
     points = np.empty((count, probe_capacity(n)), complex)
-    probe_rows(as_complex(poles), np.full(count, n, np.int32), np.full(count, bool(centre)), False, points)
+    probe_rows(as_complex(poles), np.full(count, n, np.int32), np.full(count, bool(centre)), points)
     return np.where(np.isnan(points), points[:, :1], points)
 
 

@@ -201,3 +201,12 @@ def test_an_infinite_bound_merges_all_that_rounding_could():
     num = signal.butter(7, 0.2)[0][None]
     assert roots_of(num, True, np.inf).values.tolist() == [[-1] * 7]
     assert len(set(roots_of(num, True).values[0])) > 1
+
+
+@pytest.mark.parametrize(("length", "pole"), [(141, 0.001), (401, 0.1)])
+def test_a_long_filter_behind_a_small_pole_keeps_its_taps(length, pole):
+    taps = signal.firwin(length, 0.05)
+    form = fc.realize(fc.tf(taps, [1, -pole], dt=1, variable="z^-1"), "modal")
+    z = np.exp(1j * np.array([0.01, 0.1, 0.15]))
+    found = [(form.C @ np.linalg.solve(point * np.eye(len(form.A)) - form.A, form.B) + form.D).item() for point in z]
+    close(found, np.polyval(taps[::-1], 1 / z) / (1 - pole / z), 1e-8)

@@ -41,7 +41,7 @@ def probes_of(poles: Array, discrete: bool) -> Array:
     count, n = poles.shape
     poles = np.where(np.isfinite(poles), poles, float(discrete))
     probes = np.empty((count, probe_capacity(n + 1)), complex)
-    probe_rows(poles, np.full(count, n, np.int32), np.full(count, discrete), False, probes)
+    probe_rows(poles, np.full(count, n, np.int32), np.full(count, discrete), probes)
     centred = at_centre(poles, discrete)
     slowest = np.abs(poles - discrete).min(axis=1, where=~centred, initial=1.0)
     lowest = discrete + 1j * _BELOW_POLES * slowest * centred.any(axis=1)
