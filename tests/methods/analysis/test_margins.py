@@ -192,3 +192,11 @@ def test_rows_do_not_depend_on_their_neighbours():
         whole = measure(loops, threads=2)
         for row in range(0, len(loops), 3):
             identical(whole[row], measure(loops[row]))
+
+
+def test_channels_that_are_only_rounding_flag_nothing():
+    rng = np.random.default_rng(4)
+    for _ in range(5):
+        turn, poles = np.linalg.qr(rng.normal(size=(4, 4)))[0], -rng.uniform(1, 3, 4)
+        decoupled = fc.ss(turn @ np.diag(poles) @ turn.T, turn, turn.T)
+        assert not misses(fc.norms(decoupled), {"peak_gain": -1 / poles.max(), "h2": np.sum(-0.5 / poles) ** 0.5})
