@@ -30,6 +30,8 @@ ORDER, ERROR, IN_RANGE = range(3)  # the columns of `facts`
 # Probes keep 1% away from a stable pole, so there it costs at most 100 roundings, which the determinant
 # does not show. An unstable pole can lie 200 times nearer to its probe, and the determinant shows a part of that.
 _STABLE_ALLOWANCE, _UNSTABLE_ALLOWANCE = 2e2, 5e3
+# Beside zeros the response is small, unless poles lie there too, and then the denominator's estimate shows them.
+_ZERO_ALLOWANCE = 10.0
 _SMALLEST_PRODUCT = 1e-290  # below this, the low half of a product underflows
 
 
@@ -46,13 +48,12 @@ def _smallest(p: Polynomial, n: int) -> Lanes:
 def _add_product(a: Polynomial, m: int, b: Polynomial, n: int, sign: float, total: Polynomial) -> Mask:
     """Add sign a b, for degrees of at most m and n. Returns where no term underflows."""
     for k in range(m + n + 1):
-        product, size = twofold.widen(splat(0.0)), splat(0.0)
+        value, size = (total.value[k], total.low[k]), total.size[k]
         for i in range(max(0, k - n), min(k, m) + 1):
-            product = twofold.add(product, twofold.exact_product(a.value[i], b.value[k - i]))
+            value = twofold.add(value, twofold.exact_product(sign * a.value[i], b.value[k - i]))
             size += a.size[i] * b.size[k - i]
-        both = twofold.add((total.value[k], total.low[k]), twofold.rescale(twofold.normalise(product), sign))
-        total.value[k], total.low[k] = twofold.normalise(both)
-        total.size[k] += size
+        total.value[k], total.low[k] = twofold.normalise(value)
+        total.size[k] = size
     return _smallest(a, m) * _smallest(b, n) > _SMALLEST_PRODUCT
 
 
@@ -81,24 +82,22 @@ def _hurwitz_condition(p: Polynomial, n: int, degree: Lanes, gradient: Tile) -> 
     The determinant is the product of the first column of Routh's table. Undoing the table step by step
     gives the gradient of its logarithm.
     """
-    a = p.value
-    for k in range(n - 2):
-        ratio = where(degree > k, a[k] / a[k + 1], 0.0)
+    a, inverse, stable = p.value, p.low, splat(True)
+    gradient[0] = where(degree >= 0.0, 1.0 / a[0], 0.0)
+    for k in range(n):
+        gradient[k + 1] = inverse[k + 1] = where(degree > k, 1.0 / a[k + 1], 0.0)
+        stable &= (degree <= k) | (a[k + 1] * a[0] > 0.0)
+        ratio = a[k] * inverse[k + 1]
         for j in range(k + 2, n, 2):
             a[j] -= ratio * a[j + 1]
-    stable = splat(True)
-    for k in range(n + 1):
-        gradient[k] = where(degree >= k, 1.0 / a[k], 0.0)
-        stable &= (degree < k) | (a[k] * a[0] > 0.0)
     for k in range(n - 3, -1, -1):
-        inverse = where(degree > k, 1.0 / a[k + 1], 0.0)
-        ratio, by_ratio = a[k] * inverse, splat(0.0)
+        ratio, by_ratio = a[k] * inverse[k + 1], splat(0.0)
         for j in range(k + 2, n, 2):
             by_ratio -= gradient[j] * a[j + 1]
             gradient[j + 1] -= ratio * gradient[j]
             a[j] += ratio * a[j + 1]
-        gradient[k] += by_ratio * inverse
-        gradient[k + 1] -= by_ratio * ratio * inverse
+        gradient[k] += by_ratio * inverse[k + 1]
+        gradient[k + 1] -= by_ratio * ratio * inverse[k + 1]
     condition = splat(0.0)
     for k in range(n + 1):
         condition += where(degree >= k, abs(gradient[k]) * p.size[k], 0.0)
@@ -140,10 +139,12 @@ def _connect_tile(
     m_b, n_b = operands[2].shape[1] - 1, operands[3].shape[1] - 1
     m, n = out_num.shape[1] - 1, out_den.shape[1] - 1
 
-    gather_polynomial(operands[0], first, m_a, num_a)
-    gather_polynomial(operands[1], first, n_a, den_a)
-    gather_polynomial(operands[2], second, m_b, num_b)
-    gather_polynomial(operands[3], second, n_b, den_b)
+    if rows[0] == 0 or len(operands[0]) > 1:  # one system for all rows stays in the scratch
+        gather_polynomial(operands[0], first, m_a, num_a)
+        gather_polynomial(operands[1], first, n_a, den_a)
+    if rows[0] == 0 or len(operands[2]) > 1:
+        gather_polynomial(operands[2], second, m_b, num_b)
+        gather_polynomial(operands[3], second, n_b, den_b)
     clear(num, m)
     clear(den, n)
     parallel_sign, feedback_sign = signs
@@ -166,7 +167,7 @@ def _connect_tile(
     error = splat(0.0)
     if bits(num_rounded):
         condition, _ = _condition(num, m, is_discrete, mapped, spare)
-        error = where(num_rounded, _STABLE_ALLOWANCE * condition, 0.0)
+        error = where(num_rounded, where(den_rounded, _ZERO_ALLOWANCE, _STABLE_ALLOWANCE) * condition, 0.0)
     if bits(den_rounded):
         condition, stable = _condition(den, n, is_discrete, mapped, spare)
         error += where(den_rounded, where(stable, _STABLE_ALLOWANCE, _UNSTABLE_ALLOWANCE) * condition, 0.0)

@@ -136,9 +136,10 @@ def _search(states: StateSpace, model: Model, starts: Array) -> Plain:
     speeds = np.where(poles == 0, np.nan, np.abs(poles))
     stiff = np.fmax.reduce(speeds, axis=1, initial=0) > _STIFF * np.fmin.reduce(speeds, axis=1, initial=np.inf)
 
-    rows, margin = np.arange(len(model) if poles.size else 0), _TIE
+    # The first hill is the best of the channels' own peaks and the poles' frequencies. A static gain has none.
     w = compact(np.hstack([np.where(starts < np.inf, starts, np.nan), np.where(poles.imag >= 0, speeds, np.nan)]))
-    for hill in range(_MOST_HILLS if w.size and len(rows) else 0):
+    rows, margin = np.arange(len(model) if w.size else 0), _TIE
+    for hill in range(_MOST_HILLS if w.size else 0):
         heights = _heights(take(model, rows), w)
         higher = heights.max(axis=1) > best.height[rows] * margin
         if len(own := rows[higher]):
@@ -148,8 +149,6 @@ def _search(states: StateSpace, model: Model, starts: Array) -> Plain:
             break
         w = _between_crossings(take(states, rows), stiff[rows], best.height[rows] * _ABOVE)
         margin = (1 + _ABOVE) / 2
-    else:
-        rows = rows[: len(rows) * bool(w.size)]
     result = Plain(values=np.stack(best, axis=1), **verdict(model))
     result = mark(result, states.status > model.status, states.status)
     return mark(result, np.isin(np.arange(len(model)), rows), Status.NO_CONVERGENCE)

@@ -11,7 +11,7 @@ from fastcanon._methods.checks.evaluation import evaluate
 from fastcanon._methods.checks.stability import at_centre, not_decaying
 from fastcanon._methods.checks.verdicts import ProbedResponse, judge
 from fastcanon._methods.conversion.poles import poles_of
-from fastcanon._models.batch import Array, has_values, mark
+from fastcanon._models.batch import Array, carries_error, has_values, mark
 from fastcanon._models.kinds import Model, PartialFractions, TransferFunction, ZerosPolesGain
 from fastcanon._models.polynomials import DELAY
 from fastcanon._models.results import Plain
@@ -78,12 +78,16 @@ def _shared_time(a: Operand, b: Operand) -> tuple[Any, Any]:
 
 def joint_verdict(a: Operand, b: Operand) -> dict[str, Any]:
     """The status, error and dt that a connection inherits. Of two failures, a's counts."""
-    status_a, status_b = a.model.status[a.rows], b.model.status[b.rows]
-    status = np.where(status_a > INACCURATE, status_a, np.maximum(status_a, status_b))
+    status, error = np.zeros(len(a.rows), np.uint8), np.zeros(len(a.rows))
+    for model, rows in (a, b):
+        if model.status.any():
+            status = np.where(status > INACCURATE, status, np.maximum(status, model.status[rows]))
+        if carries_error(model.error):
+            error += model.error[rows]
     dt, differ = _shared_time(a, b)
     if np.any(differ):
         status[differ & (status <= INACCURATE)] = MALFORMED
-    return {"status": status, "error": a.model.error[a.rows] + b.model.error[b.rows], "dt": dt}
+    return {"status": status, "error": error, "dt": dt}
 
 
 def in_delays(*models: Model) -> bool:
@@ -120,8 +124,8 @@ def _poles(operand: Operand) -> Array:
 def _moves_a_pole(part: Model, wanted: Array) -> Array:
     """Where rounding has changed the number of integrators, or of poles that do not decay."""
     own, discrete = poles_of(part).values, is_discrete(part)
-    counts = [[test(poles, discrete).sum(axis=1) for test in (at_centre, not_decaying)] for poles in (own, wanted)]
-    return np.not_equal(*counts).any(axis=0)
+    tests = at_centre, not_decaying
+    return np.array([test(own, discrete).sum(axis=1) != test(wanted, discrete).sum(axis=1) for test in tests]).any(0)
 
 
 def measured(result: M, connection: Connection, a: Operand, b: Operand, threads: int) -> M:

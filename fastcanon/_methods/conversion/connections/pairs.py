@@ -36,8 +36,10 @@ def _connect(connection: Connection, a: Operand, b: Operand, kind: type[Model], 
 def _operands(call: Call, shape: tuple[int, ...]) -> Iterator[Operand]:
     """Each kind of model in a call, broadcast to the shape. Where a row is of another kind, its index is -1."""
     for rows, model in call.groups:
-        place = np.full(call.count, -1, np.int64)
-        place[rows] = np.arange(len(model))
+        place = np.arange(len(model), dtype=np.int64)
+        if len(call.groups) > 1:
+            own, place = place, np.full(call.count, -1, np.int64)
+            place[rows] = own
         yield Operand(model, np.broadcast_to(place.reshape(call.shape), shape).ravel())
 
 

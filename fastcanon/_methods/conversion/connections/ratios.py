@@ -1,7 +1,5 @@
 """Connections that keep the kind of model: of single-channel transfer functions, and of zpk models in series."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from fastcanon._batching.memory import allocate
@@ -14,7 +12,7 @@ from fastcanon._methods.checks.verdicts import judge, mark_overflow
 from fastcanon._methods.conversion.connections.operands import Connection, Operand, in_delays, joint_verdict, measured
 from fastcanon._models.batch import Array, has_values, mark
 from fastcanon._models.conjugates import is_complex, real_rows
-from fastcanon._models.kinds import TransferFunction, ZerosPolesGain, without_nan_columns
+from fastcanon._models.kinds import Model, TransferFunction, ZerosPolesGain, without_nan_columns
 from fastcanon._models.polynomials import degrees, fit_front, strip_front
 from fastcanon._models.rewrite import descending, with_delays
 from fastcanon._models.status import Status
@@ -54,37 +52,38 @@ def _connect_complex(connection: Connection, a: Ratio, b: Ratio) -> Ratio:
     return _sum_of_products(num_width, *above), _sum_of_products(den_width, *below)
 
 
-def _ratio(operand: Operand) -> Ratio:
-    assert isinstance(operand.model, TransferFunction)
-    model = descending(operand.model)
+def _ratio(model: Model) -> Ratio:
+    assert isinstance(model, TransferFunction)
+    model = descending(model)
     return model.num, model.den
 
 
 def _connect_real(connection: Connection, a: Operand, b: Operand, dt: Array, threads: int) -> tuple[Array, ...]:
     """The numerators, denominators and the kernel's facts, from the operands' real parts."""
-    ratio_a, ratio_b = ((np.ascontiguousarray(n.real), np.ascontiguousarray(d.real)) for n, d in map(_ratio, (a, b)))
+    ratios = _ratio(a.model), _ratio(b.model)
+    ratio_a, ratio_b = ((np.ascontiguousarray(num.real), np.ascontiguousarray(den.real)) for num, den in ratios)
     count, widths = len(dt), _widths(connection, ratio_a, ratio_b)
     out = allocate(num=((count, widths[0]), float), den=((count, widths[1]), float), facts=((count, 3), float))
     signs = connection.sign * (connection.kind == "parallel"), connection.sign * (connection.kind == "feedback")
 
     def fill(start: int, stop: int) -> None:
         rows = slice(start, stop)
-        own = dt[rows, None], out["num"][rows], out["den"][rows], out["facts"][rows]
+        own = dt[rows, None].astype(float), out["num"][rows], out["den"][rows], out["facts"][rows]
         scratch = np.empty((3, LANES), np.int64), np.empty(scratch_shape(kernel.SLOTS, max(widths)))
         kernel.connect_polynomials(*ratio_a, a.rows[rows], *ratio_b, b.rows[rows], *signs, *own, *scratch)
 
-    over_rows(fill, count, threads=threads, row_cost=50.0 + widths[0] * widths[1])
+    over_rows(fill, count, threads=threads, row_cost=100.0 + widths[0] * widths[1])
     return tuple(out.values())
 
 
 def connect_transfer_functions(connection: Connection, a: Operand, b: Operand, threads: int) -> TransferFunction:
     """Only the rows whose estimated error is too large are measured."""
     verdict = joint_verdict(a, b)
-    num, den, facts = _connect_real(connection, a, b, np.full(len(a.rows), verdict["dt"], float), threads)
+    num, den, facts = _connect_real(connection, a, b, np.broadcast_to(verdict["dt"], a.rows.shape), threads)
     if is_complex(a.model) or is_complex(b.model):
         rows = np.flatnonzero(~(real_rows(a.model)[a.rows] & real_rows(b.model)[b.rows]))
         num, den = num.astype(complex), den.astype(complex)
-        ratio_a, ratio_b = ((n[x.rows[rows]], d[x.rows[rows]]) for x in (a, b) for n, d in [_ratio(x)])
+        ratio_a, ratio_b = (_ratio(operand.select(rows).spread()) for operand in (a, b))
         num[rows], den[rows] = _connect_complex(connection, ratio_a, ratio_b)
         facts[rows, kernel.ORDER], facts[rows, kernel.ERROR] = degrees(den[rows]), np.inf
         facts[rows, kernel.IN_RANGE] = np.isfinite(np.hstack([num[rows], den[rows]])).all(axis=1)
@@ -96,10 +95,13 @@ def connect_transfer_functions(connection: Connection, a: Operand, b: Operand, t
     if max(num.shape[1], den.shape[1]) > MAX_ORDER + 1:
         result = mark(result, np.maximum(order, degrees(num)) > MAX_ORDER, Status.TOO_LARGE)
 
-    # Half of the bound is left for what follows.
-    doubtful = ~(facts[:, kernel.ERROR] + result.error <= ERROR_BOUND / 2) & (facts[:, kernel.ERROR] != 0)
-    result = replace(result, error=result.error + np.where(doubtful, 0.0, facts[:, kernel.ERROR]))
-    if len(rows := np.flatnonzero(doubtful & has_values(result))):
+    # An estimate may take half of the bound, and what the rows carry the other half.
+    estimate = facts[:, kernel.ERROR]
+    rows = np.flatnonzero(~(estimate <= ERROR_BOUND / 2) | (result.error > ERROR_BOUND / 2))
+    rows = rows[(estimate[rows] != 0) & has_values(result)[rows]]
+    estimate[rows] = 0
+    np.add(result.error, estimate, out=result.error)
+    if len(rows):
         checked = measured(take(result, rows), connection, a.select(rows), b.select(rows), threads)
         result.status[rows], result.error[rows] = checked.status, checked.error
     result = mark(result, result.error > ERROR_BOUND, Status.INACCURATE)
