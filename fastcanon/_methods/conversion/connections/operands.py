@@ -124,8 +124,10 @@ def _poles(operand: Operand) -> Array:
 def _moves_a_pole(part: Model, wanted: Array) -> Array:
     """Where rounding has changed the number of integrators, or of poles that do not decay."""
     own, discrete = poles_of(part).values, is_discrete(part)
-    tests = at_centre, not_decaying
-    return np.array([test(own, discrete).sum(axis=1) != test(wanted, discrete).sum(axis=1) for test in tests]).any(0)
+    integrators, undamped = (
+        test(own, discrete).sum(axis=1) != test(wanted, discrete).sum(axis=1) for test in (at_centre, not_decaying)
+    )
+    return integrators | undamped
 
 
 def measured(result: M, connection: Connection, a: Operand, b: Operand, threads: int) -> M:
