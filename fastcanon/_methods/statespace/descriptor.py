@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastcanon._batching.parts import in_parts, is_discrete, take
+from fastcanon._kernels.codes import ERROR_BOUND
 from fastcanon._kernels.matrix.regular_pencil import REFUSED, ROUNDED
 from fastcanon._methods.checks.evaluation import evaluate
 from fastcanon._methods.checks.resolvent import evaluate_state_space
@@ -16,11 +17,17 @@ from fastcanon._methods.forms import MAX_COND
 from fastcanon._methods.matrices import eigenvalues, identities
 from fastcanon._methods.statespace.modal import ordinary_modes
 from fastcanon._methods.statespace.pencil import Weierstrass, divided_by_e, weierstrass
+from fastcanon._methods.statespace.sensitivity import rounding_bound
 from fastcanon._models.batch import Array, B, has_values, mark, merge, overwrite, verdict
 from fastcanon._models.kinds import StateSpace
 from fastcanon._models.results import Plain
 from fastcanon._models.rewrite import M
 from fastcanon._models.status import Status
+
+_AFFORDABLE = ERROR_BOUND / 10  # for dividing by E, which leaves the rest to the work that follows
+# A bound from eigenvectors costs less than measuring beyond so many states, and up to so many inputs and outputs.
+_LARGE = 48
+_FEW_PORTS = 16
 
 
 class Parts(NamedTuple):
@@ -51,14 +58,16 @@ class Parts(NamedTuple):
 def through_parts(model: StateSpace, work: Callable[[Parts], B], transformation: bool = False) -> B:
     """`work` on the parts of a uniform descriptor part."""
     finite, verdicts = divided_by_e(model)
-    error = _rounding_bound(finite, verdicts)
-    if len(rows := np.flatnonzero(np.isnan(error))):
+    count, n, _ = finite.A.shape
+    error = _quick_bound(finite, verdicts)
+    if n > _LARGE and sum(finite.D.shape[1:]) <= _FEW_PORTS and len(rows := np.flatnonzero(np.isnan(error))):
+        error[rows] = rounding_bound(take(replace(finite, K=None), rows))
+    if len(rows := np.flatnonzero(~(error <= _AFFORDABLE) & (verdicts != REFUSED))):
         part = take(finite, rows)
         error[rows] = _distance(take(model, rows), part, part.D[:, None], eigenvalues(part))
-    count, n, _ = finite.A.shape
     finite = replace(finite, transformation=identities(count, n) if transformation else None)
     parts = Parts(model, judge(finite, error), _states(finite, finite.A, slice(n, n)), finite.D[:, None])
-    if (served := error <= HARMLESS).all():
+    if (served := error <= _AFFORDABLE).all():
         return work(parts)
     results = [(~served, _through_weierstrass(take(model, ~served), work, transformation))]
     if served.any():
@@ -76,20 +85,20 @@ def evaluate_descriptor(model: StateSpace, points: Array, out: Array) -> None:
 
     def divide(part: StateSpace) -> StateSpace:
         finite, verdicts = divided_by_e(replace(part, K=None))
-        return mark(finite, ~(_rounding_bound(finite, verdicts) <= HARMLESS), Status.SINGULAR)
+        return mark(finite, ~(_quick_bound(finite, verdicts) <= _AFFORDABLE), Status.SINGULAR)
 
     divided = in_parts(model, divide)
     evaluate_state_space(divided, points, out, each_in_itself=True)
     evaluate_state_space(mark(model, has_values(divided), Status.SINGULAR), points, out, each_in_itself=True)
 
 
-def _rounding_bound(finite: StateSpace, verdicts: Array) -> Array:
+def _quick_bound(finite: StateSpace, verdicts: Array) -> Array:
     """What dividing by E can have cost the response: infinite where it was refused, and NaN where nothing is known."""
     error = np.where(verdicts == REFUSED, np.inf, 0.0)
     if (rounded := verdicts == ROUNDED).any():
         # The bound of the quick modal form allows for several roundings of every entry, and these have had one.
         part = replace(finite if rounded.all() else take(finite, rounded), K=None)
-        error[rounded] = ordinary_modes(part, True, MAX_COND, HARMLESS).error
+        error[rounded] = ordinary_modes(part, True, MAX_COND, _AFFORDABLE).error
     return error
 
 

@@ -1,0 +1,51 @@
+"""What one rounding of every entry of A and B can do to the response of large standard models.
+
+With x = (sI - A)^-1 B and y = C (sI - A)^-1, the change is at most EPS |y| (|A| |x| + |B|), to first order. A few
+digits of x and y are enough, so they come from LAPACK's eigenvectors, at O(n^2) a probe.
+"""
+
+import numpy as np
+
+from fastcanon._batching.parts import is_discrete, take
+from fastcanon._kernels.codes import EPS, MARGIN
+from fastcanon._methods.matrices import balanced, eigenvalues, largest
+from fastcanon._methods.matrices.stacks import inverse
+from fastcanon._methods.statespace.modal_error import probes_of
+from fastcanon._models.batch import Array
+from fastcanon._models.kinds import StateSpace
+
+_WORST_BASIS = 1e11  # the inverse of unit eigenvectors: beyond it x and y may have no digits
+_MAY_BE_INTEGRATOR = 1e-3  # of the largest pole: rounding scatters a chain of five integrators this far
+_ENTRIES_AT_ONCE = 2**18  # of the matrices in one stack
+
+
+def rounding_bound(model: StateSpace) -> Array:
+    """The response error of each row of a finite, real, uniform part; NaN where there is no basis of eigenvectors."""
+    step = max(1, _ENTRIES_AT_ONCE // model.A[0].size)
+    return np.concatenate([_bound(balanced(take(model, slice(k, k + step)))) for k in range(0, len(model), step)])
+
+
+def _bound(model: StateSpace) -> Array:
+    centre = float(is_discrete(model))
+    try:
+        poles, right = (part.astype(complex) for part in np.linalg.eig(model.A))
+    except np.linalg.LinAlgError:
+        return np.full(len(model), np.nan)
+    left, probed = inverse(right), poles.copy()
+    slow = (np.abs(poles - centre) <= _MAY_BE_INTEGRATOR * largest(poles - centre, -1)).any(axis=1)
+    probed[slow] = eigenvalues(take(model, slow))
+    closeness = 1 / (probes_of(probed, centre)[:, None] - poles[:, :, None])
+    driven, seen = left @ model.B, model.C @ right
+    _, p, m = model.D.shape
+
+    # The largest over the channels of each entry of x and of y stands for them all.
+    x, y = np.zeros((2, *closeness.shape))
+    peak = np.zeros(len(model))
+    for j in range(m):
+        modes = closeness * driven[:, :, j, None]
+        peak = np.maximum(peak, largest(seen @ modes + model.D[:, :, j, None])[:, 0, 0])
+        x = np.maximum(x, np.abs(right @ modes))
+    for i in range(p):
+        y = np.maximum(y, np.abs(left.swapaxes(1, 2) @ (closeness * seen[:, i, :, None])))
+    change = (y * (np.abs(model.A) @ x + largest(model.B, -1))).sum(axis=1).max(axis=1)
+    return np.where(largest(left)[:, 0, 0] <= _WORST_BASIS, MARGIN * EPS * change / peak, np.nan)
