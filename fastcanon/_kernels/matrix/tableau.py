@@ -6,6 +6,7 @@ would grow exponentially with the order; derivatives cancel where the values do.
 states changes which entries are negligible.
 """
 
+import math
 from typing import NamedTuple
 
 from fastcanon._kernels import twofold
@@ -81,8 +82,8 @@ def settle(table: Tableau, cell: int, value: twofold.Twofold, terms: float) -> N
         slopes = maximum(slopes, taxicab(load(table.slopes, cell * DIRECTIONS + first)))
     size, steepest = taxicab(high), lane_max(slopes)
     table.values[cell, 0], table.values[cell, 1] = high, low
-    table.sizes[cell] = size if size > WITHIN_ROUNDING * steepest else NEGLIGIBLE
-    if size <= _VALUE_NOISE * terms and steepest <= _SLOPE_NOISE * terms:
+    table.sizes[cell] = NEGLIGIBLE if size <= WITHIN_ROUNDING * steepest < math.inf else size
+    if size <= _VALUE_NOISE * terms < math.inf and steepest <= _SLOPE_NOISE * terms:
         clear(table, cell)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from fastcanon._batching.parts import in_parts, is_discrete, take
 from fastcanon._methods.conversion.transfer_matrix import matrix_poles, state_space_of
-from fastcanon._methods.matrices import eigenvalues
+from fastcanon._methods.rational.roots import roots_of
 from fastcanon._methods.statespace.zeros import invariant_zeros
 from fastcanon._models.batch import COMPLEX_NAN, Array, has_values, mark, merge, overwrite, verdict
 from fastcanon._models.kinds import Model, PartialFractions, StateSpace, TransferFunction, without_nan_columns
@@ -19,6 +19,7 @@ from fastcanon._models.polynomials import degrees, fit_front, shift_back
 from fastcanon._models.results import Roots
 from fastcanon._models.rewrite import descending, multiplied_out
 from fastcanon._models.status import Status
+from fastcanon._models.terms import stacked
 
 _SAME_POLE = 1e-4  # of its distance from the centre: a spare pole may be repeated, and scatter
 _MOST_STATES = 200  # of a controller form: beyond it, the coefficients hold too few digits to settle anything
@@ -34,8 +35,9 @@ def transmission_zeros(model: Model) -> Roots:
     parts = []
     for shared in np.unique(by_column) if len(model) else [True]:
         rows = by_column == shared
-        form = _controller_forms(take(ratio, rows), take(poles, rows), shared)
-        parts.append((rows, _settled(take(model, rows), take(poles, rows), form)))
+        own = take(ratio, rows)
+        own = replace(own, den=own.den[:, :1]) if shared else own
+        parts.append((rows, _settled(take(model, rows), take(poles, rows), own)))
     zeros = merge(parts, len(model))
     return replace(zeros, values=np.ascontiguousarray(without_nan_columns(zeros.values)))
 
@@ -59,17 +61,17 @@ def _with_equal_degrees(ratio: TransferFunction) -> TransferFunction:
     return replace(ratio, num=num, den=den)
 
 
-def _controller_forms(ratio: TransferFunction, poles: Roots, shared: bool) -> StateSpace:
-    """One for each channel, or one for each column if its denominator is `shared`."""
-    count, p, m, width = ratio.den.shape
-    n, copies, D = width - 1, 1 if shared else p, ratio.num[..., 0].copy()
+def _controller_forms(ratio: TransferFunction, poles: Roots) -> StateSpace:
+    """One for each denominator: that is for each channel, or for each column if `den` has one row."""
+    count, p, m, width = ratio.num.shape
+    n, copies, D = width - 1, ratio.den.shape[1], ratio.num[..., 0].copy()
     nums = ratio.num[..., 1:] - D[..., None] * ratio.den[..., 1:]
     size = m * copies * n
     if size > _MOST_STATES:
         poles, n, size = mark(poles, np.ones(count, bool), Status.TOO_LARGE), 0, 0
     A, B, C = (np.zeros((count, *shape), nums.dtype) for shape in ((size, size), (size, m), (p, size)))
     for block, (j, i) in enumerate(np.ndindex(m, copies) if n else ()):
-        states, outputs = slice(block * n, (block + 1) * n), slice(None) if shared else i
+        states, outputs = slice(block * n, (block + 1) * n), i if copies == p else slice(None)
         A[:, states, states] = np.eye(n, k=-1)
         A[:, states.start, states] = -ratio.den[:, i, j, 1:]
         B[:, states.start, j] = 1
@@ -77,13 +79,15 @@ def _controller_forms(ratio: TransferFunction, poles: Roots, shared: bool) -> St
     return StateSpace(A=A, B=B, C=C, D=D, **verdict(poles) | {"order": np.full(count, size, np.int32)})
 
 
-def _settled(model: Model, poles: Roots, form: StateSpace) -> Roots:
+def _settled(model: Model, poles: Roots, ratio: TransferFunction) -> Roots:
     """The zeros of the controller form, or of the modal form where those are doubtful or may have more digits."""
-    centre, found = float(is_discrete(model)), in_parts(form, invariant_zeros)
+    centre, form = float(is_discrete(model)), _controller_forms(ratio, poles)
+    found = in_parts(form, invariant_zeros)
     zeros, total = replace(found, order=poles.order), _count(found.values)
     regular = has_values(found)  # so far as all the spare poles are among the zeros
     if len(rows := np.flatnonzero(has_values(found) & (form.order != poles.order))):
-        spare, all_found = _without(eigenvalues(take(form, rows)), poles.values[rows], centre)
+        held = roots_of(stacked(ratio.den[rows]), bool(centre)).values.reshape(len(rows), -1)
+        spare, all_found = _without(held, poles.values[rows], centre)
         zeros.values[rows], all_spare = _without(found.values[rows], spare, centre)
         regular[rows] = all_found & all_spare
     sure = regular & (found.status == form.status)

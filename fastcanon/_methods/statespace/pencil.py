@@ -30,8 +30,10 @@ def divided_by_e(model: StateSpace) -> tuple[StateSpace, Array]:
     """The standard model in the same states, and each row's verdict from `regular_pencil`."""
     assert model.E is not None
     loaded = carrying(model, False)
-    A, B, verdicts = np.empty_like(loaded.A), np.empty_like(loaded.B), np.full(len(model), REFUSED, np.int8)
-    if not is_complex(model):
+    A, B, verdicts = np.zeros_like(loaded.A), np.zeros_like(loaded.B), np.full(len(model), REFUSED, np.int8)
+    # Models that all have an algebraic equation are spared the kernel's compilation. The first row mostly tells.
+    may_be_regular = model.E[:1].any(axis=2).all() or model.E.any(axis=2).all(axis=1).any()
+    if may_be_regular and not is_complex(model):
         solve_regular(model.E, model.A, loaded.B, model.C, model.D.shape[2], A, B, verdicts)
     return unloaded(replace(model, A=A, B=B, E=None), model, False), verdicts
 

@@ -97,3 +97,28 @@ def test_a_row_does_not_depend_on_its_neighbours():
     for convert in (fc.residue, lambda system, **options: fc.realize(system, "modal", **options)):
         for row, result in enumerate(convert(batch, errors="ignore")):
             identical(result, convert(batch[row], errors="ignore"))
+
+
+def test_rosenbrocks_example_has_a_zero_that_no_channel_has():
+    system = fc.tf_matrix([[[1], [2]], [[1], [1]]], [[[1, 1], [1, 3]], [[1, 1], [1, 1]]])
+    same_roots(fc.poles(system), [-1, -1, -3])
+    same_roots(fc.zeros(system), [1])
+
+
+def test_a_pole_with_two_chains_has_a_luenberger_form_but_no_companion_form():
+    system = fc.tf_matrix([[[1, 0], [0, 1]], [[0, 2], [1, 1]]], [1, 3, 2.5])
+    accurate(fc.realize(system, "luenberger-controllable"), system)
+    assert fc.realize(system, "controller", errors="ignore").status == fc.Status.UNCONTROLLABLE
+    assert fc.realize(system, "observer", errors="ignore").status == fc.Status.UNOBSERVABLE
+
+
+def test_lowering_a_rank_keeps_the_zeros_at_one():
+    """The speeds of grounded chains, sampled: the polynomials determine their residues to ten digits at most."""
+    rng = np.random.default_rng(3)
+    link = np.diff(np.eye(4), axis=0, prepend=0)
+    stiffness = link.T @ (rng.uniform(0.5, 2, (20, 4, 1)) * link)
+    A = np.block([[0 * stiffness, 0 * stiffness + np.eye(4)], [-stiffness, -0.1 * stiffness]])
+    ratio = fc.to_tf(fc.c2d(fc.ss(A, np.eye(8)[:, [4, 6]], np.eye(8)[[5, 7]], np.zeros((2, 2))), 0.7))
+    for model in (fc.residue(ratio), fc.realize(ratio, "modal")):
+        assert (model.order == 8).all()
+        assert not fc.analyze(model).dc_gain.any()

@@ -7,7 +7,7 @@ import pytest
 from support import accurate, close, identical, mixing, random_ss, same_roots
 
 import fastcanon as fc
-from benchmarks.exact import determinant
+from benchmarks.exact import determinant, response
 from benchmarks.physical import Matrices
 
 
@@ -149,3 +149,26 @@ def test_a_row_does_not_depend_on_the_routes_of_its_neighbours():
         for row, result in enumerate(convert(batch)):
             identical(result, convert(batch[row]))
             accurate(result, batch[row])
+
+
+def test_a_pole_beyond_the_range_of_doubles_is_an_overflow():
+    system = fc.ss([[-1e200, 1], [1, -2]], [1, 1], [1, 2], 0, E=np.diag([1e-200, 1]))
+    assert fc.residue(system, errors="ignore").status == fc.Status.NON_FINITE
+
+
+def test_a_large_free_structure_with_a_consistent_mass_matrix():
+    n, rng = 30, np.random.default_rng(5)
+    stiffness, masses = (np.array(ladder(between(rng, 0.8, 1.2, n - 1)), float) for _ in range(2))
+    masses, zero, unit = np.eye(n) + np.abs(masses) / 4, np.zeros((n, n)), np.eye(2 * n)
+    A, E = np.block([[zero, np.eye(n)], [-stiffness, -0.02 * stiffness]]), np.block([[np.eye(n), zero], [zero, masses]])
+    terms = fc.residue(fc.ss(A, unit[n], unit[3], 0, E=E), errors="raise")
+    assert terms.poles[:2].tolist() == [0, 0]
+    assert terms.residues[1] == pytest.approx(1 / masses.sum(), rel=1e-8)
+
+
+def test_the_frequency_response_of_a_stiff_model_keeps_its_digits():
+    """Dividing by this E would spread the stiff equation over the slow one."""
+    A, E = [[-1e13, 1e13], [0.3, -1]], [[1, 0.3], [0.2, 1]]
+    system = fc.ss(A, [0, 1], [1, 0], 0, E=E)
+    close(fc.freqresp(system, [0.1, 1]), response(system, [0.1j, 1j])[:, 0], 1e-9)
+    accurate(fc.residue(system), system)
