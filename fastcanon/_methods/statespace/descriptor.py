@@ -7,27 +7,19 @@ from typing import NamedTuple
 import numpy as np
 
 from fastcanon._batching.parts import in_parts, is_discrete, take
-from fastcanon._kernels.codes import ERROR_BOUND
-from fastcanon._kernels.matrix.regular_pencil import REFUSED, ROUNDED
 from fastcanon._methods.checks.evaluation import evaluate
-from fastcanon._methods.checks.resolvent import evaluate_state_space
 from fastcanon._methods.checks.stability import at_centre
 from fastcanon._methods.checks.verdicts import HARMLESS, ProbedResponse, judge, mark_overflow
-from fastcanon._methods.forms import MAX_COND
-from fastcanon._methods.matrices import eigenvalues, identities
-from fastcanon._methods.statespace.modal import ordinary_modes
-from fastcanon._methods.statespace.pencil import Weierstrass, divided_by_e, weierstrass
-from fastcanon._methods.statespace.sensitivity import rounding_bound
+from fastcanon._methods.forms import Request
+from fastcanon._methods.matrices import identities, spectrum
+from fastcanon._methods.matrices.ordinary import Ordinary
+from fastcanon._methods.statespace.divided import PLAIN_MODES, quotient_of
+from fastcanon._methods.statespace.pencil import Weierstrass, weierstrass
 from fastcanon._models.batch import Array, B, has_values, mark, merge, overwrite, verdict
 from fastcanon._models.kinds import StateSpace
-from fastcanon._models.results import Plain
+from fastcanon._models.results import Roots
 from fastcanon._models.rewrite import M
 from fastcanon._models.status import Status
-
-_AFFORDABLE = ERROR_BOUND / 10  # for dividing by E, which leaves the rest to the work that follows
-# A bound from eigenvectors costs less than measuring beyond so many states, and up to so many inputs and outputs.
-_LARGE = 48
-_FEW_PORTS = 16
 
 
 class Parts(NamedTuple):
@@ -37,6 +29,8 @@ class Parts(NamedTuple):
     finite: StateSpace  # a standard model, with the constant of `direct` as its D and the error of the reduction
     infinite: StateSpace  # with N as its A and the given D, it adds D + C (sN - I)^-1 B
     direct: Array  # the same as descending coefficients, (rows, k, p, m)
+    poles: Array
+    modes: Ordinary | None = None  # the `quick_modes` of the finite part, where they are at hand
 
     @property
     def improper(self) -> Array:
@@ -48,31 +42,30 @@ class Parts(NamedTuple):
         return mark(self.finite, self.improper, Status.IMPROPER)
 
     def take(self, rows: Array) -> "Parts":
-        return Parts(take(self.source, rows), take(self.finite, rows), take(self.infinite, rows), self.direct[rows])
+        source, finite, infinite = (take(model, rows) for model in (self.source, self.finite, self.infinite))
+        return Parts(source, finite, infinite, self.direct[rows], self.poles[rows])
 
     def verify(self, result: M) -> M:
         """The result, judged by its measured distance from the descriptor models."""
-        return ProbedResponse(self.source, eigenvalues(self.finite), exact_poles=True).verify(result)
+        return ProbedResponse(self.source, self.poles, exact_poles=True).verify(result)
 
 
-def through_parts(model: StateSpace, work: Callable[[Parts], B], transformation: bool = False) -> B:
-    """`work` on the parts of a uniform descriptor part."""
-    finite, verdicts = divided_by_e(model)
-    count, n, _ = finite.A.shape
-    error = _quick_bound(finite, verdicts)
-    if n > _LARGE and sum(finite.D.shape[1:]) <= _FEW_PORTS and len(rows := np.flatnonzero(np.isnan(error))):
-        error[rows] = rounding_bound(take(replace(finite, K=None), rows))
-    if len(rows := np.flatnonzero(~(error <= _AFFORDABLE) & (verdicts != REFUSED))):
-        part = take(finite, rows)
-        error[rows] = _distance(take(model, rows), part, part.D[:, None], eigenvalues(part))
-    finite = replace(finite, transformation=identities(count, n) if transformation else None)
-    parts = Parts(model, judge(finite, error), _states(finite, finite.A, slice(n, n)), finite.D[:, None])
-    if (served := error <= _AFFORDABLE).all():
-        return work(parts)
-    results = [(~served, _through_weierstrass(take(model, ~served), work, transformation))]
-    if served.any():
-        results.append((served, work(parts.take(served))))
-    return merge(results, count)
+def through_parts(model: StateSpace, work: Callable[[Parts], B], request: Request = PLAIN_MODES) -> B:
+    """`work` on the parts of a uniform descriptor part. The `request` says which modes and transformation they hold."""
+    count, n, _ = model.A.shape
+    rows, finite, error, poles, modes = quotient_of(model, request)
+    results = []
+    if len(rows) or not count:
+        source = model if len(rows) == count else take(model, rows)
+        finite = replace(
+            judge(finite, error), transformation=identities(len(rows), n) if request.transformation else None
+        )
+        result = work(Parts(source, finite, _states(finite, finite.A, slice(n, n)), finite.D[:, None], poles, modes))
+        if len(rows) == count:
+            return result
+        results.append((rows, result))
+    rest = np.delete(np.arange(count), rows)
+    return merge([*results, (rest, _through_weierstrass(take(model, rest), work, request.transformation))], count)
 
 
 def standard(model: StateSpace) -> StateSpace:
@@ -80,41 +73,21 @@ def standard(model: StateSpace) -> StateSpace:
     return model if model.E is None else through_parts(model, lambda parts: parts.proper)
 
 
-def evaluate_descriptor(model: StateSpace, points: Array, out: Array) -> None:
-    """Each value to its own size, as `evaluate_state_space` gives it, but without E where that is harmless."""
-
-    def divide(part: StateSpace) -> StateSpace:
-        finite, verdicts = divided_by_e(replace(part, K=None))
-        return mark(finite, ~(_quick_bound(finite, verdicts) <= _AFFORDABLE), Status.SINGULAR)
-
-    divided = in_parts(model, divide)
-    evaluate_state_space(divided, points, out, each_in_itself=True)
-    evaluate_state_space(mark(model, has_values(divided), Status.SINGULAR), points, out, each_in_itself=True)
-
-
-def _quick_bound(finite: StateSpace, verdicts: Array) -> Array:
-    """What dividing by E can have cost the response: infinite where it was refused, and NaN where nothing is known."""
-    error = np.where(verdicts == REFUSED, np.inf, 0.0)
-    if (rounded := verdicts == ROUNDED).any():
-        # The bound of the quick modal form allows for several roundings of every entry, and these have had one.
-        part = replace(finite if rounded.all() else take(finite, rounded), K=None)
-        error[rounded] = ordinary_modes(part, True, MAX_COND, _AFFORDABLE).error
-    return error
-
-
 def _through_weierstrass(model: StateSpace, work: Callable[[Parts], B], transformation: bool) -> B:
     """Rows that lose digits in their own states are reduced again, graded, and the better result is kept."""
     form = _measured_form(model, transformation, graded=False)
     if len(rows := np.flatnonzero((form.loss > HARMLESS) & has_values(form))):
         other = _measured_form(take(model, rows), transformation, graded=True)
-        better = has_values(other) & (other.order == form.order[rows]) & (other.loss < form.loss[rows])
+        better = has_values(other) & (other.order == form.order[rows]) & (other.loss <= form.loss[rows])
         form = overwrite(form, rows[better], take(other, better))
 
     def split(leading: Weierstrass, rows: Array) -> B:
-        whole = take(form, rows)
-        infinite = _states(whole, whole.E, slice(leading.A.shape[1], whole.A.shape[1]))
-        finite = judge(_finite_part(whole, leading.A.shape[1]), whole.loss)
-        return work(Parts(take(model, rows), finite, infinite, whole.polynomial[:, ::-1]))
+        whole, order = take(form, rows), leading.A.shape[1]
+        infinite = _states(whole, whole.E, slice(order, whole.A.shape[1]))
+        finite = judge(_finite_part(whole, order), whole.loss)
+        return work(
+            Parts(take(model, rows), finite, infinite, whole.polynomial[:, ::-1], whole.poles[:, :order].copy())
+        )
 
     return in_parts(form, split, np.arange(len(model)))
 
@@ -122,14 +95,15 @@ def _through_weierstrass(model: StateSpace, work: Callable[[Parts], B], transfor
 def _measured_form(model: StateSpace, transformation: bool, graded: bool) -> Weierstrass:
     form = mark_overflow(weierstrass(model, transformation, graded))
 
-    def measure(leading: Weierstrass, rows: Array) -> Plain:
+    def measure(leading: Weierstrass, rows: Array) -> Roots:
         whole = take(form, rows)
-        poles = eigenvalues(finite := _finite_part(whole, leading.A.shape[1]))
-        distance = _distance(take(model, rows), finite, whole.polynomial[:, ::-1], poles)
-        faithful = at_centre(poles, is_discrete(model)).sum(axis=1) == whole.integrators
-        return Plain(values=np.where(faithful & ~np.isnan(distance), distance, np.inf), **verdict(whole))
+        poles = spectrum(finite := _finite_part(whole, leading.A.shape[1]))
+        distance = _distance(take(model, rows), finite, whole.polynomial[:, ::-1], poles.values)
+        faithful = at_centre(poles.values, is_discrete(model)).sum(axis=1) == whole.integrators
+        return replace(poles, error=np.where(faithful & ~np.isnan(distance), distance, np.inf))
 
-    return replace(form, loss=in_parts(form, measure, np.arange(len(model))).values)
+    found = in_parts(form, measure, np.arange(len(model)))
+    return replace(form, poles=found.values, loss=found.error, status=found.status)
 
 
 def _finite_part(form: Weierstrass, order: int) -> StateSpace:

@@ -6,16 +6,17 @@ from dataclasses import replace
 import numpy as np
 
 from fastcanon._batching.parts import in_parts, take
-from fastcanon._methods.forms import LAYOUTS, Request
-from fastcanon._methods.matrices import balanced, spectrum
+from fastcanon._methods.forms import LAYOUTS, MAX_COND, Request
+from fastcanon._methods.matrices import balanced
 from fastcanon._methods.rational.factors import factor_ratios
 from fastcanon._methods.statespace.descriptor import Parts, rejoined, through_parts
-from fastcanon._methods.statespace.expansion import expand_state_space, with_direct
+from fastcanon._methods.statespace.expansion import with_direct
+from fastcanon._methods.statespace.jordan import partial_fractions
 from fastcanon._methods.statespace.minimal import minimal_part
 from fastcanon._methods.statespace.realization import realize_state_space
 from fastcanon._methods.statespace.staircase import TOLERANCES, reduced
 from fastcanon._methods.statespace.transfer import transfer_function_of, zeros_poles_gain_of
-from fastcanon._models.batch import Array, B, mark, merge, overwrite
+from fastcanon._models.batch import Array, B, mark, merge, overwrite, verdict
 from fastcanon._models.kinds import PartialFractions, StateSpace, TransferFunction, ZerosPolesGain
 from fastcanon._models.polynomials import fit_front, strip_front
 from fastcanon._models.results import Roots
@@ -26,18 +27,21 @@ _FEW_TERMS = 16.0  # a sum this much smaller than its terms is still right to a 
 
 
 def descriptor_poles(model: StateSpace) -> Roots:
-    return through_parts(model, lambda parts: spectrum(parts.finite))
+    return through_parts(model, lambda parts: Roots(values=parts.poles, **verdict(parts.finite)))
 
 
 def descriptor_fractions(model: StateSpace, bound: float) -> PartialFractions:
-    return through_parts(model, lambda parts: with_direct(expand_state_space(parts.finite, bound), parts.direct, model))
+    def expand(parts: Parts) -> PartialFractions:
+        return with_direct(partial_fractions(parts.finite, bound, parts.modes), parts.direct, model)
+
+    return through_parts(replace(model, K=None), expand, Request("jordan", bound=bound))
 
 
 def descriptor_form(model: StateSpace, request: Request) -> StateSpace:
     keeps_e = request.form not in LAYOUTS
 
     def realize(parts: Parts) -> StateSpace:
-        result = realize_state_space(parts.finite, request)
+        result = realize_state_space(parts.finite, request, parts.modes)
         if result.transformation is not None:
             result = replace(result, transformation=result.transformation @ parts.finite.transformation)
         if keeps_e:
@@ -48,7 +52,7 @@ def descriptor_form(model: StateSpace, request: Request) -> StateSpace:
             return mark(result, np.ones(len(result), bool), Status.SINGULAR)
         return result
 
-    return through_parts(model, realize, request.transformation)
+    return through_parts(model, realize, request if request.form == "modal" else request._replace(max_cond=MAX_COND))
 
 
 def _with_infinite_part(form: StateSpace, parts: Parts) -> StateSpace:

@@ -10,6 +10,7 @@ from fastcanon._kernels.codes import ERROR_BOUND
 from fastcanon._methods.checks.stability import not_decaying
 from fastcanon._methods.forms import MAX_COND
 from fastcanon._methods.matrices import balanced
+from fastcanon._methods.matrices.ordinary import Ordinary
 from fastcanon._methods.matrices.stacks import put, select
 from fastcanon._methods.statespace.careful_modal import Modes, careful_modes, is_better, port_sizes
 from fastcanon._methods.statespace.chains import Ports
@@ -41,8 +42,8 @@ class _Found(NamedTuple):
     lost: Array
 
 
-def _jordan_chains(model: StateSpace, in_c: bool, bound: float) -> tuple[Chains, _Found]:
-    quick, count = quick_modes(model, in_c, MAX_COND, bound), len(model)
+def _jordan_chains(model: StateSpace, in_c: bool, bound: float, quick: Ordinary | None) -> tuple[Chains, _Found]:
+    quick, count = quick or quick_modes(model, in_c, MAX_COND, bound), len(model)
     links = np.zeros(quick.poles.shape, bool)
     links[:, :-1] = quick.poles[:, :-1] == quick.poles[:, 1:]
     B, C = split_rotations(quick.B, quick.C, quick.poles.imag < 0, in_c)
@@ -87,9 +88,11 @@ def _with_tolerance(model: StateSpace, modes: Modes, in_c: bool, tol: float) -> 
     return chains, _Found(error, corrected.held, corrected.lost | (before != after))
 
 
-def jordan_form(model: StateSpace, in_c: bool = True, strict: bool = True, bound: float = ERROR_BOUND) -> StateSpace:
+def jordan_form(
+    model: StateSpace, in_c: bool = True, strict: bool = True, bound: float = ERROR_BOUND, quick: Ordinary | None = None
+) -> StateSpace:
     """The Jordan form of a uniform part. `strict` flags the rows whose block sizes rounding leaves open."""
-    chains, found = _jordan_chains(model, in_c, bound)
+    chains, found = _jordan_chains(model, in_c, bound, quick)
     starts = np.ones(chains.links.shape, bool)
     starts[:, 1:] = ~chains.links[:, :-1]
     A, D, blocks = jordan_matrix(chains.poles, chains.links), as_complex(model.D), block_sizes(starts)
@@ -97,9 +100,9 @@ def jordan_form(model: StateSpace, in_c: bool = True, strict: bool = True, bound
     return judged(form, found.error, found.lost | (strict & ~chains.decided))
 
 
-def partial_fractions(model: StateSpace, bound: float = ERROR_BOUND) -> PartialFractions:
+def partial_fractions(model: StateSpace, bound: float = ERROR_BOUND, quick: Ordinary | None = None) -> PartialFractions:
     """The residue matrices of a uniform part. Every state keeps its term, be its residue zero."""
-    chains, found = _jordan_chains(model, True, bound)
+    chains, found = _jordan_chains(model, True, bound, quick)
     poles, centre, real = chains.poles, float(is_discrete(model)), not is_complex(model)
     residues, powers = residues_of(chains, centre)
     if len(rows := np.flatnonzero(~found.held & ~found.lost)):

@@ -31,9 +31,11 @@ def quick_modes(model: StateSpace, in_c: bool, max_cond: float, bound: float) ->
     return found
 
 
-def ordinary_modes(model: StateSpace, in_c: bool, max_cond: float, bound: float) -> StateSpace:
+def ordinary_modes(
+    model: StateSpace, in_c: bool, max_cond: float, bound: float, quick: Ordinary | None = None
+) -> StateSpace:
     """The quick path alone: `error` is its own bound, and NaN in the rows that it does not serve."""
-    found = quick_modes(model, in_c, max_cond, bound)
+    found = quick or quick_modes(model, in_c, max_cond, bound)
     fields = verdict(model) | {"error": found.error}
     return replace(model, A=found.A, B=found.B, C=found.C, D=model.D.copy(), blocks=found.blocks, **fields)
 
@@ -56,9 +58,14 @@ def judged(result: M, error: Array, doubtful: Array) -> M:
     return mark(mark(judge(result, error), doubtful, Status.INACCURATE), np.isnan(error), Status.NO_CONVERGENCE)
 
 
-def modal_form(model: StateSpace, in_c: bool, max_cond: float, bound: float = ERROR_BOUND) -> StateSpace:
-    """The modal form of a uniform real part, with an error within `bound` wherever that can be had."""
-    out = ordinary_modes(model, in_c, max_cond, bound)
+def modal_form(
+    model: StateSpace, in_c: bool, max_cond: float, bound: float = ERROR_BOUND, quick: Ordinary | None = None
+) -> StateSpace:
+    """The modal form of a uniform real part, with an error within `bound` wherever that can be had.
+
+    A caller that has the `quick_modes` already may hand them over.
+    """
+    out = ordinary_modes(model, in_c, max_cond, bound, quick)
     assert out.blocks is not None
     doubtful = np.zeros(len(model), bool)
     if len(rows := np.flatnonzero(np.isnan(out.error))):

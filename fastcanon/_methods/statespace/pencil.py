@@ -7,7 +7,7 @@ import numpy as np
 
 from fastcanon._batching.parts import is_discrete
 from fastcanon._kernels.matrix.regular_pencil import REFUSED, solve_regular
-from fastcanon._methods.matrices import carrying, identities, unloaded
+from fastcanon._methods.matrices import binade, carrying, identities, largest, unloaded
 from fastcanon._models.batch import Array, mark, verdict
 from fastcanon._models.conjugates import is_complex
 from fastcanon._models.kinds import StateSpace
@@ -23,7 +23,9 @@ class Weierstrass(StateSpace):
     E: Array
     polynomial: Array  # the ascending coefficients, (rows, k, p, m), of D + C (sN - I)^-1 B
     integrators: Array  # how many poles the pencil has at s = 0 or z = 1, within rounding
-    loss: Array  # the response error, once it is measured
+    # These two are filled in when the form is measured.
+    poles: Array
+    loss: Array  # the response error
 
 
 def divided_by_e(model: StateSpace) -> tuple[StateSpace, Array]:
@@ -53,7 +55,9 @@ def weierstrass(model: StateSpace, transformation: bool, graded: bool) -> Weiers
     assert model.E is not None
     (count, p, m), n = model.D.shape, model.A.shape[1]
     watched = np.concatenate([model.C, identities(count, n)], axis=1) if transformation else model.C
-    given = model.E, model.A, carrying(model, False).B, watched, model.D
+    # With equal rows of A, the slow equations have the large entries of E, and are the first to give pivots.
+    weights = 1 / binade(largest(model.A, -1)) if graded else 1.0
+    given = model.E * weights, model.A * weights, carrying(model, False).B * weights, watched, model.D
     dtype = np.result_type(*given)
     given = tuple(np.ascontiguousarray(matrix, dtype) for matrix in given)
     E, A, B, C = (np.zeros_like(matrix) for matrix in given[:-1])
@@ -70,4 +74,5 @@ def weierstrass(model: StateSpace, transformation: bool, graded: bool) -> Weiers
         form = replace(form, transformation=np.linalg.inv(np.where(usable[:, None, None], C[:, p:], np.eye(n))))
     degree = np.flatnonzero(direct.any(axis=(0, 2, 3))).max(initial=0)
     polynomial = direct[:, : degree + 1] + 0
-    return Weierstrass(**vars(form), polynomial=polynomial, integrators=integrators, loss=np.zeros(count))
+    unmeasured = {"poles": np.zeros((count, 0), complex), "loss": np.zeros(count)}
+    return Weierstrass(**vars(form), polynomial=polynomial, integrators=integrators, **unmeasured)

@@ -8,33 +8,29 @@ import numpy as np
 
 from fastcanon._batching.parts import is_discrete, take
 from fastcanon._kernels.codes import EPS, MARGIN
-from fastcanon._methods.matrices import balanced, eigenvalues, largest
+from fastcanon._methods.matrices import balanced, largest
 from fastcanon._methods.matrices.stacks import inverse
 from fastcanon._methods.statespace.modal_error import probes_of
 from fastcanon._models.batch import Array
 from fastcanon._models.kinds import StateSpace
 
 _WORST_BASIS = 1e11  # the inverse of unit eigenvectors: beyond it x and y may have no digits
-_MAY_BE_INTEGRATOR = 1e-3  # of the largest pole: rounding scatters a chain of five integrators this far
 _ENTRIES_AT_ONCE = 2**18  # of the matrices in one stack
 
 
-def rounding_bound(model: StateSpace) -> Array:
+def rounding_bound(model: StateSpace, poles: Array) -> Array:
     """The response error of each row of a finite, real, uniform part; NaN where there is no basis of eigenvectors."""
     step = max(1, _ENTRIES_AT_ONCE // model.A[0].size)
-    return np.concatenate([_bound(balanced(take(model, slice(k, k + step)))) for k in range(0, len(model), step)])
+    probes, runs = probes_of(poles, float(is_discrete(model))), (slice(k, k + step) for k in range(0, len(model), step))
+    return np.concatenate([_bound(balanced(take(model, rows)), probes[rows]) for rows in runs])
 
 
-def _bound(model: StateSpace) -> Array:
-    centre = float(is_discrete(model))
+def _bound(model: StateSpace, probes: Array) -> Array:
     try:
         poles, right = (part.astype(complex) for part in np.linalg.eig(model.A))
     except np.linalg.LinAlgError:
         return np.full(len(model), np.nan)
-    left, probed = inverse(right), poles.copy()
-    slow = (np.abs(poles - centre) <= _MAY_BE_INTEGRATOR * largest(poles - centre, -1)).any(axis=1)
-    probed[slow] = eigenvalues(take(model, slow))
-    closeness = 1 / (probes_of(probed, centre)[:, None] - poles[:, :, None])
+    left, closeness = inverse(right), 1 / (probes[:, None] - poles[:, :, None])
     driven, seen = left @ model.B, model.C @ right
     _, p, m = model.D.shape
 

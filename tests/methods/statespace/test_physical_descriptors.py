@@ -172,3 +172,9 @@ def test_the_frequency_response_of_a_stiff_model_keeps_its_digits():
     system = fc.ss(A, [0, 1], [1, 0], 0, E=E)
     close(fc.freqresp(system, [0.1, 1]), response(system, [0.1j, 1j])[:, 0], 1e-9)
     accurate(fc.residue(system), system)
+
+
+def test_rounding_does_not_turn_a_slow_pole_into_an_integrator():
+    found = fc.analyze(fc.ss([[-1e18, 1e18], [0.3, -1]], [0, 1], [1, 0], 0, E=[[1, 0.3], [0.2, 1]]), errors="ignore")
+    assert found.stable
+    assert found.poles[0] == pytest.approx(-0.7 / 1.2, rel=1e-9)
