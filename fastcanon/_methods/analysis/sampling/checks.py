@@ -1,5 +1,6 @@
 """What a change of time domain must keep: the response at the probes of both sides, the DC gain and stability."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
@@ -15,6 +16,7 @@ from fastcanon._methods.checks.evaluation import evaluate
 from fastcanon._methods.checks.stability import at_centre, not_decaying
 from fastcanon._methods.checks.verdicts import READING_BOUND, judge, mark_overflow
 from fastcanon._methods.conversion.fractions import fractions_of
+from fastcanon._methods.conversion.kinds import factors_of, zeros_of
 from fastcanon._methods.conversion.poles import poles_of
 from fastcanon._methods.rational.static_gain import static_gain
 from fastcanon._models.batch import Array, has_values, mark, verdict
@@ -31,6 +33,7 @@ _GROWTH = 10.0  # over a channel's peak: a response this large down there shows 
 # A pole is found again in the result if its damping ratio, or its distance from the unit circle, is below these.
 _LIGHT_DAMPING = 1e-5
 _NARROW_MARGIN = 1e-9
+_FAR = 1e3  # rounding that splits up to four infinite zeros leaves them further out than this, relatively
 
 
 def probes_of(poles: Array, discrete: bool) -> Array:
@@ -102,7 +105,16 @@ def judged(result: M, source: Model, comparison: Comparison, change: Change) -> 
 
 
 def _gains(model: Model) -> Plain:
-    gains = dc_gain(model, fractions_of(model)) if isinstance(model, StateSpace) else static_gain(model)
+    """The DC gains as `analyze` finds them: for one channel from the factors, unless those are lost."""
+    if not isinstance(model, StateSpace):
+        return Plain(values=static_gain(model), **verdict(model))
+    gains, rows = np.empty((len(model), math.prod(model._channels)), complex), np.arange(len(model))
+    if not model._channels:
+        factors = factors_of(model)
+        gains[...], rows = static_gain(factors), np.flatnonzero(factors.status != model.status)
+    if len(rows):
+        part = take(model, rows)
+        gains[rows] = dc_gain(part, fractions_of(part))
     return Plain(values=gains, **verdict(model))
 
 
@@ -149,3 +161,24 @@ def misplaced_poles(result: Model, asked: Array, poles: Images, change: Change) 
         found = poles_of(take(result, rows))
         wrong[rows] = stability_changed(found.values, poles.of_rows(rows), change) | ~has_values(found)
     return wrong
+
+
+def _largest(roots: Array) -> Array:
+    return np.fmax.reduce(np.abs(roots), axis=tuple(range(1, roots.ndim)), initial=0.0)
+
+
+def stray_zeros(result: Model, asked: Array) -> Array:
+    """Of the continuous rows `asked`, those with a transmission zero far beyond the roots of all their channels.
+
+    Such a zero is what remains of a cancellation between channels. Each channel gets its relative degree
+    back, but nothing restores a cancellation that the sampled model held only within its rounding.
+    """
+    stray = asked & (result.status == Status.OK)
+    if len(rows := np.flatnonzero(stray)):
+        part = take(result, rows)
+        furthest, fastest = _largest(zeros_of(part).values), _largest(poles_of(part).values)
+        far = (furthest > _FAR * fastest) & (fastest > 0)
+        if far.any():
+            far[far] = furthest[far] > _FAR * _largest(factors_of(take(part, far)).zeros)
+        stray[rows] = far
+    return stray

@@ -46,7 +46,7 @@ _SMALL = 32  # states; above this, products in twice the precision cost more tha
 _HIGHEST_RATE = 4.0  # the norm of A dt: the error bound grows as its exponential
 _SERVED = ERROR_BOUND / 10  # a larger bound would leave too little for the next step of a chain
 _STEP_OVER_PEAK = 4.0  # how far the step response may exceed the response at the probes
-_SAMPLE_MARGIN = 4.0  # on an error that is estimated from one pattern of roundings
+_SAMPLE_MARGIN = 16.0  # on an error that is estimated from one pattern of roundings
 _STIFF = 4.0  # of |p| dt: beyond this, the rounding of A outweighs that of its exponential
 
 

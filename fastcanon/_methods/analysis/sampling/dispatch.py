@@ -7,7 +7,7 @@ import numpy as np
 from fastcanon._batching.channels import join_channels, split_channels
 from fastcanon._batching.parts import discrete_rows, in_parts, take
 from fastcanon._kernels.codes import ERROR_BOUND
-from fastcanon._methods.analysis.sampling.checks import judged_by_substitution
+from fastcanon._methods.analysis.sampling.checks import judged_by_substitution, stray_zeros
 from fastcanon._methods.analysis.sampling.discretise import discretise
 from fastcanon._methods.analysis.sampling.factors import match_factors, substitute_factors, with_nyquist_zeros
 from fastcanon._methods.analysis.sampling.fractions import change_fractions
@@ -47,7 +47,14 @@ def _changed(model: Model, dt: Array, prewarp: Array, change: Change, threads: i
     angle = prewarp * dt / 2
     model = mark(model, ~((prewarp >= 0) & (prewarp < np.pi / dt)), Status.MALFORMED)
     step = dt * np.where(angle > 0, np.tan(angle) / angle, 1.0)
-    return in_parts(model, lambda part, own: _route(part, own, change), step, threads=threads, row_cost=_ROW_COST)
+
+    def work(part: Model, own: Array) -> Model:
+        result = _route(part, own, change)
+        if change.to_discrete or min(part._channels, default=1) == 1:
+            return result
+        return mark(result, stray_zeros(result, part.error > 0), Status.INACCURATE)
+
+    return in_parts(model, work, step, threads=threads, row_cost=_ROW_COST)
 
 
 def _route(model: Model, step: Array, change: Change) -> Model:

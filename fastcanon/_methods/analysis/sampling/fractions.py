@@ -16,7 +16,7 @@ from fastcanon._methods.analysis.sampling.checks import (
     stability_changed,
 )
 from fastcanon._methods.analysis.sampling.maps import INTEGRATIONS, WEIGHTS, Change, Images, images_of, new_roots
-from fastcanon._methods.analysis.sampling.moments import POLE_NOISE, restore_moments
+from fastcanon._methods.analysis.sampling.moments import Centre, restore_moments
 from fastcanon._methods.analysis.sampling.newton import in_lanes, in_rows
 from fastcanon._methods.checks.evaluation import evaluate
 from fastcanon._methods.checks.verdicts import mark_overflow
@@ -27,6 +27,9 @@ from fastcanon._models.rewrite import tidy
 from fastcanon._models.status import Status
 from fastcanon._models.terms import RESIDUE_NOISE, flat_channels, pair_up
 
+# How far rounding z may have moved x, times the few powers of it in a moment.
+_POLE_NOISE = 4 * FEW_ROUNDINGS
+
 
 class Mapped(NamedTuple):
     """New terms, each (rows, terms, channels), with time in samples."""
@@ -34,6 +37,15 @@ class Mapped(NamedTuple):
     residues: Array
     constants: Array  # what each adds to the feedthrough
     errors: Array  # bounds on those of the residues
+
+
+class Settled(NamedTuple):
+    """New terms with their structure exact."""
+
+    poles: Images
+    residues: Array
+    direct: Array
+    shifts: Array  # bounds on the errors of the poles
 
 
 def _chains(powers: Array) -> Iterator[tuple[Array, Array]]:
@@ -102,20 +114,40 @@ def _substituted(residues: Array, powers: Array, poles: Images, change: Change) 
     return result
 
 
-def _without_rounding(residues: Array, direct: Array, powers: Array, x: Array) -> Array:
-    """Continuous residues, moved within their noise so that the moments which should vanish do."""
+def _pole_noise(x: Array) -> Array:
+    """By what share of itself rounding z may have moved each pole, and its terms with it."""
+    return np.where(x == 0, 0, _POLE_NOISE / np.abs(x))
+
+
+def _chain_sizes(residues: Array, powers: Array, x: Array) -> Array:
+    """The size of each residue, with those of the higher powers whose rounding it inherits."""
+    sizes = higher = np.abs(residues)
+    for _ in range(powers.max(initial=1) - 1):
+        higher = _next_power(higher, powers) / np.maximum(np.abs(x), 1)[..., None]
+        sizes = sizes + higher
+    return sizes
+
+
+def _without_rounding(residues: Array, direct: Array, powers: Array, x: Array) -> tuple[Array, Array]:
+    """Continuous residues and poles, moved within their noise so that the moments which should vanish do.
+
+    A simple pole moves, and scales its terms in all channels alike, which keeps the rank of its residue.
+    Any other pole must stay where it is, so its residues take its noise.
+    """
     count, n, channels = residues.shape
-    centred = x == 0
-    A = np.where(centred, 1, x)[:, :, None] * np.eye(n)
-    A[:, np.arange(n - 1), np.arange(1, n)] = powers[:, 1:] > 1
-    noise = RESIDUE_NOISE + np.where(centred, 0, POLE_NOISE / np.abs(x))
-    rows = np.arange(count).repeat(channels)
-    B = residues.swapaxes(1, 2).reshape(count * channels, n)
-    hidden = ~(centred[rows] & (B != 0)).any(axis=1)
-    C = (powers == 1)[rows, None] + 0j
-    singular = np.where(centred[:, :, None] & np.eye(n, dtype=bool), 0, A)
-    B = restore_moments(singular[rows], B, C, direct.reshape(-1, 1), noise[rows], A[rows], hidden, 1.0)
-    return B.reshape(count, channels, n).swapaxes(1, 2)
+    system = np.zeros((count, n + 1, n + channels), complex)  # a Jordan form, with an input for each channel
+    system[:, :n, :n] = x[:, :, None] * np.eye(n) + (powers[:, None] > 1) * np.eye(n, k=1)
+    system[:, :n, n:], system[:, n, :n], system[:, n, n:] = residues, powers == 1, direct
+    free = (powers == 1) & (_next_power(powers[..., None], powers)[..., 0] == 0) & (x.real != 0)
+    noise, share, states = np.zeros(system.shape), _pole_noise(x), np.arange(n)
+    noise[:, states, states], noise[:, n, :n] = free * _POLE_NOISE, free * share
+    noise[:, :n, n:] = RESIDUE_NOISE * _chain_sizes(residues, powers, x) + (~free * share)[..., None] * np.abs(residues)
+    integrators = (x == 0).sum(axis=1)
+    for k in np.unique(integrators).tolist():
+        rows = np.flatnonzero(integrators == k)
+        centre = Centre(k, (x[rows, None] == 0) * np.eye(n), np.zeros((len(rows), 0, n, n)))
+        system[rows] = restore_moments(system[rows], noise[rows], np.abs(x[rows]), centre)
+    return system[:, :n, n:] * np.where(free, system[:, n, :n], 1)[..., None], system[:, states, states]
 
 
 def _error_at(points: Array, poles: Array, powers: Array, errors: Array, shifts: Array) -> Array:
@@ -128,7 +160,7 @@ def _error_at(points: Array, poles: Array, powers: Array, errors: Array, shifts:
 def _new_terms(like: PartialFractions, poles: Array, residues: Array, direct: Array, dt: float) -> PartialFractions:
     """A tidy model. Poles that have run together, as fast ones do at z = 0, keep their number."""
     count, n = poles.shape
-    residues = np.ascontiguousarray(residues).reshape(count, n, *like._channels)
+    residues = residues.copy().reshape(count, n, *like._channels)
     if not is_complex(like):
         pair_up(poles, like.powers, residues)
         residues.imag[poles.imag == 0] = 0
@@ -142,6 +174,33 @@ def _new_terms(like: PartialFractions, poles: Array, residues: Array, direct: Ar
     return tidy(replace(like, **terms, direct=direct[:, : int(direct.any())], dt=dt))
 
 
+def _settled_in_z(terms: Mapped, direct: Array, powers: Array, poles: Images, method: str) -> Settled:
+    """Each term keeps its value at z = 1 although its pole is rounded, and so the DC gain is kept."""
+    rounded = np.where(poles.x == 0, 1, 1 - poles.z.low / poles.z.offsets)
+    noise = RESIDUE_NOISE * np.abs(terms.constants).sum(axis=1) * (method == "impulse")
+    return Settled(
+        poles=poles,
+        residues=terms.residues * (rounded**powers)[..., None],
+        direct=np.where(np.abs(direct) <= noise, 0, direct),
+        shifts=np.abs(poles.z.low) + 2 * EPS * np.abs(poles.z.high * poles.x),
+    )
+
+
+def _settled_in_s(terms: Mapped, direct: Array, powers: Array, poles: Images) -> Settled:
+    """What is within the noise of the discrete numbers vanishes."""
+    noise = (np.abs(terms.constants) * (RESIDUE_NOISE + _pole_noise(poles.x))[..., None]).sum(axis=1)
+    direct = np.where(np.abs(direct) <= noise, 0, direct)
+    offsets = poles.z.offsets
+    growth = np.abs(offsets.real * (offsets.real + 2) + offsets.imag**2) / 2  # that a pole on the boundary has lost
+    residues, x = _without_rounding(terms.residues, direct, powers, poles.x)
+    return Settled(
+        poles=poles._replace(x=x),
+        residues=residues,
+        direct=direct,
+        shifts=np.where(poles.x.real == 0, growth, np.abs(x - poles.x)) + 2 * EPS * np.abs(x),
+    )
+
+
 def change_fractions(model: PartialFractions, step: Array, change: Change) -> PartialFractions:
     """Of a uniform tidy part in s or z, by a hold or a difference rule. Only a constant may stand beside the terms."""
     poles, powers = images_of(model.poles, step, change), model.powers
@@ -150,37 +209,23 @@ def change_fractions(model: PartialFractions, step: Array, change: Change) -> Pa
     model = mark(mark(model, beyond.any(axis=(1, 2)), Status.IMPROPER), poles.lost.any(axis=1), change.failure)
     scales = (step[:, None] ** powers)[..., None]
     method = _substituted if change.method in WEIGHTS else _held
-    residues, constants, errors = method(given * scales if change.to_discrete else given, powers, poles, change)
-
-    direct = polynomial[:, -1:].sum(axis=1) + constants.sum(axis=1)
-    direct_size = np.abs(constants).sum(axis=1)
+    terms = method(given * scales if change.to_discrete else given, powers, poles, change)
+    direct = polynomial[:, -1:].sum(axis=1) + terms.constants.sum(axis=1)
     if change.to_discrete:
-        # Each term keeps its value at z = 1 although its pole is rounded, and so the DC gain is kept.
-        rounded = np.where(poles.x == 0, 1, 1 - poles.z.low / poles.z.offsets)
-        settled = residues * (rounded**powers)[..., None]
-        shifts = np.abs(poles.z.low) + 2 * EPS * np.abs(poles.z.high * poles.x)
+        settled = _settled_in_z(terms, direct, powers, poles, change.method)
     else:
-        # A pole that was put on the boundary has moved by what its modulus lacked.
-        growth = np.log1p(poles.z.offsets.real * (poles.z.offsets.real + 2) + poles.z.offsets.imag**2) / 2
-        shifts = np.where(poles.x.real == 0, np.abs(growth), 0) + 2 * EPS * np.abs(poles.x)
-    direct_error = FEW_ROUNDINGS * direct_size
-    if not change.to_discrete or change.method == "impulse":
-        noise = np.abs(direct) <= RESIDUE_NOISE * direct_size
-        direct_error += noise * np.abs(direct)
-        direct = np.where(noise, 0, direct)
-    if not change.to_discrete:
-        settled = _without_rounding(residues, direct, powers, poles.x)
+        settled = _settled_in_s(terms, direct, powers, poles)
 
-    new_poles = new_roots(poles, step, change)
-    result = _new_terms(model, new_poles, settled if change.to_discrete else settled / scales, direct, change.new_dt)
-    result = mark(mark_overflow(result), stability_changed(new_poles, poles, change), Status.INACCURATE)
+    new_poles = new_roots(settled.poles, step, change)
+    residues = settled.residues if change.to_discrete else settled.residues / scales
+    result = mark_overflow(_new_terms(model, new_poles, residues, settled.direct, change.new_dt))
+    result = mark(result, stability_changed(new_poles, poles, change), Status.INACCURATE)
     if change.method in WEIGHTS:
         return judged_by_substitution(result, model, poles, step, change)
+
     points = np.where(has_values(result)[:, None], probes_of(new_poles, change.to_discrete), np.nan)
-    errors += np.abs(settled - residues)
-    shifts = (shifts * powers)[..., None] * np.abs(residues)
-    if change.to_discrete:
-        miss = _error_at(points, new_poles, powers, errors, shifts)
-    else:
-        miss = _error_at(points * step[:, None], poles.x, powers, errors, shifts)
-    return judged(result, model, compare(evaluate(result, points), miss + direct_error[..., None], points), change)
+    in_samples = (points, new_poles) if change.to_discrete else (points * step[:, None], poles.x)
+    errors = terms.errors + np.abs(settled.residues - terms.residues)
+    miss = _error_at(*in_samples, powers, errors, (settled.shifts * powers)[..., None] * np.abs(terms.residues))
+    miss += (FEW_ROUNDINGS * np.abs(terms.constants).sum(axis=1) + np.abs(settled.direct - direct))[..., None]
+    return judged(result, model, compare(evaluate(result, points), miss, points), change)

@@ -11,6 +11,7 @@ rounding. To first order that is similar to N if trace(T E) = 0 for every T that
 
 import numpy as np
 
+from fastcanon._methods.analysis.sampling.moments import Centre
 from fastcanon._methods.analysis.sampling.precise import Precise, nearest, product
 from fastcanon._methods.matrices import transposed
 from fastcanon._models.batch import Array
@@ -38,18 +39,22 @@ def _commuting(N: Array) -> Array:
     return (vectors * (values <= _UNCOUPLED * values[:, :1])[..., None]).reshape(count, k * k, k, k)
 
 
-def _change(A: Array, noise: Array, k: int) -> Array:
-    count, n, _ = A.shape
+def _conditions(A: Array, k: int) -> tuple[Centre, Array]:
+    """The conditions for k eigenvalues at 0, and by how much A misses each."""
     X, left = _null_chain(A, k), transposed(_null_chain(transposed(A), k))
     left = np.linalg.pinv(left @ X) @ left
     N = np.triu(transposed(X) @ A @ X, 1)
     N[np.abs(N) <= _UNCOUPLED * np.abs(A).max(axis=(1, 2), keepdims=True)] = 0
     residual = nearest(product(Precise.of(A), Precise.of(X)) - product(Precise.of(X), Precise.of(N)))
     slopes = transposed(_commuting(N) @ left[:, None])  # of each trace, against the residual
-    traces = (slopes * residual[:, None]).sum(axis=(2, 3))
-    conditions = (slopes @ transposed(X)[:, None] * noise[:, None]).reshape(count, k * k, n * n)
-    shares = (np.linalg.pinv(conditions, _UNCOUPLED) @ traces[..., None]).reshape(A.shape)
-    return np.where(np.abs(shares).max(axis=(1, 2), keepdims=True) <= _MOST_CHANGE, -shares * noise, 0)
+    return Centre(k, X @ left, slopes @ transposed(X)[:, None]), (slopes * residual[:, None]).sum(axis=(2, 3))
+
+
+def centre_of(A: Array, k: int) -> Centre:
+    """Of finite balanced matrices with k integrators each."""
+    if 0 < k <= _MOST_INTEGRATORS:
+        return _conditions(A, k)[0]
+    return Centre(0, np.zeros_like(A), np.zeros((len(A), 0, *A.shape[1:])))
 
 
 def settling_change(A: Array, noise: Array, integrators: Array) -> Array:
@@ -58,5 +63,9 @@ def settling_change(A: Array, noise: Array, integrators: Array) -> Array:
     usable = np.isfinite(A + noise).all(axis=(1, 2)) & (integrators > 0) & (integrators <= _MOST_INTEGRATORS)
     for k in np.unique(integrators[usable]).tolist():
         rows = np.flatnonzero(usable & (integrators == k))
-        change[rows] = _change(A[rows], noise[rows], k)
+        centre, misses = _conditions(A[rows], k)
+        slopes = (centre.gradients * noise[rows, None]).reshape(len(rows), k * k, -1)
+        shares = (np.linalg.pinv(slopes, _UNCOUPLED) @ misses[..., None]).reshape(-1, *A.shape[1:])
+        within = np.abs(shares).max(axis=(1, 2), keepdims=True) <= _MOST_CHANGE
+        change[rows] = np.where(within, -shares * noise[rows], 0)
     return change

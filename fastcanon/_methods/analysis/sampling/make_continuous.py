@@ -21,15 +21,21 @@ from fastcanon._methods.analysis.sampling.checks import (
     probes_of,
 )
 from fastcanon._methods.analysis.sampling.formulas import to_continuous, to_discrete
-from fastcanon._methods.analysis.sampling.integrators import settling_change
+from fastcanon._methods.analysis.sampling.integrators import centre_of, settling_change
 from fastcanon._methods.analysis.sampling.maps import WEIGHTS, Change, Images, images_of, new_roots
-from fastcanon._methods.analysis.sampling.moments import POLE_NOISE, restore_moments
+from fastcanon._methods.analysis.sampling.moments import restore_moments
 from fastcanon._methods.analysis.sampling.precise import Precise, nearest
-from fastcanon._methods.analysis.sampling.system_matrix import balancing_factors, erratic, packed, real_order, unpacked
+from fastcanon._methods.analysis.sampling.system_matrix import (
+    balancing_factors,
+    erratic,
+    packed,
+    parts_of,
+    real_order,
+    unpacked,
+)
 from fastcanon._methods.checks.verdicts import mark_overflow
 from fastcanon._methods.conversion.poles import poles_of
 from fastcanon._models.batch import Array, has_values, mark
-from fastcanon._models.conjugates import is_complex
 from fastcanon._models.kinds import StateSpace
 from fastcanon._models.status import Status
 from fastcanon._models.terms import RESIDUE_NOISE
@@ -38,6 +44,7 @@ _SAMPLES = 3
 # Times the largest sample. Each is some ten times the input's rounding, and the chance that all of them
 # fall this far short of an entry's true noise is about 1e-7.
 _NOISE_MARGIN = 16.0
+_CLEARED_TERMS = 4  # an entry may have to make up for about so many that were cleared
 _UNMAGNIFIED = 4.0  # the same errors show this much more at one side's probes than at the other's, at most
 
 
@@ -45,17 +52,21 @@ def _residual(continuous: Array, discrete: Array, n: int, step: Array, method: s
     return nearest(discrete - to_discrete(Precise.of(continuous), n, step, method))
 
 
-def _with_moments(model: StateSpace, poles: Images) -> StateSpace:
-    """The noise of A is what rounding z does to the fastest pole, for Markov parameters, or to the slowest."""
-    rates = np.abs(poles.x)
-    fastest, slowest = rates.max(axis=1, initial=0), rates.min(axis=1, initial=np.inf)
-    noise = RESIDUE_NOISE + np.where(fastest > 0, POLE_NOISE / fastest, 0)
-    reach = (RESIDUE_NOISE + POLE_NOISE / slowest) / noise
-    columns = [
-        restore_moments(model.A, model.B[..., j], model.C, model.D[..., j], noise[:, None], model.A, slowest > 0, reach)
-        for j in range(model.B.shape[2])
-    ]
-    return replace(model, B=np.stack(columns, axis=2))
+def _settled(system: Array, noise: Array, model: StateSpace, poles: Images, step: Array) -> Array:
+    """Balanced system matrices without what is only noise. The integrators of a complex one stay as they are."""
+    n, parts = real_order(model), parts_of(model)
+    system = np.where(np.abs(system) <= _NOISE_MARGIN * noise, 0, system)
+    noise = noise * (system != 0)
+    integrators = (poles.x == 0).sum(axis=1) * (parts == 1)
+    system[:, :n, :n] += settling_change(system[:, :n, :n], noise[:, :n, :n], integrators)
+    noise *= _CLEARED_TERMS * _NOISE_MARGIN
+    noise[:, :n, n:] += RESIDUE_NOISE * np.abs(system[:, :n, n:])  # what a form that was computed may have had
+    rates, finite = np.abs(poles.x).repeat(parts, axis=1) / step[:, None], np.isfinite(system + noise).all(axis=(1, 2))
+    for k in np.unique(integrators[finite]).tolist():
+        rows = np.flatnonzero(finite & (integrators == k))
+        own = rows, slice(None), slice(n + parts * model.B.shape[2])  # K has no part in the response
+        system[own] = restore_moments(system[own], noise[own], rates[rows], centre_of(system[rows, :n, :n], k))
+    return system
 
 
 def make_continuous(model: StateSpace, step: Array, change: Change) -> StateSpace:
@@ -73,12 +84,8 @@ def make_continuous(model: StateSpace, step: Array, change: Change) -> StateSpac
     system = first + (to_continuous(given + MAGNIFIED * residual, n, step, method) - first) / MAGNIFIED
     roundings = [FEW_ROUNDINGS * erratic(given.shape[1:], seed) * given for seed in range(_SAMPLES)]
     samples = [to_continuous(given + rounding, n, step, method) - system for rounding in roundings]
-    noise = np.abs(samples).max(axis=0)
-    settled = np.where(np.abs(system) <= _NOISE_MARGIN * noise, 0, system)
-    if not is_complex(model):
-        A = settled[:, :n, :n]
-        A += settling_change(A, noise[:, :n, :n] * (A != 0), (poles.x == 0).sum(axis=1))
-    result = _with_moments(unpacked(settled / factors, model, change.new_dt), poles)
+    settled = _settled(system, np.abs(samples).max(axis=0), model, poles, step)
+    result = unpacked(settled / factors, model, change.new_dt)
     failure = change.failure if method in WEIGHTS else Status.NO_CONVERGENCE
     result = mark_overflow(mark(result, np.isnan(system).any(axis=(1, 2)), failure))
 
@@ -86,7 +93,7 @@ def make_continuous(model: StateSpace, step: Array, change: Change) -> StateSpac
         nudged = unpacked((given + MAGNIFIED * miss) / factors, model, model.dt)
         return compare_nudged(model, nudged, discrete_probes(poles, method))
 
-    settled = packed(result) * factors
+    settled = packed(result) * factors  # as it is returned: a complex entry has only one of its two copies
     error, gain_in_doubt = discrete_effect(_residual(settled, given, n, step, method))
     if method not in WEIGHTS:
         # The logarithm magnifies errors near z = 0 and the negative axis, where the discrete probes miss them.

@@ -1,72 +1,133 @@
-"""Keeping the relative degree and the zeros at s = 0 on the way back to continuous time.
+"""Keeping the relative degree, hidden integrators and zeros at s = 0 on the way back to continuous time.
 
-Sampled numbers hold these only within their rounding, which the logarithm magnifies. Left alone, that
-would turn into far zeros, and into zeros beside the origin.
+Each is a run of vanishing coefficients, in the response's series at infinity or at 0. Sampled numbers
+hold them only within their rounding, which the way back magnifies. Left alone, that would turn into far
+zeros, zeros beside the origin and integrators that show. So the system matrix gets the least change, in
+units of each entry's noise, that annuls to first order every leading coefficient within reach of it.
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from fastcanon._kernels.codes import FEW_ROUNDINGS
 from fastcanon._methods.analysis.sampling.precise import inverse
+from fastcanon._methods.matrices.stacks import binade, identities, precise_sum, transposed
 from fastcanon._models.batch import Array
 
-# How far rounding z may have moved x = log z, times the few powers of it in a moment.
-POLE_NOISE = 4 * FEW_ROUNDINGS
+_DEPENDENT = 1e-10  # a condition that keeps less of its gradient than this follows from the earlier ones
+_ANNULLED = 1e-6  # of its noise: what is left of an entry that had to vanish
 
 
-def _powers(start: Array, matrix: Array) -> Iterator[Array]:
-    """start, start M, start M^2 and so on, each in a scale of its own."""
-    for _ in range(matrix.shape[1]):
-        yield start
-        start = (start[:, None] @ matrix)[:, 0]
-        size = np.abs(start).max(axis=1, keepdims=True)
-        start = start / np.where(size > 0, size, 1)
+class Centre(NamedTuple):
+    """What is known of the integrators of some rows, which have equally many."""
+
+    count: int
+    projector: Array  # onto their invariant subspace, along the other modes
+    gradients: Array  # (rows, conditions, n, n): a change of A that is orthogonal to these keeps them
 
 
-class _Adjustment:
-    """The least change of b, in units of its noise, that meets one linear condition after another."""
+class _Series:
+    """The resolvent's coefficients R[k], in powers of s or of 1 / s, as [C R[k], I] and [R[k] B; I].
 
-    def __init__(self, b: Array, noise: Array) -> None:
-        self.b, self.noise = b, noise * np.abs(b)
+    The identities belong to k = 0 only. Coefficients are made as they are needed.
+    """
+
+    def __init__(self, system: Array, n: int, centre: Centre | None) -> None:
+        """The series is at infinity if there is no `centre`."""
+        self.system, self.n, self.at_origin = system, n, centre is not None
+        A, B, C = system[:, :n, :n], system[:, :n, n:], system[:, n:, :n]
+        self.lowest = -centre.count if centre else 0
+        self.terms = _terms_at_origin(A, B, C, centre) if centre else _terms_at_infinity(A, B, C)
+        self.left: list[Array] = []
+        self.right: list[Array] = []
+        self.residuals: list[Array] = []
+
+    def _extend(self, length: int) -> None:
+        (count, height, width), n = self.system.shape, self.n
+        while len(self.left) <= length:
+            seen, driven = next(self.terms)
+            constant = self.lowest + len(self.left) == 0
+            self.left.append(np.concatenate([seen, constant * identities(count, height - n)], axis=2))
+            self.right.append(np.concatenate([driven, constant * identities(count, width - n)], axis=1))
+        minus_states = np.broadcast_to(-np.eye(height, n), (count, height, n))
+        for k in range(len(self.residuals), length):  # of s R B = A R B + B, with the response itself below them
+            times_s = self.right[k - 1] * (k > 0) if self.at_origin else self.right[k + 1]
+            self.residuals.append(precise_sum((self.system, self.right[k]), (minus_states, times_s[:, :n])))
+
+    def coefficient(self, power: int, output: int, source: int) -> tuple[Array, Array]:
+        """One channel's coefficient, corrected by the residuals, and its gradient against the system matrix."""
+        length = power - 2 * self.lowest + 1
+        self._extend(length)
+        left = np.stack([term[:, output] for term in self.left[:length]], axis=1)
+        right, residuals = (
+            np.stack([term[:, :, source] for term in terms[:length][::-1]], axis=1)
+            for terms in (self.right, self.residuals)
+        )
+        return (left * residuals).sum(axis=(1, 2)), transposed(left) @ right
+
+
+def _powers(C: Array, M: Array, B: Array) -> Iterator[tuple[Array, Array]]:
+    while True:
+        yield C, B
+        C, B = C @ M, M @ B
+
+
+def _terms_at_infinity(A: Array, B: Array, C: Array) -> Iterator[tuple[Array, Array]]:
+    yield np.zeros_like(C), np.zeros_like(B)
+    yield from _powers(C, A, B)
+
+
+def _terms_at_origin(A: Array, B: Array, C: Array, centre: Centre) -> Iterator[tuple[Array, Array]]:
+    """From the powers of the nilpotent part, and then of the Drazin inverse."""
+    P = centre.projector
+    singular = _powers(C @ P, A @ P, P @ B)
+    yield from [next(singular) for _ in range(centre.count)][::-1]
+    drazin = inverse(A + P) @ (np.eye(A.shape[1]) - P)
+    yield from _powers(-C @ drazin, drazin, -drazin @ B)
+
+
+class _Shares:
+    """The shortest vector of shares of the noise that meets one linear condition after another."""
+
+    def __init__(self, noise: Array, dtype: np.dtype) -> None:
+        self.values = np.zeros((len(noise), noise.shape[1] * noise.shape[2]), dtype)
         self.used: list[Array] = []  # orthonormal directions that would disturb the conditions met so far
 
-    def annul(self, weights: Array, constant: Array | float, asked: Array, reach: Array | float) -> Array:
-        """Make constant + weights . b vanish if that takes at most `reach` times the noise. Returns where it does."""
-        value = constant + (weights * self.b).sum(axis=1)
-        direction = weights * self.noise
-        whole = np.abs(direction).sum(axis=1)
+    def annul(self, value: Array, slopes: Array, asked: Array) -> Array:
+        """Make value + slopes . shares vanish if shares of at most 1 can. Returns where it is within the noise."""
+        direction = slopes = slopes.reshape(self.values.shape)
+        value = value + (slopes * self.values).sum(axis=1)
         for other in 2 * self.used:  # twice, for orthogonality
             direction = direction - other * (other.conj() * direction).sum(axis=1, keepdims=True)
-        free, length = np.abs(direction).sum(axis=1), np.linalg.norm(direction, axis=1)
-        moved = asked & (np.abs(value) <= reach * free) & (free > FEW_ROUNDINGS * whole)
-        vanishes = np.abs(value) <= FEW_ROUNDINGS * np.abs(weights * self.b).sum(axis=1)
+        whole, free = np.abs(slopes).sum(axis=1), np.abs(direction).sum(axis=1)
+        moved = asked & (np.abs(value) <= free) & (free > _DEPENDENT * whole)
         if moved.any():
+            length = np.linalg.norm(direction, axis=1)
             self.used.append(np.where(moved[:, None], direction / length[:, None], 0))
-            self.b = self.b - self.noise * self.used[-1].conj() * np.where(moved, value / length, 0)[:, None]
-        return moved | (asked & vanishes)
-
-    def annul_run(self, rows: Iterator[Array], first: Array | float, asked: Array, reach: Array | float) -> None:
-        """Annul conditions until one is beyond the noise. Only the first has a constant."""
-        for place, weights in enumerate(rows):
-            if not asked.any():
-                break
-            asked = self.annul(weights, 0.0 if place else first, asked, reach)
+            self.values -= self.used[-1].conj() * np.where(moved, value / length, 0)[:, None]
+        return asked & (np.abs(value) <= whole) & (whole < np.inf)
 
 
-def restore_moments(
-    A: Array, b: Array, C: Array, d: Array, noise: Array, regular: Array, finite_gain: Array, reach: Array | float
-) -> Array:
-    """A column b of B, moved so that leading Markov parameters, and leading moments at s = 0, vanish if they nearly do.
-
-    `noise` is b's relative uncertainty, and for the moments at 0 `reach` times that. Those are taken with
-    the `regular` matrix in place of A, and only in the rows with a `finite_gain`.
-    """
-    adjustment, undo = _Adjustment(b, noise), inverse(regular)
-    for output in range(C.shape[1]):
-        adjustment.annul_run(_powers(C[:, output], A), 0.0, d[:, output] == 0, 1.0)
-    for output in range(C.shape[1]):
-        static = -(C[:, output, None] @ undo)[:, 0]
-        adjustment.annul_run(_powers(static, undo), d[:, output], finite_gain, reach)
-    return adjustment.b
+def restore_moments(system: Array, noise: Array, rates: Array, centre: Centre) -> Array:
+    """The system matrices [A B; C D] with those runs exact. `rates` are the moduli of their poles."""
+    (count, height, width), n = system.shape, rates.shape[1]
+    shares, everywhere = _Shares(noise, system.dtype), np.ones(count, bool)
+    for gradient in centre.gradients.swapaxes(0, 1):
+        shares.annul(np.zeros(count), np.pad(gradient, ((0, 0), (0, height - n), (0, width - n))) * noise, everywhere)
+    fastest = rates.max(axis=1, initial=0)
+    slowest = np.where(rates > 0, rates, fastest[:, None]).min(axis=1, initial=np.inf)
+    for rate, about in ((slowest, centre), (fastest, None)):
+        unit = np.ones((count, height, 1))  # of time, in which no power overflows
+        unit[:, :n] = 1 / binade(rate)[:, None, None]
+        series, own_noise = _Series(system * unit, n, about), noise * unit
+        for channel in np.ndindex(height - n, width - n):
+            asked = everywhere
+            for power in range(series.lowest, series.lowest + n):
+                value, gradient = series.coefficient(power, *channel)
+                if not (asked := shares.annul(value, gradient * own_noise, asked)).any():
+                    break
+    result = system + shares.values.reshape(system.shape) * noise
+    for part in (result.real, result.imag) if np.iscomplexobj(result) else (result,):
+        part[np.abs(part) <= _ANNULLED * noise] = 0
+    return result

@@ -18,13 +18,15 @@ from fastcanon._kernels.sampling.probed import compare_at_probes
 from fastcanon._methods.analysis.sampling import newton
 from fastcanon._methods.analysis.sampling.checks import (
     GAIN_TOLERANCE,
+    Comparison,
+    judged,
     misplaced_poles,
     near_boundary,
     stability_changed,
 )
 from fastcanon._methods.analysis.sampling.maps import INTEGRATIONS, Change, Images, discrete_points, images_of
 from fastcanon._methods.analysis.sampling.newton import Coefficients, Nodes, in_lanes, in_rows, leading_run
-from fastcanon._methods.checks.verdicts import judge, mark_overflow
+from fastcanon._methods.checks.verdicts import mark_overflow
 from fastcanon._methods.rational.expansion import Ratio
 from fastcanon._methods.rational.factors import sorted_roots
 from fastcanon._methods.rational.polynomials import leading_coefficients
@@ -186,11 +188,11 @@ def _assemble(like: Ratio, form: Coefficients, num: Array, side: Side, sharpened
 
 
 def _gain_changed(exact: Array, found: Coefficients, side: Side) -> Array:
-    """Whether a zero at the centre is lost, or the first coefficient there has changed or could be taken for zero."""
-    asked = leading_run(side.offsets == 0)
+    """Whether the first coefficient at the centre that is not zero has changed, or could be taken for zero."""
+    asked = leading_run(side.offsets == 0) & (exact != 0)
     asked[1:] &= leading_run(exact[:-1] == 0)
     size, miss, rounding = np.abs(exact), np.abs(found.values - exact), FEW_ROUNDINGS * found.sizes
-    kept = np.where(exact == 0, miss <= rounding / 2, (miss <= GAIN_TOLERANCE * size) & (size > 2 * rounding))
+    kept = (miss <= GAIN_TOLERANCE * size) & (size > 2 * rounding)
     return (asked & ~kept).any(axis=0)
 
 
@@ -242,7 +244,9 @@ def hold_ratio(model: Ratio, poles: Array, step: Array, change: Change, mirror: 
     error, doubt, drift = (first[:count] + second[:count] for first, second in zip(before, after, strict=True))
     error = np.where(is_zero(model), 0.0, error + _node_error(continuous, discrete)[:count])
     moved = ~(drift <= GAIN_TOLERANCE) | _gain_changed(values, found, target)[:count]
-    result = _with_structure_checked(judge(result, error), moved, images, change)
+    # A polynomial holds a zero at z = 1 only within rounding, so its gain there is read as a user would.
+    in_doubt = (values[0, :count] == 0) & isinstance(result, TransferFunction)
+    result = _with_structure_checked(judged(result, model, Comparison(error, in_doubt), change), moved, images, change)
     rounded = isinstance(result, TransferFunction) and change.to_discrete  # any route would round its coefficients
     mendable = np.where(has_values(result), doubt if rounded else error - drift, np.inf)
     return Held(_advanced(result) if change.method == "impulse" else result, mendable, blurred)
