@@ -167,18 +167,19 @@ def _largest(roots: Array) -> Array:
     return np.fmax.reduce(np.abs(roots), axis=tuple(range(1, roots.ndim)), initial=0.0)
 
 
-def stray_zeros(result: Model, asked: Array) -> Array:
-    """Of the continuous rows `asked`, those with a transmission zero far beyond the roots of all their channels.
+def lost_cancellations(result: Model, source: Model) -> Array:
+    """The continuous rows with several channels that have gained a pole, or a zero far beyond all their roots.
 
-    Such a zero is what remains of a cancellation between channels. Each channel gets its relative degree
-    back, but nothing restores a cancellation that the sampled model held only within its rounding.
+    Such a root is what remains of a cancellation between channels. Each channel gets its relative degree
+    back, but nothing restores a cancellation that a computed source held only within its rounding.
     """
-    stray = asked & (result.status == Status.OK)
-    if len(rows := np.flatnonzero(stray)):
+    lost = (source.error > 0) & (result.status == Status.OK)
+    if len(rows := np.flatnonzero(lost)):
         part = take(result, rows)
-        furthest, fastest = _largest(zeros_of(part).values), _largest(poles_of(part).values)
+        poles, furthest = poles_of(part), _largest(zeros_of(part).values)
+        fastest = _largest(poles.values)
         far = (furthest > _FAR * fastest) & (fastest > 0)
         if far.any():
             far[far] = furthest[far] > _FAR * _largest(factors_of(take(part, far)).zeros)
-        stray[rows] = far
-    return stray
+        lost[rows] = far | (poles.order > poles_of(take(source, rows)).order)
+    return lost

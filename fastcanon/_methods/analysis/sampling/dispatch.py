@@ -7,7 +7,7 @@ import numpy as np
 from fastcanon._batching.channels import join_channels, split_channels
 from fastcanon._batching.parts import discrete_rows, in_parts, take
 from fastcanon._kernels.codes import ERROR_BOUND
-from fastcanon._methods.analysis.sampling.checks import judged_by_substitution, stray_zeros
+from fastcanon._methods.analysis.sampling.checks import judged_by_substitution, lost_cancellations
 from fastcanon._methods.analysis.sampling.discretise import discretise
 from fastcanon._methods.analysis.sampling.factors import match_factors, substitute_factors, with_nyquist_zeros
 from fastcanon._methods.analysis.sampling.fractions import change_fractions
@@ -52,7 +52,7 @@ def _changed(model: Model, dt: Array, prewarp: Array, change: Change, threads: i
         result = _route(part, own, change)
         if change.to_discrete or min(part._channels, default=1) == 1:
             return result
-        return mark(result, stray_zeros(result, part.error > 0), Status.INACCURATE)
+        return mark(result, lost_cancellations(result, part), Status.INACCURATE)
 
     return in_parts(model, work, step, threads=threads, row_cost=_ROW_COST)
 

@@ -132,16 +132,23 @@ def _without_rounding(residues: Array, direct: Array, powers: Array, x: Array) -
     """Continuous residues and poles, moved within their noise so that the moments which should vanish do.
 
     A simple pole moves, and scales its terms in all channels alike, which keeps the rank of its residue.
-    Any other pole must stay where it is, so its residues take its noise.
+    Any other pole must stay where it is, so its residues take its noise. A real or imaginary part
+    that is only noise is zero, and stays so.
     """
-    count, n, channels = residues.shape
+    (count, n, channels), share = residues.shape, _pole_noise(x)
+    own_noise = RESIDUE_NOISE * _chain_sizes(residues, powers, x)
+    pole_noise = share[..., None] * np.abs(residues)
+    real, imag = (np.abs(part) > own_noise + pole_noise for part in (residues.real, residues.imag))
+    residues = residues.real * real + 1j * (residues.imag * imag)
+
     system = np.zeros((count, n + 1, n + channels), complex)  # a Jordan form, with an input for each channel
     system[:, :n, :n] = x[:, :, None] * np.eye(n) + (powers[:, None] > 1) * np.eye(n, k=1)
     system[:, :n, n:], system[:, n, :n], system[:, n, n:] = residues, powers == 1, direct
     free = (powers == 1) & (_next_power(powers[..., None], powers)[..., 0] == 0) & (x.real != 0)
-    noise, share, states = np.zeros(system.shape), _pole_noise(x), np.arange(n)
-    noise[:, states, states], noise[:, n, :n] = free * _POLE_NOISE, free * share
-    noise[:, :n, n:] = RESIDUE_NOISE * _chain_sizes(residues, powers, x) + (~free * share)[..., None] * np.abs(residues)
+    noise, states = np.zeros_like(system), np.arange(n)
+    noise[:, states, states] = free * _POLE_NOISE * (1 + 1j * (x.imag != 0))
+    noise[:, n, :n] = free * share * (1 + 1j * (real == imag).all(axis=2))
+    noise[:, :n, n:] = (own_noise + ~free[..., None] * pole_noise) * (1 + 1j)
     integrators = (x == 0).sum(axis=1)
     for k in np.unique(integrators).tolist():
         rows = np.flatnonzero(integrators == k)

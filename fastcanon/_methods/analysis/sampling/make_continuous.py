@@ -44,7 +44,6 @@ _SAMPLES = 3
 # Times the largest sample. Each is some ten times the input's rounding, and the chance that all of them
 # fall this far short of an entry's true noise is about 1e-7.
 _NOISE_MARGIN = 16.0
-_CLEARED_TERMS = 4  # an entry may have to make up for about so many that were cleared
 _UNMAGNIFIED = 4.0  # the same errors show this much more at one side's probes than at the other's, at most
 
 
@@ -56,10 +55,10 @@ def _settled(system: Array, noise: Array, model: StateSpace, poles: Images, step
     """Balanced system matrices without what is only noise. The integrators of a complex one stay as they are."""
     n, parts = real_order(model), parts_of(model)
     system = np.where(np.abs(system) <= _NOISE_MARGIN * noise, 0, system)
-    noise = noise * (system != 0)
     integrators = (poles.x == 0).sum(axis=1) * (parts == 1)
-    system[:, :n, :n] += settling_change(system[:, :n, :n], noise[:, :n, :n], integrators)
-    noise *= _CLEARED_TERMS * _NOISE_MARGIN
+    A = system[:, :n, :n]
+    A += settling_change(A, noise[:, :n, :n] * (A != 0), integrators)
+    noise = _NOISE_MARGIN * noise
     noise[:, :n, n:] += RESIDUE_NOISE * np.abs(system[:, :n, n:])  # what a form that was computed may have had
     rates, finite = np.abs(poles.x).repeat(parts, axis=1) / step[:, None], np.isfinite(system + noise).all(axis=(1, 2))
     for k in np.unique(integrators[finite]).tolist():

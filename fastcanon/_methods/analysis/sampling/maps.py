@@ -117,4 +117,4 @@ def images_of(roots: Array, step: Array, change: Change) -> Images:
 
 def new_roots(images: Images, step: Array, change: Change) -> Array:
     """The roots of the result."""
-    return (images.z.high if change.to_discrete else images.x / step[:, None]) + 0
+    return np.ascontiguousarray(images.z.high if change.to_discrete else images.x / step[:, None]) + 0

@@ -17,6 +17,7 @@ from fastcanon._models.batch import Array
 
 _DEPENDENT = 1e-10  # a condition that keeps less of its gradient than this follows from the earlier ones
 _ANNULLED = 1e-6  # of its noise: what is left of an entry that had to vanish
+_LINEAR = 1e-6  # of itself: an entry's change whose products with the others' noise are below a rounding
 
 
 class Centre(NamedTuple):
@@ -88,46 +89,70 @@ def _terms_at_origin(A: Array, B: Array, C: Array, centre: Centre) -> Iterator[t
 
 
 class _Shares:
-    """The shortest vector of shares of the noise that meets one linear condition after another."""
+    """The shortest vector of shares of the noise that meets one linear condition after another.
 
-    def __init__(self, noise: Array, dtype: np.dtype) -> None:
-        self.values = np.zeros((len(noise), noise.shape[1] * noise.shape[2]), dtype)
+    The real and the imaginary part of an entry each have their own noise, and their own share. A
+    zero stays zero, but its noise counts: the others make up for what it may have been before it was cleared.
+    """
+
+    def __init__(self, system: Array, noise: Array) -> None:
+        parts, noise = (array.view(float).reshape(len(noise), -1) for array in (system, noise))
+        self.noise, self.cleared_noise = noise * (parts != 0), noise * (parts == 0)
+        self.values = np.zeros_like(self.noise)
         self.used: list[Array] = []  # orthonormal directions that would disturb the conditions met so far
 
-    def annul(self, value: Array, slopes: Array, asked: Array) -> Array:
-        """Make value + slopes . shares vanish if shares of at most 1 can. Returns where it is within the noise."""
-        direction = slopes = slopes.reshape(self.values.shape)
-        value = value + (slopes * self.values).sum(axis=1)
+    def annul(self, value: Array, gradient: Array, asked: Array) -> Array:
+        """Make the value vanish if the noise allows. Returns where it is within the noise."""
+        for turn in (1, 1j) if np.iscomplexobj(gradient) else (1,):
+            slopes = (turn * gradient.conj()).view(float).reshape(self.noise.shape)
+            slack = (np.abs(slopes) * self.cleared_noise).sum(axis=1)
+            asked = self._annul_real((value / turn).real, slopes * self.noise, slack, asked)
+        return asked
+
+    def _annul_real(self, value: Array, slopes: Array, slack: Array, asked: Array) -> Array:
+        value, direction = value + (slopes * self.values).sum(axis=1), slopes
         for other in 2 * self.used:  # twice, for orthogonality
-            direction = direction - other * (other.conj() * direction).sum(axis=1, keepdims=True)
+            direction = direction - other * (other * direction).sum(axis=1, keepdims=True)
         whole, free = np.abs(slopes).sum(axis=1), np.abs(direction).sum(axis=1)
-        moved = asked & (np.abs(value) <= free) & (free > _DEPENDENT * whole)
+        moved = asked & (np.abs(value) <= free + slack) & (free > _DEPENDENT * whole)
         if moved.any():
             length = np.linalg.norm(direction, axis=1)
             self.used.append(np.where(moved[:, None], direction / length[:, None], 0))
-            self.values -= self.used[-1].conj() * np.where(moved, value / length, 0)[:, None]
-        return asked & (np.abs(value) <= whole) & (whole < np.inf)
+            self.values -= self.used[-1] * np.where(moved, value / length, 0)[:, None]
+        return asked & (np.abs(value) <= whole + slack) & (whole + slack < np.inf)
 
 
-def restore_moments(system: Array, noise: Array, rates: Array, centre: Centre) -> Array:
-    """The system matrices [A B; C D] with those runs exact. `rates` are the moduli of their poles."""
+def _newton_step(system: Array, noise: Array, rates: Array, centre: Centre) -> Array:
     (count, height, width), n = system.shape, rates.shape[1]
-    shares, everywhere = _Shares(noise, system.dtype), np.ones(count, bool)
+    shares, everywhere = _Shares(system, noise), np.ones(count, bool)
     for gradient in centre.gradients.swapaxes(0, 1):
-        shares.annul(np.zeros(count), np.pad(gradient, ((0, 0), (0, height - n), (0, width - n))) * noise, everywhere)
+        shares.annul(np.zeros(count), np.pad(gradient, ((0, 0), (0, height - n), (0, width - n))), everywhere)
     fastest = rates.max(axis=1, initial=0)
     slowest = np.where(rates > 0, rates, fastest[:, None]).min(axis=1, initial=np.inf)
     for rate, about in ((slowest, centre), (fastest, None)):
         unit = np.ones((count, height, 1))  # of time, in which no power overflows
         unit[:, :n] = 1 / binade(rate)[:, None, None]
-        series, own_noise = _Series(system * unit, n, about), noise * unit
+        series = _Series(system * unit, n, about)
         for channel in np.ndindex(height - n, width - n):
             asked = everywhere
             for power in range(series.lowest, series.lowest + n):
                 value, gradient = series.coefficient(power, *channel)
-                if not (asked := shares.annul(value, gradient * own_noise, asked)).any():
+                if not (asked := shares.annul(value, gradient * unit, asked)).any():
                     break
-    result = system + shares.values.reshape(system.shape) * noise
-    for part in (result.real, result.imag) if np.iscomplexobj(result) else (result,):
-        part[np.abs(part) <= _ANNULLED * noise] = 0
+    parts = system.view(float).reshape(count, -1) + shares.values * shares.noise
+    parts[np.abs(parts) <= _ANNULLED * shares.noise] = 0
+    return parts.view(system.dtype).reshape(system.shape)
+
+
+def restore_moments(system: Array, noise: Array, rates: Array, centre: Centre) -> Array:
+    """The system matrices [A B; C D] with those runs exact. `rates` are the moduli of their poles.
+
+    A second step follows where the first has changed a small entry by too much of itself to be linear.
+    """
+    system, noise = np.ascontiguousarray(system), np.ascontiguousarray(noise)
+    result = _newton_step(system, noise, rates, centre)
+    before, after = system.view(float), result.view(float)
+    if len(rows := np.flatnonzero((np.abs(after - before) > _LINEAR * np.abs(before)).any(axis=(1, 2)))):
+        own = Centre(centre.count, centre.projector[rows], centre.gradients[rows])
+        result[rows] = _newton_step(result[rows], noise[rows], rates[rows], own)
     return result
