@@ -26,7 +26,7 @@ from fastcanon._models.rewrite import M, descending
 from fastcanon._models.status import Status
 from fastcanon._models.terms import flat_channels
 
-_ROW_COST = 2e4
+_ROW_COST = 8e3
 _WORTH_MENDING = ERROR_BOUND / 10
 _NEAR_ORIGIN = 1e-2  # a mode that keeps less than this from one sample to the next has almost died out
 

@@ -11,12 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastcanon._kernels.codes import EPS
 from fastcanon._methods.analysis.sampling.precise import inverse
 from fastcanon._methods.matrices.stacks import binade, identities, precise_sum, transposed
 from fastcanon._models.batch import Array
 
 _DEPENDENT = 1e-10  # a condition that keeps less of its gradient than this follows from the earlier ones
 _ANNULLED = 1e-6  # of its noise: what is left of an entry that had to vanish
+_WITHIN_ROUNDING = EPS  # of each entry: what so little explains cannot be mended in doubles, and need not be
 _LINEAR = 1e-6  # of itself: an entry's change whose products with the others' noise are below a rounding
 
 
@@ -98,6 +100,7 @@ class _Shares:
     def __init__(self, system: Array, noise: Array) -> None:
         parts, noise = (array.view(float).reshape(len(noise), -1) for array in (system, noise))
         self.noise, self.cleared_noise = noise * (parts != 0), noise * (parts == 0)
+        self.rounding = _WITHIN_ROUNDING * np.abs(parts)
         self.values = np.zeros_like(self.noise)
         self.used: list[Array] = []  # orthonormal directions that would disturb the conditions met so far
 
@@ -106,7 +109,9 @@ class _Shares:
         for turn in (1, 1j) if np.iscomplexobj(gradient) else (1,):
             slopes = (turn * gradient.conj()).view(float).reshape(self.noise.shape)
             slack = (np.abs(slopes) * self.cleared_noise).sum(axis=1)
-            asked = self._annul_real((value / turn).real, slopes * self.noise, slack, asked)
+            part = (value / turn).real
+            part = np.where(np.abs(part) <= (np.abs(slopes) * self.rounding).sum(axis=1), 0, part)
+            asked = self._annul_real(part, slopes * self.noise, slack, asked)
         return asked
 
     def _annul_real(self, value: Array, slopes: Array, slack: Array, asked: Array) -> Array:

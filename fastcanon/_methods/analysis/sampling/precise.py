@@ -95,6 +95,8 @@ def scaled(matrices: Matrices, factors: Array | float, low: float = 0.0) -> Matr
     column = np.reshape(factors, (-1, 1))
     if not isinstance(matrices, Precise):
         return matrices * column[..., None]
+    if not low and (np.frexp(column)[0] == 0.5).all():  # powers of two are exact
+        return Precise(matrices.parts * column[..., None])
     count, height, _ = matrices.shape
     diagonal = np.zeros((2, count, height, height))
     _diagonals(diagonal)[0], _diagonals(diagonal)[1] = column, low

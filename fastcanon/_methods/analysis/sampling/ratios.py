@@ -117,6 +117,14 @@ def _node_error(continuous: Side, discrete: Side) -> Array:
     return np.max(moved / (OFFSET * np.abs(discrete.offsets)), axis=0, where=moved > 0, initial=0.0)
 
 
+def _noise(num: Coefficients, residual: Array) -> Array:
+    """Of a numerator: its own rounding, and what it stands in for, since the poles leave this residual."""
+    noise, sizes = FEW_ROUNDINGS * num.sizes, np.abs(num.values)
+    for shift, share in enumerate(np.abs(residual[::-1]), 1):
+        noise[:-shift] += share * sizes[shift:]
+    return noise
+
+
 def _without_rounding(form: Coefficients, side: Side) -> Array:
     """The descending coefficients of a continuous numerator, with no far zero and no zero near 0 made of rounding."""
     far = leading_run((np.abs(form.values) <= _COMPUTED * form.sizes)[::-1])[::-1]
@@ -228,7 +236,7 @@ def hold_ratio(model: Ratio, poles: Array, step: Array, change: Change, mirror: 
     before = _measure(source, Coefficients(values, rounding), given.values, residual)
 
     # The way back also follows what rounding the input may have done, to tell that from the numerator.
-    bounds = np.stack([rounding] if change.to_discrete else [rounding, FEW_ROUNDINGS * given.sizes * ~hidden])
+    bounds = np.stack([rounding] if change.to_discrete else [rounding, _noise(given, residual) * ~hidden])
     sample_newton(continuous.offsets, *discrete.nodes, not change.to_discrete, values, bounds)
     form, blurred = Coefficients(values[: order + 1], bounds[-1, : order + 1]), np.zeros(count, bool)
     if change.to_discrete:
