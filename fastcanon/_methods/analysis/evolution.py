@@ -10,9 +10,10 @@ from functools import partial
 
 import numpy as np
 
-from fastcanon._batching.parts import in_parts, take
+from fastcanon._batching.parts import in_parts, is_discrete, take
 from fastcanon._kernels.codes import EPS
 from fastcanon._kernels.response.error_estimates import AS_GIVEN, FROM_MATRICES, FROM_POLES, GIVEN_POLES, ROUGHENED
+from fastcanon._methods.analysis.delay_states import delay_lines
 from fastcanon._methods.analysis.experiments import Accuracy, Experiment
 from fastcanon._methods.checks.verdicts import judge
 from fastcanon._methods.conversion.fractions import fractions_of
@@ -21,6 +22,8 @@ from fastcanon._methods.forms import MAX_COND
 from fastcanon._methods.matrices import balanced
 from fastcanon._methods.rational.block_forms import block_form
 from fastcanon._methods.rational.expansion import is_ratio
+from fastcanon._methods.statespace.jordan import partial_fractions
+from fastcanon._methods.statespace.modal import quick_modes
 from fastcanon._models.batch import Array, Batch, has_values, mark, overwrite, verdict
 from fastcanon._models.conjugates import is_complex
 from fastcanon._models.kinds import Model, PartialFractions, StateSpace, TransferFunction
@@ -33,6 +36,7 @@ WHOLE = 1e-150  # a `max_cond` that keeps all poles in one block
 _GOOD_ENOUGH = RESPONSE_BOUND / 2  # leaves room for the sum of a free and a forced response
 _FORM_BOUND = RESPONSE_BOUND / 10  # a form with a larger response error is off by more than its rounding
 _FRACTIONS_BOUND = RESPONSE_BOUND / 40  # their error is some ten times larger over time than at the probes
+_SMALL_ORDER = 24  # up to which running a model as given costs less than expanding it with care
 _ROUGHNESS = 30  # a roughened run errs at least this many times more than a plain one
 
 
@@ -83,9 +87,31 @@ def _own_error_aside(outcome: Outcome) -> Outcome:
     return replace(outcome, status=status, error=np.zeros(len(outcome)))
 
 
-def _in_closed_form(model: Model, experiment: Experiment, y: Array) -> Outcome:
+def _all_fractions(model: Model) -> PartialFractions:
+    return fractions_of(model, bound=_FRACTIONS_BOUND)
+
+
+def _quick_fractions(model: Model) -> PartialFractions:
+    """Of the rows of a standard model that the tiles serve; the others have no values."""
+    assert isinstance(model, StateSpace)
+    quick = quick_modes(model, True, MAX_COND, _FRACTIONS_BOUND)
+    unserved = np.isnan(quick.error)
+    quick.error[unserved] = np.inf
+    return mark(partial_fractions(model, _FRACTIONS_BOUND, quick), unserved, Status.NO_CONVERGENCE)
+
+
+def _fractions_unless_delayed(model: Model) -> PartialFractions:
+    """Of the rows of a standard model, but those that are mostly dead time: slow to expand, and cheap to run."""
+    assert isinstance(model, StateSpace)
+    delayed = is_discrete(model) and delay_lines(model).others.mean(axis=1) < 0.5
+    return _all_fractions(mark(model, delayed, Status.NO_CONVERGENCE))
+
+
+def _in_closed_form(
+    expand: Callable[[Model], PartialFractions], model: Model, experiment: Experiment, y: Array
+) -> Outcome:
     prompt, delays = experiment.without_dead_time(model)
-    terms = fractions_of(prompt, bound=_FRACTIONS_BOUND)
+    terms = expand(prompt)
     if terms.direct.shape[1] > 1:
         terms = mark(terms, degrees(np.abs(flat_channels(terms.direct)).sum(axis=2)) > delays, Status.IMPROPER)
     if terms.status.any():
@@ -126,23 +152,32 @@ def _as_given(model: Model, experiment: Experiment, y: Array) -> Outcome:
     return replace(outcome, absolute_error=np.where(has_values(outcome), outcome.absolute_error, np.inf))
 
 
-def _fallbacks(model: Model) -> tuple[Route, ...]:
+def _routes(model: Model) -> tuple[Route, ...]:
+    """From the cheapest to the surest. The first is a closed form."""
+    closed_form = partial(_in_closed_form, _all_fractions)
+    if isinstance(model, StateSpace) and model.E is None:
+        if model.A.shape[1] <= _SMALL_ORDER:
+            return partial(_in_closed_form, _quick_fractions), _as_given, closed_form
+        return partial(_in_closed_form, _fractions_unless_delayed), _as_given
     if isinstance(model, StateSpace) or model._channels:
-        return (_as_given,)
-    return (partial(_in_blocks, MAX_COND), partial(_in_blocks, WHOLE))[: 1 + is_ratio(model)]
+        return closed_form, _as_given
+    if is_ratio(model):
+        return closed_form, partial(_in_blocks, MAX_COND), partial(_in_blocks, WHOLE)
+    return closed_form, partial(_in_blocks, MAX_COND)
 
 
 def evolve(model: Model, experiment: Experiment, y: Array) -> Outcome:
     """Fill y, (rows, times, outputs, columns), for a uniform real part."""
     fresh = replace(model, status=np.zeros(len(model), np.uint8), error=np.zeros(len(model)))
-    best = _in_closed_form(fresh, experiment, y)
-    for route in _fallbacks(model):
+    first, *fallbacks = _routes(model)
+    best = first(fresh, experiment, y)
+    for route in fallbacks:
         doubtful = ~(best.absolute_error <= _GOOD_ENOUGH * best.peak) & (best.status != Status.IMPROPER)
         if not len(rows := np.flatnonzero(doubtful)):
             break
         out = np.empty((len(rows), *y.shape[1:]))
         other = route(take(fresh, rows), experiment.for_rows(rows), out)
-        better = other.absolute_error <= best.absolute_error[rows]
+        better = (other.absolute_error < best.absolute_error[rows]) | ~has_values(best)[rows]
         best = overwrite(best, rows[better], take(other, better))
         y[rows[better]] = out[better]
     best = replace(best, status=np.maximum(best.status, model.status), error=best.error + model.error)

@@ -1,5 +1,7 @@
 """step, impulse, initial and simulate."""
 
+from functools import partial
+
 import control
 import numpy as np
 import pytest
@@ -202,7 +204,8 @@ def test_the_default_times_wait_for_a_slow_pole(kind):
 
 @pytest.fixture
 def closed_forms_only(monkeypatch):
-    monkeypatch.setattr(evolution, "_fallbacks", lambda model: ())
+    closed_form = partial(evolution._in_closed_form, evolution._all_fractions)
+    monkeypatch.setattr(evolution, "_routes", lambda model: [closed_form])
 
 
 def free_chain(masses, damping):
@@ -270,3 +273,26 @@ def test_a_billion_samples_of_given_poles_are_not_flagged():
     pole, t = 1 - 2.0**-30, np.linspace(0, 4e9, 41)
     result = fc.step(fc.zpk([], [pole], 1 - pole, dt=1), t, errors="raise")
     close(result.y, -np.expm1(t * np.log1p(pole - 1)), 1e-13)
+
+
+def test_fractions_that_have_lost_the_response_are_not_trusted():
+    rates = 3 + 0.03 * np.arange(30)
+    system = fc.ss(np.diag(-rates) + np.diag(rates[1:], -1), np.eye(30)[0], np.eye(30)[-1], 0)
+    close(fc.step(system, T[::10], errors="raise").y, time_response(system, T[::10], "step")[:, 0, 0], 1e-9)
+
+
+@pytest.mark.parametrize(("taps", "pole"), [(141, 0.001), (801, 0.3)])
+def test_a_long_filter_in_front_of_a_fast_lag(taps, pole):
+    b, k = signal.firwin(taps, 0.05), np.arange(taps + 50)
+    system, y = fc.tf(b, [1, -pole], dt=1, variable="z^-1"), signal.lfilter(b, [1, -pole], np.ones(len(k)))
+    close(fc.step(system, k, errors="raise").y, y)
+    assert fc.step_info(system, errors="raise").peak == pytest.approx(y.max(), rel=1e-12)
+
+
+@pytest.mark.usefixtures("closed_forms_only")
+def test_twin_modes_have_closed_forms():
+    link = np.diff(np.eye(9), axis=0)[:, 1:]
+    turn = np.linalg.qr(np.random.default_rng(0).standard_normal((16, 16)))[0]
+    K = turn @ np.kron(np.eye(2), 100 * link.T @ link) @ turn.T
+    system = fc.ss(np.block([[0 * K, np.eye(16)], [-K, -0.002 * K]]), np.eye(32)[16], np.eye(32)[15], 0)
+    close(fc.step(system, T, errors="raise").y[::20], time_response(system, T[::20], "step")[:, 0, 0], 1e-10)
