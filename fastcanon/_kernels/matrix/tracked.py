@@ -25,6 +25,9 @@ SAMPLES = 4  # all four changes fall below a tenth of their usual size once in 2
 PARTS = _CHANGES + SAMPLES
 DIRECTIONS = 4096  # rows of the table of perturbations, a power of two
 _STRIDE = 67  # between the table's rows for successive rows of a matrix
+MERE_ROUNDING = 0.05  # of its noise: an entry below this is no more than a few roundings of the input explain
+_RIVAL = 0.01  # of the pivot
+_TRACE = 1e-13  # of the largest entry in a row
 _OWN_ROUNDING = 1e-29  # of each product: a generous allowance for what twice the precision leaves
 
 
@@ -205,13 +208,32 @@ def complete_similarity(M: Array, pivot: int, height: int, step: Step, count: in
 
 
 @kernel
+def _is_trace(M: Array, i: int, column: int, width: int) -> bool:
+    """Whether an entry is mere rounding, and negligible in its row too. Noise that has grown large is not."""
+    size, largest = taxicab(M[i, column, HIGH]), 0.0
+    for j in range(width):
+        largest = max(largest, taxicab(M[i, j, HIGH]))
+    return size <= min(MERE_ROUNDING * noise(get(M, i, column)), _TRACE * largest)
+
+
+@kernel
 def eliminate(M: Array, pivot: int, column: int, first: int, stop: int, width: int, step: Step) -> int:
-    """Clear a column in the other rows from `first` to `stop`. Returns how many rows that changed."""
+    """Clear a column in the other rows from `first` to `stop`. Returns how many rows that changed.
+
+    A trace of rounding whose noise rivals the pivot is dropped: its multiplier would be unknown, and make
+    its whole row noise.
+    """
+    rival = _RIVAL * taxicab(M[pivot, column, HIGH])
     factor, count = negated(reciprocal(get(M, pivot, column))), 0
     for i in range(first, stop):
-        if i != pivot and not _is_zero(M, i, column):
+        if i == pivot or _is_zero(M, i, column):
+            continue
+        entry = get(M, i, column)
+        if noise(entry) > rival and _is_trace(M, i, column, width):
+            clear(M, i, column)
+        else:
             step.rows[count] = i
-            put(step.multipliers, 0, count, product(get(M, i, column), factor))
+            put(step.multipliers, 0, count, product(entry, factor))
             count += 1
     kept = get(M, pivot, column)
     clear(M, pivot, column)

@@ -54,7 +54,7 @@ _NULL_VECTORS = 8  # that one factorisation may give
 class _Work(NamedTuple):
     M: Array
     shifted: Array
-    pivots: Array  # the column of each row's pivot in `shifted`
+    states: Array  # of each column of `shifted`
     step: Step
     counts: Array  # this row's
     doubts: Array
@@ -131,41 +131,41 @@ def _remove_infinite_zeros(
 
 @kernel
 def _append_null_vector(work: _Work, n: int, rank: int, column: int, place: int) -> None:
-    """The combination of the echelon form's pivot columns that cancels this column, as column `place` of M."""
-    M, echelon, pivots = work.M, work.shifted, work.pivots
+    """The combination of the triangular factor's columns that cancels this column, as column `place` of M."""
+    M, U, states = work.M, work.shifted, work.states
     for i in range(n):
-        put(M, i, place, constant(get(M, 0, 0), 1.0 * (i == column)))
+        put(M, states[i], place, constant(get(M, 0, 0), 1.0 * (i == column)))
     for i in range(rank - 1, -1, -1):
-        total = get(echelon, i, column)
+        total = get(U, i, column)
         for k in range(i + 1, rank):
-            total = plus_product(total, get(echelon, i, pivots[k]), get(M, pivots[k], place))
-        put(M, pivots[i], place, negated(product(total, reciprocal(get(echelon, i, pivots[i])))))
+            total = plus_product(total, get(U, i, k), get(M, states[k], place))
+        put(M, states[i], place, negated(product(total, reciprocal(get(U, i, i)))))
 
 
 @kernel
 def _find_null_space(work: _Work, n: int, point: float) -> int:
-    """Of A - point I, as further columns of M. Returns how many there are, up to _NULL_VECTORS."""
-    M, shifted = work.M, work.shifted
+    """Of A - point I, by complete pivoting, as further columns of M. Returns how many, up to _NULL_VECTORS."""
+    M, shifted, states = work.M, work.shifted, work.states
     for i in range(n):
+        states[i] = i
         for j in range(n):
             put(shifted, i, j, get(M, i, j))
         own = get(M, i, i)
         put(shifted, i, i, plus_product(own, constant(own, -point), constant(own, 1.0)))
-    rank = nullity = 0
-    while rank + nullity < n and nullity < _NULL_VECTORS:
-        column = rank + nullity
-        window = Window(rank, n, column, column + 1)
-        pivot, _ = find_pivot(shifted, window)
+    for rank in range(n):
+        rest = Window(rank, n, rank, n)
+        pivot, column = find_pivot(shifted, rest)
         if pivot < 0:
-            _note(work.doubts, SHARE, discard(shifted, window).share)
-            _append_null_vector(work, n, rank, column, n + nullity)
-            nullity += 1
-        else:
-            swap_rows(shifted, pivot, rank, n)
-            eliminate(shifted, rank, column, rank + 1, n, n, work.step)
-            work.pivots[rank] = column
-            rank += 1
-    return nullity
+            _note(work.doubts, SHARE, discard(shifted, rest).share)
+            nullity = min(n - rank, _NULL_VECTORS)
+            for k in range(nullity):
+                _append_null_vector(work, n, rank, rank + k, n + k)
+            return nullity
+        swap_rows(shifted, pivot, rank, n)
+        swap_columns(shifted, column, rank, n)
+        states[rank], states[column] = states[column], states[rank]
+        eliminate(shifted, rank, rank, rank + 1, n, n, work.step)
+    return 0
 
 
 @kernel
@@ -195,11 +195,11 @@ def find_zero_dynamics(
     n, (_, height, width) = H.shape[1], systems.shape
     size = max(height, width, n + _NULL_VECTORS)
     M, shifted = np.zeros((size, size, PARTS), H.dtype), np.empty((n, n, PARTS), H.dtype)
-    pivots, planes = np.empty(n, np.int64), np.empty((2, n, n), H.dtype)
+    states, planes = np.empty(n, np.int64), np.empty((2, n, n), H.dtype)
     step = Step(np.empty(size, np.int64), np.empty((1, size, PARTS), H.dtype), np.empty(size, np.int64))
     for row in range(len(systems)):
         load_given(M, systems[row], uncertainties[row], directions)
-        work = _Work(M, shifted, pivots, step, counts[row], doubts[row])
+        work = _Work(M, shifted, states, step, counts[row], doubts[row])
         order, gain = _remove_infinite_zeros(work, n, height - n, width - n, ending, directions)
         gains[row, HIGH], gains[row, LOW] = gain[HIGH], gain[LOW]
         for point in range(int(centre) if exact_zeros else -1, -1, -1):

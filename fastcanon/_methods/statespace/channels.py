@@ -76,6 +76,7 @@ def zeros_from(dynamics: ZeroDynamics, centre: float, sweeps: int, merge: bool) 
         merge_repeated_roots(values, centre)
     sizes = np.abs(values)
     well_conditioned = ~(np.minimum(np.abs(values - estimates), np.abs(values - means)) > _ROUGHLY * sizes).any(axis=1)
+    well_conditioned &= ~steps.any(axis=1)
     values.real[np.abs(values.real) <= EPS * sizes] = 0
     if dynamics.at_origin.any() or dynamics.at_one.any():
         places = np.arange(values.shape[1]) - dynamics.order[:, None]

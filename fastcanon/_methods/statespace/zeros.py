@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from fastcanon._batching.parts import take
+from fastcanon._kernels.matrix.tracked import MERE_ROUNDING
 from fastcanon._kernels.matrix.zero_dynamics import HIGH_GAIN, LOW_GAIN, OPEN_LOOP, TO_THE_END
 from fastcanon._methods.checks.polynomials import suits_polynomials
 from fastcanon._methods.statespace.channels import ACCURACY, degree_is_clear
@@ -25,7 +26,6 @@ from fastcanon._models.kinds import StateSpace, without_nan_columns
 from fastcanon._models.results import Roots
 from fastcanon._models.status import Status
 
-_ROUNDING = 0.05  # of its noise: a discarded entry above this was more than a few roundings of the input explain
 _NEAR_MISS = 1e-5  # of their size: two modes this close may yet be one zero that is hard to find
 
 
@@ -51,7 +51,7 @@ def _by_elimination(model: StateSpace) -> Roots:
     elif len(rows := np.flatnonzero(unreached)):
         values[rows], confirmed[rows] = _fixed_modes(take(even, rows), values[rows])
     result = mark(Roots(values=values, **verdict(model)), ~confirmed, Status.INACCURATE)
-    if not model._channels and len(rows := np.flatnonzero(unreached | (dynamics.share > _ROUNDING))):
+    if not model._channels and len(rows := np.flatnonzero(unreached | (dynamics.share > MERE_ROUNDING))):
         factors = zeros_poles_gain_of(take(model, rows))  # whose response tells whether that was noise
         result = overwrite(result, rows, Roots(values=factors.zeros, **verdict(factors)))
     return result

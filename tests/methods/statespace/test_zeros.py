@@ -195,3 +195,14 @@ def test_the_real_part_of_a_residue_has_the_rounding_of_the_whole():
     assert len(fc.zeros(system)) == 2
     assert len(fc.to_tf(system).num) == 3
     assert fc.realize(system, "controllable-companion").C[0, 0] == 0
+
+
+def test_traces_of_an_inverted_mass_matrix_add_no_zeros_at_the_origin():
+    lengths = np.arange(10, 0, -1.0)
+    inverse = np.linalg.inv(np.minimum.outer(lengths, lengths))  # tridiagonal, but for rounding
+    inverse += 1e-16 * np.random.default_rng(7).standard_normal((10, 10))
+    A = np.block([[0 * inverse, np.eye(10)], [9.8 * inverse * lengths, 0 * inverse]])
+    torques = np.vstack([0 * inverse, inverse @ (np.eye(10) - np.eye(10, k=1))])
+    system = fc.ss(A, torques, np.eye(20)[:10], 0)
+    assert fc.to_zpk(system).error < 1e-10
+    assert (fc.zeros((A, torques[:, 2], np.eye(20)[0], 0)) == 0).sum() == 2
