@@ -55,7 +55,8 @@ def minimal(sys: System, tol: float | None = None, *, threads: int | None = None
     Parameters
     ----------
     tol : the relative distance within which a zero cancels a pole, or the relative size below which
-        a state counts as unreached. By default, only what changes the response by under 1e-10 goes.
+        a state counts as unreached. By default, a state goes if it is hidden within rounding, and
+        anything else only if that changes the response by under 1e-10.
 
     Examples
     --------

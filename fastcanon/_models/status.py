@@ -44,10 +44,10 @@ _EXPLANATIONS = {
     Status.TOO_LARGE: f"the order is above the limit of {codes.MAX_ORDER:,}. Reduce the model first.",
     Status.IMPROPER: "the numerator's degree exceeds the denominator's, so the system is not causal "
     "and has no state-space form. residue() expands it.",
-    Status.UNCONTROLLABLE: "the first input does not reach every state, so this form does not exist. "
-    "Apply minimal() first, or take the modal form.",
-    Status.UNOBSERVABLE: "the first output does not show every state, so this form does not exist. "
-    "Apply minimal() first, or take the modal form.",
+    Status.UNCONTROLLABLE: "the first input does not reach every state (for a Luenberger form, all inputs together "
+    "do not), so this form does not exist. Apply minimal() first, or take the modal form.",
+    Status.UNOBSERVABLE: "the first output does not show every state (for a Luenberger form, all outputs together "
+    "do not), so this form does not exist. Apply minimal() first, or take the modal form.",
     Status.SINGULAR: "a matrix that must be inverted (T, E, or sE - A for every s) is singular "
     "to working precision. Check it for dependent rows.",
     Status.NO_CONVERGENCE: "an iteration did not settle. Rescale the model, or give it in another form.",

@@ -150,6 +150,6 @@ def input_chains(
     systems, owners = system_matrices(model), np.empty(model.A.shape[:2], np.int64)
     outputs, inputs = model.D.shape[1:]
     groups = np.zeros_like(owners) if groups is None else groups
-    off_by = uncertainties(systems, owners.shape[1], centre_of(model), level) + margins
+    off_by = uncertainties(systems, model.A.shape[1], centre_of(model), level) + margins
     find_chains(systems, off_by, inputs, outputs, groups, mode, _DIRECTIONS, owners)
     return systems, owners

@@ -205,4 +205,4 @@ def test_traces_of_an_inverted_mass_matrix_add_no_zeros_at_the_origin():
     torques = np.vstack([0 * inverse, inverse @ (np.eye(10) - np.eye(10, k=1))])
     system = fc.ss(A, torques, np.eye(20)[:10], 0)
     assert fc.to_zpk(system).error < 1e-10
-    assert (fc.zeros((A, torques[:, 2], np.eye(20)[0], 0)) == 0).sum() == 2
+    assert (fc.zeros((A, torques[:, 2], np.eye(20)[0], 0)) == 0).sum() == 4  # as in exact arithmetic
