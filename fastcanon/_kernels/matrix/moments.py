@@ -15,7 +15,9 @@ from fastcanon._kernels.codes import EPS, FEW_ROUNDINGS
 from fastcanon._simd.jit import Array, entry, kernel
 
 MOST_MOMENTS = 32  # no modal form can show a higher relative degree: its moments all cancel to rounding
+_CLEAR = 1e6  # a moment of this many times its noise has the digits that a user is promised
 _VANISHED = 4e-15  # of its terms: far enough below RESIDUE_NOISE to survive a change of form
+_NOTHING = 1e-18  # of its block: an entry that the corrections shrink to this, and still do not settle, is zero
 _DEPENDENT = 1e-26  # the squared length that is left of a unit vector in the span of the others
 # A refined residue is right to EPS of itself plus EPS^2 of the response. So the faintest take the
 # corrections, but within this factor, beyond which the other residues would drop out of the sums.
@@ -34,9 +36,12 @@ def _advance(A: Array, v: Array, out: Array) -> None:
 
 
 @kernel
-def _count_vanishing(A: Array, b: Array, C: Array, d: Array, counts: Array, powers: Array, sizes: Array) -> None:
-    """For each output, how many of D, C b, C A b and so on vanish within the rounding of their terms."""
-    n = len(A)
+def _count_vanishing(A: Array, b: Array, C: Array, d: Array, counts: Array, powers: Array, sizes: Array) -> bool:
+    """For each output, how many of D, C b, C A b and so on vanish within the rounding of their terms.
+
+    Returns whether the first that does not is clear of it.
+    """
+    n, clear = len(A), True
     for i in range(n):
         powers[0, i], sizes[0, i] = b[i], taxicab(b[i])
     for i in range(len(C)):
@@ -47,35 +52,42 @@ def _count_vanishing(A: Array, b: Array, C: Array, d: Array, counts: Array, powe
             value, terms = 0 * power[0], 0.0
             for j in range(n):
                 value, terms = value + C[i, j] * power[j], terms + taxicab(C[i, j]) * size[j]
-            if counts[i] == k + 1 and taxicab(value) <= (k + 2) * FEW_ROUNDINGS * terms < np.inf:
+            noise = (k + 2) * FEW_ROUNDINGS * terms
+            if counts[i] == k + 1 and taxicab(value) <= noise < np.inf:
                 counts[i], still_open = k + 2, True
+            elif counts[i] == k + 1:
+                clear &= k == 0 or taxicab(value) > _CLEAR * noise
         if not still_open:
-            return
+            break
         for i in range(n):
             value, terms = 0 * power[0], 0.0
             for j in range(n):
                 value, terms = value + A[i, j] * power[j], terms + taxicab(A[i, j]) * size[j]
             powers[~k & 1, i], sizes[~k & 1, i] = value, terms
+    return clear
 
 
 @entry
-def count_vanishing_moments(A: Array, B: Array, C: Array, D: Array, counts: Array) -> None:
-    """`counts`, (rows, inputs, outputs), gets each channel's relative degree, or MOST_MOMENTS + 1 if that is less."""
+def count_vanishing_moments(A: Array, B: Array, C: Array, D: Array, counts: Array, clear: Array) -> None:
+    """`counts`, (rows, inputs, outputs), gets each channel's relative degree, or MOST_MOMENTS + 1 if that is less.
+
+    `clear` comes as true, and stays so where rounding leaves no doubt of them.
+    """
     powers, sizes = np.empty((2, A.shape[1]), A.dtype), np.empty((2, A.shape[1]))
     for row in range(len(A)):
         for j in range(D.shape[2]):
-            _count_vanishing(A[row], B[row, :, j], C[row], D[row, :, j], counts[row, j], powers, sizes)
+            clear[row] &= _count_vanishing(A[row], B[row, :, j], C[row], D[row, :, j], counts[row, j], powers, sizes)
 
 
 @kernel
-def _worst(c: Array, sums: Array, hopeless: Array) -> tuple[int, complex]:
-    """The sum that is furthest from vanishing, or -1, and its value. The last entry of each is a constant."""
+def _worst(c: Array, sums: Array, tried: Array) -> tuple[int, complex]:
+    """The untried sum that is furthest from vanishing, or -1, and its value. The last entry of each is a constant."""
     worst, excess, miss = -1, _VANISHED, 0 * c[0]
     for k in range(len(sums)):
         value, terms = sums[k, c.size], taxicab(sums[k, c.size])
         for a in range(c.size):
             value, terms = value + c[a] * sums[k, a], terms + taxicab(c[a] * sums[k, a])
-        if taxicab(value) > excess * terms and not hopeless[k]:
+        if taxicab(value) > excess * terms and not tried[k]:
             worst, excess, miss = k, taxicab(value) / terms, value
     return worst, miss
 
@@ -99,20 +111,25 @@ def _orthonormalise(directions: Array, k: int) -> float:
 
 
 @kernel
-def _correct(
-    A: Array, c: Array, sums: Array, influence: Array, limit: float, scratch: tuple[Array, ...]
-) -> float:  # fmt: skip
-    """One round of corrections, with the sizes that c has now. Returns the error that they add, at most `limit`."""
-    doubts, weights, directions, hopeless = scratch
+def _weigh(A: Array, c: Array, floors: Array, influence: Array, doubt: float, scratch: tuple[Array, ...]) -> None:
+    """How freely each entry of c may change: by its own size, and more if its influence is less than `doubt`."""
+    doubts, weights, _, _ = scratch
+    for a in range(c.size):
+        partner = a - 1 if a and A[a, a - 1] != 0 else a + 1 if a + 1 < c.size and A[a + 1, a] != 0 else a
+        doubts[a] = min(1 + doubt / influence[a], _MOST_DOUBT)
+        weights[a] = doubts[a] * max(taxicab(c[a]), taxicab(c[partner]), floors[a])
+
+
+@kernel
+def _correct(c: Array, sums: Array, influence: Array, limit: float, scratch: tuple[Array, ...]) -> float:
+    """One round of corrections. Returns the error that they add, at most `limit`."""
+    doubts, weights, directions, tried = scratch
     n, added, taken = c.size, 0.0, 0
-    for a in range(n):
-        partner = a - 1 if a and A[a, a - 1] != 0 else a + 1 if a + 1 < n and A[a + 1, a] != 0 else a
-        doubts[a] = min(1 + EPS / influence[a], _MOST_DOUBT)
-        weights[a] = doubts[a] * max(taxicab(c[a]), taxicab(c[partner]))
     for _ in range(len(sums)):
-        worst, miss = _worst(c, sums, hopeless)
+        worst, miss = _worst(c, sums, tried)
         if worst < 0 or taken == n:
             break
+        tried[worst] = True
         direction, largest, slope, effect = directions[taken], 0.0, 0 * miss, 0.0
         for a in range(n):
             largest = max(largest, weights[a] * taxicab(sums[worst, a]))
@@ -124,33 +141,50 @@ def _correct(
             effect += influence[a] * doubts[a] * taxicab(direction[a])
         step = miss * (1 / slope.real)
         if not (independent and added + effect * taxicab(step) <= limit):
-            hopeless[worst] = True
             continue
         added, taken = added + effect * taxicab(step), taken + 1
         for a in range(n):
             changed = c[a] - step * direction[a] * weights[a]
             c[a] = changed if taxicab(changed) > _VANISHED * taxicab(c[a]) else 0.0
     for k in range(len(sums)):
-        hopeless[k] = False
+        tried[k] = False
     return added
+
+
+@kernel
+def _settle(
+    A: Array, c: Array, sums: Array, leeway: tuple[Array, Array], doubt: float, limit: float, scratch: tuple[Array, ...]
+) -> tuple[float, bool]:
+    """Correct c. Returns the error that this adds, and whether all the sums now vanish."""
+    floors, influence = leeway
+    added, tried = 0.0, scratch[-1]
+    for _ in range(_ROUNDS):
+        if _worst(c, sums, tried)[0] < 0:
+            return added, True
+        _weigh(A, c, floors, influence, doubt, scratch)
+        added += _correct(c, sums, influence, limit - added, scratch)
+    doubts, weights, _, _ = scratch
+    for a in range(c.size):
+        c[a] = c[a] if taxicab(c[a]) * doubts[a] > _NOTHING * weights[a] else 0.0
+    return added, _worst(c, sums, tried)[0] < 0
 
 
 @entry
 def hold_moments(
-    A: Array, B: Array, C: Array, degrees: Array, others: Array, vanish: Array, influence: Array, limit: Array,
-    added: Array, held: Array,
+    A: Array, B: Array, C: Array, degrees: Array, others: Array, vanish: Array, floors: Array, influence: Array,
+    limit: Array, added: Array, held: Array,
 ) -> None:  # fmt: skip
     """Correct the C of modal forms, in place, for channels of these relative `degrees`, (rows, inputs, outputs).
 
     `others`, (rows, k, inputs, states), holds further vectors v, and `vanish`, (rows, k, inputs, outputs),
-    the constant that c v + constant vanishes with, or NaN. `influence` is the response error that a
-    relative change of each state's residue makes. A row takes corrections up to its `limit`; `added`
-    gets the error that they make, and `held` whether all its sums vanish.
+    the constant that c v + constant vanishes with, or NaN. An entry of C counts as no smaller than in `floors`,
+    and `influence` is the response error that a change of that size makes at each state. A row takes
+    corrections up to its `limit`; `added` gets the error that they make, and `held` whether all its sums vanish.
     """
     n, (_, inputs, outputs) = A.shape[1], degrees.shape
     sums = np.empty((inputs * (min(n, MOST_MOMENTS) + others.shape[1]), n + 1), A.dtype)
-    hopeless = np.zeros(len(sums), np.bool_)
-    scratch = np.empty(n), np.empty(n), np.empty((n, n), A.dtype), hopeless
+    tried, spare = np.zeros(len(sums), np.bool_), np.empty(n, A.dtype)
+    scratch = np.empty(n), np.empty(n), np.empty((n, n), A.dtype), tried
     for row in range(len(A)):
         added[row], held[row] = 0.0, True
         for i in range(outputs):
@@ -170,11 +204,13 @@ def hold_moments(
                             sums[count, a] = others[row, k, j, a]
                         sums[count, n] = vanish[row, k, j, i]
                         count += 1
-            error, rounds = 0.0, 0
-            while _worst(C[row, i], sums[:count], hopeless)[0] >= 0:
-                if rounds == _ROUNDS:
-                    held[row] = False
-                    break
-                error += _correct(A[row], C[row, i], sums[:count], influence[row], limit[row] - error, scratch)
-                rounds += 1
+            c, leeway = C[row, i], (floors[row, i], influence[row])
+            for a in range(n):
+                spare[a] = c[a]
+            error, settled = _settle(A[row], c, sums[:count], leeway, EPS, limit[row], scratch)
+            if not settled:  # the input's own rounding may be all that the faint residues hold
+                other, settled = _settle(A[row], spare, sums[:count], leeway, limit[row], limit[row], scratch)
+                for a in range(n if settled else 0):
+                    c[a], error = spare[a], other
             added[row] = max(added[row], error)
+            held[row] &= settled

@@ -25,14 +25,8 @@ from fastcanon._methods.matrices.stacks import (
 )
 from fastcanon._methods.statespace.chains import Ports, normalised
 from fastcanon._methods.statespace.integrators import Expansion, Separated, joined, rest_of, separate
-from fastcanon._methods.statespace.modal_error import (
-    influence_of,
-    measured_beyond,
-    motion_of,
-    probes_of,
-    residual_bound,
-)
-from fastcanon._methods.statespace.moments import CORRECTION_LIMIT, correct_residues, relative_degrees
+from fastcanon._methods.statespace.modal_error import measured_beyond, motion_of, probes_of, residual_bound
+from fastcanon._methods.statespace.moments import CORRECTION_LIMIT, correct_residues, leeway_of, relative_degrees
 from fastcanon._models.batch import Array
 from fastcanon._models.kinds import StateSpace
 
@@ -69,7 +63,7 @@ def port_sizes(model: StateSpace, in_c: bool) -> Array:
 def is_better(error: Array, lost: Array, old_error: Array, old_lost: Array) -> Array:
     """Whether a second try is worth taking: it keeps the structure that the first has lost, or halves its error."""
     restores = old_lost & ~lost & (error <= ERROR_BOUND)
-    return np.isnan(old_error) | restores | ((error < 0.5 * old_error) & (old_lost | ~lost))
+    return np.isnan(old_error) | restores | ((error < 0.5 * old_error) & (old_lost | ~lost | (old_error > ERROR_BOUND)))
 
 
 def careful_modes(model: StateSpace, in_c: bool, max_cond: float, bound: float) -> Modes:
@@ -130,10 +124,11 @@ def _assemble(
     form = submatrices(A, order, order), B[rows, order], C, model.D
 
     motion = motion_of(form, probes_of(poles, centre))
-    # Refinement mends a faint residue better than a correction does, so until then each counts in full.
-    influence = np.maximum(influence_of(form, motion, ports.in_c), 0.0 if precise else 1.0)
+    leeway = leeway_of(form, motion, ports, centre)
+    if not precise:  # refinement mends a faint residue better than a correction does
+        np.maximum(leeway.influence, 1.0, out=leeway.influence)
     limit = np.full(count, CORRECTION_LIMIT)
-    corrected = correct_residues(form, ports, relative_degrees(model), influence, limit, centre, expansion)
+    corrected = correct_residues(form, ports, relative_degrees(model), leeway, limit, centre, expansion)
     error = residual_bound(model, form, motion, precise | is_sparse(model.A))
     form[0][~rest.converged] = np.nan
     return Modes(*form[:3], labels, poles, error, corrected.held, corrected.lost), settled

@@ -47,8 +47,7 @@ def separate(part: Deflated, n: int, ports: Ports, centre: float) -> tuple[Separ
     d = sum(part.levels)
     chained, rest, system = slice(0, d), slice(d, n), part.system
     N = system[:, chained, chained] - centre * np.eye(d)
-    G = entrywise_inverse(system[:, rest, rest] - centre * np.eye(n - d))
-    expansion = _expand(part, n, ports, N, G, _decoupling(N, system[:, chained, rest], G, len(part.levels)))
+    expansion = _expand(part, n, ports, N, system[:, rest, rest] - centre * np.eye(n - d))
     basis, chains = chain_basis(N, part.levels)
     back = inverse(basis)
     separated = Separated(
@@ -65,11 +64,17 @@ def separate(part: Deflated, n: int, ports: Ports, centre: float) -> tuple[Separ
     return separated, chains, expansion
 
 
-def _decoupling(N: Array, coupling: Array, G: Array, longest: int) -> Array:
-    """The Z for which the columns of [Z; I] span the rest, whose matrix less the centre has the inverse G."""
+def _divided(rows: Array, M: Array, G: Array) -> Array:
+    """rows @ G for the inverse G of M, refined so that it is exact for an M within rounding."""
+    rough = rows @ G
+    return rough + (rows - rough @ M) @ G
+
+
+def _decoupling(N: Array, coupling: Array, M: Array, G: Array, longest: int) -> Array:
+    """The Z for which the columns of [Z; I] span the rest, whose matrix less the centre is M, with the inverse G."""
     Z = np.zeros_like(coupling)
     for _ in range(longest):
-        Z = (coupling + N @ Z) @ G
+        Z = _divided(coupling + N @ Z, M, G)
     return Z
 
 
@@ -95,8 +100,8 @@ def joined(
     C = np.concatenate([rest.C[:, : ports.outputs], parts.C[:, ports.outputs :] @ rest.V], axis=1)
     if not chains:
         return A, B, C
-    longest = chains[0].stop
-    Z = _decoupling(A[:, :d, :d], rest.C[:, ports.outputs :], block_inverse(rest.T - centre * np.eye(regular)), longest)
+    M, longest = rest.T - centre * np.eye(regular), chains[0].stop
+    Z = _decoupling(A[:, :d, :d], rest.C[:, ports.outputs :], M, block_inverse(M), longest)
     A[:, :d, :d] += centre * np.eye(d)
     B, C = np.hstack([parts.chain_b - Z @ B, B]), np.concatenate([parts.chain_c, C + parts.chain_c @ Z], axis=2)
     for own in chains:
@@ -106,8 +111,10 @@ def joined(
     return A, B, C
 
 
-def _expand(part: Deflated, n: int, ports: Ports, N: Array, G: Array, Z: Array) -> Expansion:
+def _expand(part: Deflated, n: int, ports: Ports, N: Array, M: Array) -> Expansion:
     d, longest = sum(part.levels), len(part.levels)
+    G = entrywise_inverse(M)
+    Z = _decoupling(N, part.system[:, :d, d:n], M, G, longest)
     states, inputs, outputs = slice(0, n), slice(n, n + ports.inputs), slice(n, n + ports.outputs)
     blocks = (states, states), (states, inputs), (outputs, states), (outputs, inputs)
     _, B, C, D = (part.system[:, down, across] for down, across in blocks)
@@ -125,7 +132,8 @@ def _expand(part: Deflated, n: int, ports: Ports, N: Array, G: Array, Z: Array) 
         """Its value and its noise."""
         nonlocal driven, seen
         while len(right) <= power + 2 * longest:
-            driven, seen, new = G @ driven, seen @ G, len(right) - longest
+            driven = _divided(*(factor.swapaxes(1, 2) for factor in (driven, M, G))).swapaxes(1, 2)
+            seen, new = _divided(seen, M, G), len(right) - longest
             right[new] = np.concatenate([Z @ driven, driven], axis=1)
             left[new] = np.concatenate([np.zeros_like(C[:, :, :d]), seen], axis=2)
         noise = noise_c @ np.abs(right[power]) + np.abs(left[power]) @ noise_b + noise_d * (power == 0)

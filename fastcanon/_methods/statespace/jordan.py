@@ -10,20 +10,15 @@ from fastcanon._kernels.codes import ERROR_BOUND
 from fastcanon._methods.checks.stability import not_decaying
 from fastcanon._methods.forms import MAX_COND
 from fastcanon._methods.matrices import balanced
+from fastcanon._methods.matrices.blocks import is_simple
 from fastcanon._methods.matrices.ordinary import Ordinary
 from fastcanon._methods.matrices.stacks import put, select
 from fastcanon._methods.statespace.careful_modal import Modes, careful_modes, is_better, port_sizes
 from fastcanon._methods.statespace.chains import Ports
 from fastcanon._methods.statespace.from_modal import Chains, Rules, chains_of, split_rotations
 from fastcanon._methods.statespace.modal import block_sizes, judged, quick_modes, true_ports
-from fastcanon._methods.statespace.modal_error import (
-    distance_between,
-    influence_of,
-    measured_beyond,
-    motion_of,
-    probes_of,
-)
-from fastcanon._methods.statespace.moments import CORRECTION_LIMIT, correct_residues, relative_degrees
+from fastcanon._methods.statespace.modal_error import distance_between, measured_beyond, motion_of, probes_of
+from fastcanon._methods.statespace.moments import CORRECTION_LIMIT, correct_residues, leeway_of, relative_degrees
 from fastcanon._methods.statespace.residues import correct_channels, jordan_matrix, make_conjugate, residues_of
 from fastcanon._models.batch import Array, verdict
 from fastcanon._models.conjugates import is_complex
@@ -77,15 +72,23 @@ def _with_tolerance(model: StateSpace, modes: Modes, in_c: bool, tol: float) -> 
     chains = chains_of(modes, model.A, Rules(ports, port_sizes(model, in_c), float(discrete), real, tol))
     points = probes_of(modes.poles, float(discrete))
     form = jordan_matrix(chains.poles, chains.links), chains.B, chains.C, model.D
-    influence, limit = influence_of(form, motion_of(form, points), in_c), np.full(len(model), CORRECTION_LIMIT)
-    corrected = correct_residues(form, ports, relative_degrees(model), influence, limit)
+    held, lost = modes.held.copy(), np.zeros(len(model), bool)
+    # Simple modes and the chains at the centre are only copied, and keep their moments.
+    rebuilt = ~is_simple(modes.A, modes.labels) & (modes.poles != discrete)
+    rebuilt[:, 1:] |= (chains.poles[:, 1:] == chains.poles[:, :-1]) & (chains.poles[:, 1:] != discrete)
+    if len(rows := np.flatnonzero(rebuilt.any(axis=1))):
+        part = form[0][rows], chains.B[rows], chains.C[rows], model.D[rows]
+        leeway = leeway_of(part, motion_of(part, points[rows]), ports, float(discrete))
+        limit = np.full(len(rows), CORRECTION_LIMIT)
+        _, held[rows], lost[rows] = correct_residues(part, ports, relative_degrees(take(model, rows)), leeway, limit)
+        _, chains.B[rows], chains.C[rows], _ = part
     if real:
         make_conjugate(chains.poles, chains.B)
         make_conjugate(chains.poles, chains.C.swapaxes(1, 2))
     error = modes.error + distance_between((modes.A, modes.B, modes.C, model.D), form, points)
     error = measured_beyond(ERROR_BOUND, error, model, form, modes.poles)
     before, after = (not_decaying(poles, discrete).any(axis=1) for poles in (modes.poles, chains.poles))
-    return chains, _Found(error, corrected.held, corrected.lost | (before != after))
+    return chains, _Found(error, held, lost | (before != after))
 
 
 def jordan_form(

@@ -11,7 +11,7 @@ from fastcanon._methods.matrices import balanced
 from fastcanon._methods.matrices.ordinary import Ordinary, in_tiles
 from fastcanon._methods.statespace.careful_modal import careful_modes
 from fastcanon._methods.statespace.chains import Ports
-from fastcanon._methods.statespace.moments import correct_residues, relative_degrees
+from fastcanon._methods.statespace.moments import Leeway, correct_residues, relative_degrees
 from fastcanon._models.batch import Array, mark, verdict
 from fastcanon._models.kinds import StateSpace
 from fastcanon._models.rewrite import M
@@ -22,11 +22,13 @@ def quick_modes(model: StateSpace, in_c: bool, max_cond: float, bound: float) ->
     """The forms of the tiles, with each channel's relative degree. `error` is NaN in the rows not served."""
     found = in_tiles(model.A, model.B, model.C, model.D, float(is_discrete(model)), bound, max_cond, in_c)
     served = ~np.isnan(found.error)
-    if served.any() and (degrees := relative_degrees(model) * served[:, None, None]).max(initial=0) > 1:
+    if served.any() and (degrees := relative_degrees(model)).values.max(initial=0) > 1:
+        degrees.values[~served] = 0
         ports = Ports(model.D.shape[2], model.D.shape[1], in_c)
-        influence = np.broadcast_to(found.cancellation[:, None], found.poles.shape)
+        floors = np.zeros((len(model), ports.outputs if in_c else ports.inputs, model.A.shape[1]))
+        leeway = Leeway(floors, np.broadcast_to(found.cancellation[:, None], found.poles.shape))
         limit = min(bound, ERROR_BOUND) - found.error
-        corrected = correct_residues((found.A, found.B, found.C, model.D), ports, degrees, influence, limit)
+        corrected = correct_residues((found.A, found.B, found.C, model.D), ports, degrees, leeway, limit)
         found.error[...] = np.where(corrected.held, found.error + corrected.error, np.nan)
     return found
 

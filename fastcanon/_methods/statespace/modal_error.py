@@ -56,14 +56,7 @@ def motion_of(form: Form, points: Array) -> Motion:
     return Motion(driven, np.ascontiguousarray(_respond(dual, points)[0][:, ::-1]), peak)
 
 
-def influence_of(form: Form, motion: Motion, in_c: bool) -> Array:
-    """The response error that a relative change of each state's residue makes, (rows, states)."""
-    _, B, C, _ = _true_ports(form)
-    own = largest(C, -2)[:, 0] * motion.driven.max(axis=2) if in_c else largest(B, -1)[..., 0] * motion.seen.max(axis=2)
-    return _relative(own, motion.peak[:, None])
-
-
-def _relative(error: Array, peak: Array) -> Array:
+def relative_error(error: Array, peak: Array) -> Array:
     return np.where(error == 0, 0.0, np.nan_to_num(MARGIN * error / peak, nan=np.inf, posinf=np.inf))
 
 
@@ -76,7 +69,7 @@ def residual_bound(model: StateSpace, form: Form, motion: Motion, precise: Array
     miss_b = largest(W @ precise_residual(V, B, true_inputs(model)), -1)
     miss_c = largest(precise_residual(model.C, V, C), -2).swapaxes(1, 2)
     errors = motion.seen * (coupling @ motion.driven + miss_b) + miss_c * motion.driven
-    return _relative(errors.sum(axis=1).max(axis=1), motion.peak)
+    return relative_error(errors.sum(axis=1).max(axis=1), motion.peak)
 
 
 def distance_between(first: Form, second: Form, points: Array) -> Array:
@@ -86,7 +79,7 @@ def distance_between(first: Form, second: Form, points: Array) -> Array:
     both = np.concatenate([C, -other_c], axis=2)
     driven, miss = _respond((np.block([[A, blank], [blank, other_a]]), np.hstack([B, other_b]), both, 0 * D), points)
     rounding = _PRODUCT_ROUNDING * (largest(both, -2) @ driven).max(axis=(1, 2))
-    return _relative(miss + rounding, _respond((A, B, C, D), points)[1])
+    return relative_error(miss + rounding, _respond((A, B, C, D), points)[1])
 
 
 def measured_beyond(bound: float, error: Array, model: StateSpace, form: Form, poles: Array) -> Array:

@@ -6,52 +6,92 @@ import numpy as np
 
 from fastcanon._kernels.codes import ERROR_BOUND
 from fastcanon._kernels.matrix.moments import count_vanishing_moments, hold_moments
-from fastcanon._methods.matrices.stacks import block_inverse
+from fastcanon._methods.matrices.stacks import block_inverse, connected, groups_by_size
 from fastcanon._methods.statespace.chains import Ports
 from fastcanon._methods.statespace.integrators import Expansion
+from fastcanon._methods.statespace.modal_error import Form, Motion, relative_error
 from fastcanon._models.batch import Array
 from fastcanon._models.kinds import StateSpace
 from fastcanon._models.terms import RESIDUE_NOISE
 
-CORRECTION_LIMIT = ERROR_BOUND / 10  # the response error that structure is worth
+CORRECTION_LIMIT = ERROR_BOUND / 2  # the response error that structure is worth
 _GAIN_ACCURACY = 2e-7  # a fifth of what a user is promised
+# Rounded residues seldom show a higher relative degree, and its loss says nothing against the form.
+_HIGHEST_PROMISED = 16
 _MOST_CHANNELS = 64  # more have far more moments than a modal form has entries
 
 
 class Corrected(NamedTuple):
     error: Array  # what the correction has added
-    held: Array  # whether the form now has all the structure of its model
+    held: Array  # whether the form now has the structure of its model, as far as that is promised
     lost: Array  # whether it has lost a gain or, with one channel, anything else: several have too many moments to keep
 
 
-def relative_degrees(model: StateSpace) -> Array:
-    """Of each channel within rounding, (rows, inputs, outputs); 0 if there are too many channels to keep them."""
-    degrees = np.zeros((len(model), *model.D.shape[:0:-1]), np.int64)
-    if degrees.shape[1] * degrees.shape[2] <= _MOST_CHANNELS:
+class Degrees(NamedTuple):
+    values: Array  # of each channel, (rows, inputs, outputs)
+    clear: Array  # whether the input determines them
+
+
+class Leeway(NamedTuple):
+    """How the entries that hold the residues may change."""
+
+    floors: Array  # (rows, channels, states): the least size that each is taken to have
+    influence: Array  # (rows, states): the response error of a change of that size
+
+
+def leeway_of(form: Form, motion: Motion, ports: Ports, centre: float) -> Leeway:
+    """The entries of a block share their rounding, each in proportion to its effect. Those of an integrator do not."""
+    A, B, C, _ = form
+    entries = np.abs(C[:, : ports.outputs] if ports.in_c else B[:, :, : ports.inputs].swapaxes(1, 2))
+    travel = (motion.driven if ports.in_c else motion.seen).max(axis=2)
+    effects, filled = (entries * travel[:, None]).swapaxes(1, 2), (A != 0) & ~_integrators(A, centre)
+    for rows, states in groups_by_size(connected(filled | filled.swapaxes(1, 2))):
+        effects[rows, states] = effects[rows, states].max(axis=1, keepdims=True)
+    shared = (filled | filled.swapaxes(1, 2)).sum(axis=2) > (np.diagonal(filled, 0, 1, 2))
+    floors = np.where((shared & (travel > 0))[..., None], effects / travel[..., None], 0)
+    return Leeway(floors.swapaxes(1, 2), relative_error(effects.max(axis=2), motion.peak[:, None]))
+
+
+def _integrators(A: Array, centre: float) -> Array:
+    """Which states of block diagonal forms are in a chain at the centre, (rows, states, 1)."""
+    lower = np.tril(A - centre * np.eye(A.shape[1])) != 0
+    return ~(lower.any(axis=2) | lower.any(axis=1))[..., None]
+
+
+def relative_degrees(model: StateSpace) -> Degrees:
+    """Within rounding; zeros if there are too many channels to keep them."""
+    count, outputs, inputs = model.D.shape
+    values, clear = np.zeros((count, inputs, outputs), np.int64), np.ones(count, bool)
+    if inputs * outputs <= _MOST_CHANNELS:
         matrices = model.A, model.B, model.C, model.D
-        count_vanishing_moments(*(np.ascontiguousarray(matrix, model.A.dtype) for matrix in matrices), degrees)
-    return degrees
+        count_vanishing_moments(*(np.ascontiguousarray(matrix, model.A.dtype) for matrix in matrices), values, clear)
+    return Degrees(values, clear)
 
 
 def correct_residues(
-    form: tuple[Array, Array, Array, Array], ports: Ports, degrees: Array, influence: Array, limit: Array,
+    form: Form, ports: Ports, degrees: Degrees, leeway: Leeway, limit: Array,
     centre: float = 0.0, expansion: Expansion | None = None,
 ) -> Corrected:  # fmt: skip
     """Correct, in place, whichever of B and C holds the residues of these forms. See `hold_moments`."""
     A, B, C, D = form
     B, C = B[:, :, : ports.inputs], C[:, : ports.outputs]
+    counts = degrees.values
     if not ports.in_c:  # the dual, with the states reversed
         A, B, C = A[:, ::-1, ::-1].swapaxes(1, 2), C.swapaxes(1, 2)[:, ::-1], B[:, ::-1].swapaxes(1, 2)
-        D, degrees, influence = D.swapaxes(1, 2), degrees.swapaxes(1, 2), influence[:, ::-1]
+        D, counts = D.swapaxes(1, 2), counts.swapaxes(1, 2)
+        leeway = Leeway(*(array[..., ::-1] for array in leeway))
         expansion = expansion and Expansion(*(array.swapaxes(-1, -2) for array in expansion))
     count, n, inputs = B.shape
     others, vanish = np.empty((count, 0, inputs, n), A.dtype), np.empty((count, 0, inputs, C.shape[1]), A.dtype)
     if expansion:
         others, vanish = _sums_at_centre(A, B, D, centre, expansion)
-    corrected, added, held = np.ascontiguousarray(C), np.empty(count), np.empty(count, bool)
-    A, B, degrees, influence = map(np.ascontiguousarray, (A, B, degrees, influence))
-    hold_moments(A, B, corrected, degrees, others, vanish, influence, limit, added, held)
+    corrected, added, held = np.ascontiguousarray(C), np.zeros(count), np.ones(count, bool)
+    A, B, counts, floors, influence = map(np.ascontiguousarray, (A, B, counts, *leeway))
+    if counts.max(initial=0) > 1 or not np.isnan(vanish).all():
+        hold_moments(A, B, corrected, counts, others, vanish, floors, influence, limit, added, held)
     C[...] = corrected
+    if len(rows := np.flatnonzero(~held)):
+        held[rows] = ~degrees.clear[rows] | (counts[rows].max(axis=(1, 2)) > _HIGHEST_PROMISED)
     lost = ~held & (D.shape[1:] == (1, 1))
     if expansion:
         settling = others[:, expansion.hidden.shape[1]].swapaxes(1, 2)
@@ -65,7 +105,7 @@ def correct_residues(
 def _sums_at_centre(A: Array, B: Array, D: Array, centre: float, expansion: Expansion) -> tuple[Array, Array]:
     """The `others` and `vanish` of `hold_moments`: first for the hidden powers, then for the zeros."""
     M = A - centre * np.eye(A.shape[1])
-    chained = ~np.tril(M).any(axis=2, keepdims=True) & ~np.tril(M).any(axis=1)[..., None]
+    chained = _integrators(A, centre)
     G = block_inverse(np.where(chained, np.eye(A.shape[1]), M))
     vectors, falling, rising = [], B * chained, B * ~chained
     for _ in range(expansion.hidden.shape[1]):

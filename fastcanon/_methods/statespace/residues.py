@@ -6,8 +6,8 @@ from fastcanon._kernels.matrix.states import rank_rows
 from fastcanon._methods.matrices import largest
 from fastcanon._methods.statespace.chains import Ports
 from fastcanon._methods.statespace.from_modal import Chains
-from fastcanon._methods.statespace.modal_error import influence_of, motion_of, probes_of
-from fastcanon._methods.statespace.moments import CORRECTION_LIMIT, Corrected, correct_residues
+from fastcanon._methods.statespace.modal_error import motion_of, probes_of
+from fastcanon._methods.statespace.moments import CORRECTION_LIMIT, Corrected, Degrees, correct_residues, leeway_of
 from fastcanon._models.batch import Array
 from fastcanon._models.terms import RESIDUE_NOISE
 
@@ -57,7 +57,7 @@ def residues_of(chains: Chains, centre: float) -> tuple[Array, Array]:
     return residues, powers
 
 
-def correct_channels(residues: Array, poles: Array, powers: Array, degrees: Array, centre: float) -> Corrected:
+def correct_channels(residues: Array, poles: Array, powers: Array, degrees: Degrees, centre: float) -> Corrected:
     """Give each channel its relative degree on its own, in place: residue matrices need not have rank 1."""
     count, n, outputs, inputs = residues.shape
     poles, powers = poles[:, ::-1], powers[:, ::-1]
@@ -65,8 +65,7 @@ def correct_channels(residues: Array, poles: Array, powers: Array, degrees: Arra
     C = residues.reshape(count, n, outputs * inputs)[:, ::-1].swapaxes(1, 2)
     B, D = (powers == 1)[..., None].astype(complex), np.zeros((count, outputs * inputs, 1))
     form = jordan_matrix(poles, powers > 1), B, C, D
-    influence = influence_of(form, motion_of(form, probes_of(poles, centre)), True)
-    degrees = degrees.swapaxes(1, 2).reshape(count, 1, outputs * inputs)
-    return correct_residues(
-        form, Ports(1, outputs * inputs, True), degrees, influence, np.full(count, CORRECTION_LIMIT)
-    )
+    ports = Ports(1, outputs * inputs, True)
+    leeway = leeway_of(form, motion_of(form, probes_of(poles, centre)), ports, centre)
+    degrees = degrees._replace(values=degrees.values.swapaxes(1, 2).reshape(count, 1, outputs * inputs))
+    return correct_residues(form, ports, degrees, leeway, np.full(count, CORRECTION_LIMIT))

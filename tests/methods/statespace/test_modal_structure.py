@@ -150,3 +150,12 @@ def test_each_channel_of_the_fractions_keeps_its_own_relative_degree():
         for k in range(degree - 1):
             terms = fractions.residues[:, :, output, source] * fractions.poles**k
             assert (np.abs(terms.sum(axis=1)) < 2e-14 * np.abs(terms).sum(axis=1)).all()
+
+
+@pytest.mark.parametrize("rates", [(0, 0.5, 14), (-4, 8, 6), (0, 1e-5, 4)], ids=["long", "stiff", "close"])
+def test_lags_in_series_have_a_modal_form_with_their_gain(rates):
+    low, high, n = rates
+    poles = 10 ** np.random.default_rng(7).uniform(low, high, (20, n, 1))
+    system = fc.ss(poles * (np.eye(n, k=-1) - np.eye(n)), poles * np.eye(n)[:, :1], np.eye(n)[-1:], 0)
+    modal = fc.realize(system, "modal", errors="raise")
+    close(modal.C @ np.linalg.solve(-modal.A, modal.B), np.ones((20, 1, 1)), 1e-7)
