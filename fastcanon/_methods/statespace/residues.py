@@ -9,7 +9,7 @@ from fastcanon._methods.statespace.from_modal import Chains
 from fastcanon._methods.statespace.modal_error import motion_of, probes_of
 from fastcanon._methods.statespace.moments import CORRECTION_LIMIT, Corrected, Degrees, correct_residues, leeway_of
 from fastcanon._models.batch import Array
-from fastcanon._models.terms import RESIDUE_NOISE
+from fastcanon._models.terms import RESIDUE_NOISE, by_channel
 
 _NEARLY_REAL = 1e-9  # of the largest entry: what the complex steps on a real chain leave of imaginary parts
 
@@ -60,12 +60,14 @@ def residues_of(chains: Chains, centre: float) -> tuple[Array, Array]:
 def correct_channels(residues: Array, poles: Array, powers: Array, degrees: Degrees, centre: float) -> Corrected:
     """Give each channel its relative degree on its own, in place: residue matrices need not have rank 1."""
     count, n, outputs, inputs = residues.shape
-    poles, powers = poles[:, ::-1], powers[:, ::-1]
-    # One input, and an output for each channel.
-    C = residues.reshape(count, n, outputs * inputs)[:, ::-1].swapaxes(1, 2)
-    B, D = (powers == 1)[..., None].astype(complex), np.zeros((count, outputs * inputs, 1))
-    form = jordan_matrix(poles, powers > 1), B, C, D
-    ports = Ports(1, outputs * inputs, True)
+    channels, ports = outputs * inputs, Ports(1, 1, True)
+    # Each channel is a Jordan form of its own, whose chains list the powers downwards.
+    poles, powers = (array[:, ::-1].repeat(channels, axis=0) for array in (poles, powers))
+    C = by_channel(residues)[:, None, ::-1].copy()
+    form = jordan_matrix(poles, powers > 1), (powers == 1)[..., None].astype(complex), C, np.zeros((len(C), 1, 1))
     leeway = leeway_of(form, motion_of(form, probes_of(poles, centre)), ports, centre)
-    degrees = degrees._replace(values=degrees.values.swapaxes(1, 2).reshape(count, 1, outputs * inputs))
-    return correct_residues(form, ports, degrees, leeway, np.full(count, CORRECTION_LIMIT))
+    degrees = Degrees(degrees.values.swapaxes(1, 2).reshape(-1, 1, 1), degrees.clear.repeat(channels))
+    corrected = correct_residues(form, ports, degrees, leeway, np.full(len(C), CORRECTION_LIMIT))
+    residues[...] = np.moveaxis(C[:, 0, ::-1].reshape(count, outputs, inputs, n), -1, 1)
+    error, held, lost = (array.reshape(count, channels) for array in corrected)
+    return Corrected(error.max(axis=1), held.all(axis=1), lost.any(axis=1))
