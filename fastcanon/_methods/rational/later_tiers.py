@@ -99,7 +99,14 @@ def _expand_with_care(ratios: _Ratios, traits: Polynomials, merged: Array | None
     factored = merged is None
     merged = np.full(found.poles.shape, COMPLEX_NAN) if merged is None else merged
     direct = np.zeros((len(merged), found.direct.shape[1] + 1), complex)
-    given = *(array.astype(complex) for array in ratios), factored, traits.real, traits.discrete, traits.degree, merged
+    given = (
+        *_Ratios._make(array.astype(complex) for array in ratios),
+        factored,
+        traits.real,
+        traits.discrete,
+        traits.degree,
+        merged,
+    )
     expand_carefully(*given, policy.bound, *policy.limits, policy.reverse, *found._replace(direct=direct))
     found.direct[...] = direct[:, 1:] if np.iscomplexobj(found.direct) else direct[:, 1:].real
 

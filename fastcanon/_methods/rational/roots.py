@@ -168,7 +168,7 @@ def roots_of(coefficients: Array, discrete: Array | bool, bound: float = ERROR_B
     """
     coefficients = np.ascontiguousarray(coefficients)
     count, width = coefficients.shape
-    real = ~coefficients.imag.any(axis=1) if np.iscomplexobj(coefficients) else np.ones(count, bool)
+    real = np.asarray(~coefficients.imag.any(axis=1) if np.iscomplexobj(coefficients) else np.ones(count, bool))
     degree = np.maximum(degrees(coefficients), 0)
     polynomials = Polynomials(coefficients, degree, real, np.full(count, discrete, bool))
     roots, status = find_roots(polynomials, max(width - 1, 0), float(bound))
