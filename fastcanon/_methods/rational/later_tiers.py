@@ -15,7 +15,14 @@ from fastcanon._kernels.codes import ERROR_BOUND
 from fastcanon._kernels.rational.careful import expand_carefully
 from fastcanon._kernels.rational.known_poles import expand_over_poles
 from fastcanon._methods.rational.centre import given_roots, snapped, split_centre
-from fastcanon._methods.rational.roots import Polynomials, by_order, candidate_roots, real_part, refine_roots
+from fastcanon._methods.rational.roots import (
+    Polynomials,
+    by_order,
+    candidate_roots,
+    has_repeats,
+    real_part,
+    refine_roots,
+)
 from fastcanon._models.batch import COMPLEX_NAN, Array
 from fastcanon._models.polynomials import degrees
 from fastcanon._models.status import Status
@@ -79,7 +86,7 @@ class _Ratios(NamedTuple):
 def _expand_on_tiles(ratios: _Ratios, traits: Polynomials, chosen: Array, policy: Policy, found: Found) -> None:
     """Expand the chosen rows over `found.poles`. Their `error` comes as `expand_over_poles` takes it."""
     tol, max_cond = policy.limits
-    served = chosen & traits.real & (tol == 0)
+    served = chosen & traits.real & (found.error != np.inf) & (tol == 0)
     if not served.all():
         found.error[chosen & ~served] = np.nan
     num, den, top = map(real_part, (ratios.num, ratios.den, ratios.top))
@@ -99,14 +106,8 @@ def _expand_with_care(ratios: _Ratios, traits: Polynomials, merged: Array | None
     factored = merged is None
     merged = np.full(found.poles.shape, COMPLEX_NAN) if merged is None else merged
     direct = np.zeros((len(merged), found.direct.shape[1] + 1), complex)
-    given = (
-        *_Ratios._make(array.astype(complex) for array in ratios),
-        factored,
-        traits.real,
-        traits.discrete,
-        traits.degree,
-        merged,
-    )
+    tables = _Ratios._make(array.astype(complex) for array in ratios)
+    given = *tables, factored, traits.real, traits.discrete, traits.degree, merged
     expand_carefully(*given, policy.bound, *policy.limits, policy.reverse, *found._replace(direct=direct))
     found.direct[...] = direct[:, 1:] if np.iscomplexobj(found.direct) else direct[:, 1:].real
 
@@ -120,13 +121,12 @@ def _expand_ratios(
     _expand_on_tiles(ratios, den, chosen & ~improper, policy, found)
     if len(rows := _still_to_do(chosen, policy, found)):
         with found.part(rows) as part:
-            traits, merged, lost = den.take(rows), np.full(part.poles.shape, COMPLEX_NAN), np.zeros(len(rows), bool)
-            double = (part.poles[:, 1:] == part.poles[:, :-1]) & (part.poles[:, 1:] != 0)
-            if len(again := np.flatnonzero(~accurate[rows] | double.any(axis=1))):
-                at_one = (part.poles[again] == 1).sum(axis=1, dtype=np.int32) * traits.discrete[again]
-                part.poles[again], merged[again], _, status = candidate_roots(
-                    traits.take(again), at_one, part.poles[again]
-                )
+            traits = den.take(rows)
+            merged, lost = np.full(part.poles.shape, COMPLEX_NAN), np.zeros(len(rows), bool)
+            if len(again := np.flatnonzero(~accurate[rows] | has_repeats(part.poles))):
+                guesses = part.poles[again]
+                at_one = (guesses == 1).sum(axis=1, dtype=np.int32) * traits.discrete[again]
+                part.poles[again], merged[again], _, status = candidate_roots(traits.take(again), at_one, guesses)
                 lost[again] = status == Status.NO_CONVERGENCE
             _expand_with_care(ratios.take(rows), traits, merged, policy, part)
             part.status[lost & ~(part.error <= policy.bound)] = Status.NO_CONVERGENCE
@@ -171,9 +171,8 @@ def expand_polynomials(
             rows = rows[integrators[rows] == 0]
             left[rows], accurate[rows], found.error[rows] = True, False, np.nan
     no_roots = np.empty((len(num), 0), complex)
-    _expand_ratios(
-        _Ratios(num, no_roots, den.coefficients, no_roots, num, no_roots), den, left, accurate, policy, found
-    )
+    as_given = _Ratios(num, no_roots, den.coefficients, no_roots, num, no_roots)
+    _expand_ratios(as_given, den, left, accurate, policy, found)
 
 
 def expand_factors(zeros: Array, poles: Array, gains: Polynomials, policy: Policy, found: Found) -> None:

@@ -69,6 +69,11 @@ def real_part(array: Array) -> Array:
     return np.ascontiguousarray(array.real)
 
 
+def has_repeats(roots: Array) -> Array:
+    """Which rows of sorted roots repeat one, the origin apart."""
+    return np.asarray(((roots[:, 1:] == roots[:, :-1]) & (roots[:, 1:] != 0)).any(axis=1))
+
+
 def _quick_roots(polynomials: Polynomials, bound: float, roots: Array) -> Array:
     """Write the roots. Returns a bound on what their errors cost at the probes; NaN where they are only guesses."""
     coefficients, degree, real, discrete = polynomials
@@ -122,7 +127,8 @@ def candidate_roots(polynomials: Polynomials, at_one: Array, guesses: Array) -> 
 def refine_roots(polynomials: Polynomials, bound: float, roots: Array, error: Array) -> Refinement:
     """Replace the quick tier's guesses, in the rows whose `error` is NaN.
 
-    `error` becomes a bound on what the roots' errors cost beyond their own rounding, where one is known.
+    `error` becomes a bound on what the roots' errors cost beyond their own rounding, or stays NaN
+    if none is known. It is infinite where distinct roots crowd so that only a measurement is worth trying.
     """
     coefficients, degree, real, discrete = polynomials
     status = np.zeros(len(degree), np.uint8)
@@ -140,6 +146,7 @@ def refine_roots(polynomials: Polynomials, bound: float, roots: Array, error: Ar
         found = candidate_roots(polynomials.take(rows), at_one[rows], roots[rows])
         roots[rows], status[rows] = np.where(found.change[:, None] <= bound, found.merged, found.distinct), found.status
         accurate[rows] = np.isnan(found.change) & (found.status == Status.OK)
+        error[rows[~has_repeats(roots[rows])]] = np.inf
     return Refinement(status, accurate)
 
 
