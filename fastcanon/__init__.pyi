@@ -18,6 +18,10 @@ from ._api.fractions import residue as residue
 from ._api.fractions import residuez as residuez
 from ._api.margins import margins as margins
 from ._api.margins import norms as norms
+from ._api.modes import keep_modes as keep_modes
+from ._api.modes import match_modes as match_modes
+from ._api.modes import modes as modes
+from ._api.modes import track_modes as track_modes
 from ._api.responses import freqresp as freqresp
 from ._api.responses import impulse as impulse
 from ._api.responses import step as step
@@ -33,6 +37,7 @@ from ._jobs.job import Job as Job
 from ._jobs.summary import Summary as Summary
 from ._methods.analysis.loops.margins import Margins as Margins
 from ._methods.analysis.loops.norms import Norms as Norms
+from ._methods.analysis.modes.result import Modes as Modes
 from ._models.constructors import fractions as fractions
 from ._models.constructors import ss as ss
 from ._models.constructors import tf as tf
@@ -51,6 +56,7 @@ from ._models.status import StatusError as StatusError
 from ._models.status import StatusWarning as StatusWarning
 from ._plots.envelopes import plot_bode as plot_bode
 from ._plots.envelopes import plot_step as plot_step
+from ._plots.modes import plot_modes as plot_modes
 from ._plots.pole_map import plot_poles as plot_poles
 from ._tables.batches import to_table as to_table
 from ._version import __version__ as __version__

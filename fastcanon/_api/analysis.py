@@ -15,7 +15,8 @@ def analyze(sys: System, *, threads: int | None = None, errors: Errors = "warn")
     """`poles`, `zeros`, `natural_frequency`, `damping`, `dc_gain` and `stable` for each system.
 
     A discrete pole z has the frequency and damping of log(z) / dt. A pole at s = 0 has damping 0.
-    A pole within rounding of the stability boundary is taken to lie on it.
+    A pole within rounding of the stability boundary is taken to lie on it. The poles come by modulus, which in
+    discrete time is not by frequency: to compare modes between rows, see `modes`.
 
     Examples
     --------

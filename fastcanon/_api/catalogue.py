@@ -4,7 +4,7 @@ import inspect
 from functools import partial
 from typing import Any
 
-from fastcanon._api import analysis, connections, conversion, forms, fractions, margins, responses, sampling
+from fastcanon._api import analysis, connections, conversion, forms, fractions, margins, modes, responses, sampling
 from fastcanon._api.declaration import Operation, Step
 
 _SUBJECTS = (
@@ -13,6 +13,7 @@ _SUBJECTS = (
     conversion,
     connections,
     analysis,
+    modes,
     margins,
     sampling,
     responses,

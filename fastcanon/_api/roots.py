@@ -9,6 +9,8 @@ from fastcanon._models.batch import Array
 def poles(sys: System, *, threads: int | None = None, errors: Errors = "warn") -> Array:
     """The poles, (..., n) complex, in the order of `residue` and padded with NaN.
 
+    That order is by modulus, so a column is no physical mode: for those, see `modes`.
+
     Examples
     --------
     >>> fc.poles(([1], [1, -9, 27, -27]))

@@ -67,13 +67,16 @@ class Call:
 
     def finish(self, result: B) -> B:
         """Give a flat result the batch's shape, and warn or raise as the caller chose."""
-        result = trim(reshape(result, self.shape))
-        if self.errors != "ignore" and not all_ok(result):
-            message = _describe(result)
-            if self.errors == "raise" or (not self.shape and result.status > Status.INACCURATE):
-                raise StatusError(message)
-            warnings.warn(message, StatusWarning, stacklevel=_depth_in_package())
-        return result
+        return reported(trim(reshape(result, self.shape)), self.errors)
+
+
+def reported(result: B, errors: Errors) -> B:
+    if errors != "ignore" and not all_ok(result):
+        message = _describe(result)
+        if errors == "raise" or (not result.shape and result.status > Status.INACCURATE):
+            raise StatusError(message)
+        warnings.warn(message, StatusWarning, stacklevel=_depth_in_package())
+    return result
 
 
 def _depth_in_package() -> int:

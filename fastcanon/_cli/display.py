@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from fastcanon._cli.mode_table import beside_the_table, mode_tables
 from fastcanon._jobs.inputs import InputFile, find_inputs
 from fastcanon._jobs.job import Job
 from fastcanon._jobs.paths import Place, errors_naming
@@ -42,6 +43,7 @@ def one_system(system: pa.RecordBatch, job: Job, reading: Reading) -> Iterator[s
     (given,) = system.to_pylist()
     yield f"H = ({_polynomial(given['num'], variable)}) / ({_polynomial(given['den'], variable)})"
     yield from _row(result)
+    yield from mode_tables(system, reading)[0]
     if status:
         yield explain(status, 1, 1, [])
 
@@ -52,6 +54,7 @@ def table(source: str, reading: Reading, job: Job | None, shown: int) -> Iterato
     statuses: Counter[int] = Counter()
     orders: Counter[int] = Counter()
     samples: list[dict[str, Any]] = []
+    tables: list[list[str]] = []
     for file in files:
         with errors_naming(file.place):
             for status, order in _verdicts(file):
@@ -61,7 +64,9 @@ def table(source: str, reading: Reading, job: Job | None, shown: int) -> Iterato
                     )
             if len(samples) < shown and (batch := next(file.batches(), None)):
                 first = batch.slice(0, shown - len(samples))
-                samples += (job(first) if job else first).to_pylist()
+                result = job(first) if job else first
+                samples += [beside_the_table(row, result.schema) for row in result.to_pylist()]
+                tables += mode_tables(first, file.reading)
     record = recorded(files[0].schema)
     made = (
         f", from {record.get('operation')}" + "".join(f" {k}={v}" for k, v in record.get("options", {}).items() if v)
@@ -76,7 +81,7 @@ def table(source: str, reading: Reading, job: Job | None, shown: int) -> Iterato
     )
     yield "order: " + (", ".join(f"{count:,} of order {order}" for order, count in sorted(orders.items())) or "none")
     for number, row in enumerate(samples):
-        yield from ("", f"row {number}", *_row(row))
+        yield from ("", f"row {number}", *_row(row), *tables[number])
 
 
 def _verdicts(file: InputFile) -> Iterator[tuple[Any, Any]]:

@@ -63,9 +63,10 @@ def show(
             console.show(line)
 
 
-@app.command(short_help="A pole map, or a step or Bode envelope.")
+@app.command(short_help="A pole map, a step or Bode envelope, or the modes of a sweep.")
 @flag.paths
-@flag.one_of("--kind", ("poles", "step", "bode"), "Which picture.", default="poles")
+@flag.one_of("--kind", ("poles", "step", "bode", "modes"), "Which picture.", default="poles")
+@click.option("--x", metavar="COLUMN", help="For modes, the column to draw them against.")
 @click.option(
     "--grid", metavar="START:STOP:COUNT", help="Times, or rad/s; chosen by default. Add :log for even ratios."
 )
@@ -83,10 +84,11 @@ def plot(source: str, target: str, kind: str, grid: str | None, overwrite: bool,
 
         with console.usage_errors():
             reading = reading_from(**flag.reading(shared))
+            if shared["x"] is not None and kind != "modes":
+                raise ValueError("--x is for --kind modes")
             points = None if grid is None else grid_from(grid)
-        plot_file(
-            source, target, kind, reading, points, (shared["output"], shared["input"]), overwrite, shared["threads"]
-        )
+        channel = shared["output"], shared["input"]
+        plot_file(source, target, kind, reading, points, channel, overwrite, shared["threads"], shared["x"])
     if not quiet:
         console.say(f"wrote {target}")
 

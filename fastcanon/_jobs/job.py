@@ -10,6 +10,7 @@ from fastcanon._api.catalogue import step_for
 from fastcanon._batching.options import ERROR_MODES, choice, thread_count
 from fastcanon._jobs.inputs import sliced
 from fastcanon._jobs.paths import PathLike, Place
+from fastcanon._jobs.reference import reference_modes
 from fastcanon._jobs.run import Run
 from fastcanon._jobs.summary import Summary, complaints, extend, summarise
 from fastcanon._models.status import StatusError, StatusWarning
@@ -25,6 +26,7 @@ class Job:
     ----------
     operation : the name of a command, such as "residue", "realize", "convert", "analyze" or "c2d"
     **options : those of the function of that name; "convert" takes `to`, and "response" `kind` and `grid`
+        "modes" takes a `reference`, which is a file or a model, and the tolerances of `match_modes`
     columns : where the model is, such as "num=b,den=a" or {"num": ["b1", "b0"], "den": "a"}
     dt, variable : for all rows; for "c2d", `dt` is the new sample time
     name : of several models in a MATLAB file, the variable to read
@@ -59,11 +61,13 @@ class Job:
         choice("errors", errors, ERROR_MODES)
         if operation == "c2d" and dt is not None:
             options, dt = {**options, "dt": dt}, None
+        self._reading = reading_from(columns, dt, variable, name, header, encoding)
+        if operation == "modes" and options.get("reference") is not None:
+            options["reference"] = reference_modes(options["reference"], self._reading)
         step_for(operation, options)
         operation = operation.replace("-", "_")
         self._operation = operation
         self._options = options
-        self._reading = reading_from(columns, dt, variable, name, header, encoding)
         self._keep_input = bool(keep_input)
         self._errors = errors
         self._threads = None if threads is None else thread_count(threads)

@@ -7,7 +7,7 @@ from fastcanon._jobs.batch_files import read_sample
 from fastcanon._jobs.outputs import atomic_file, check_target
 from fastcanon._jobs.paths import UNWRITABLE, Place, errors_naming
 from fastcanon._models.batch import Array
-from fastcanon._plots import envelopes, pole_map
+from fastcanon._plots import envelopes, modes, pole_map
 from fastcanon._plots.sample import draw_sample, new_axes
 from fastcanon._tables.sources import Reading
 
@@ -23,23 +23,29 @@ def plot_file(
     channel: tuple[int, int],
     overwrite: bool,
     threads: int | None,
+    x: str | None = None,
 ) -> None:
-    sizes = {"poles": pole_map.SIZE, "step": envelopes.STEP_SIZE, "bode": envelopes.BODE_SIZE}
-    axes, place = new_axes(1 + (kind == "bode"), sizes[kind], managed=False), Place.of(target)
-    figure = (axes[0] if kind == "bode" else axes).figure
+    sizes = {"poles": pole_map.SIZE, "step": envelopes.STEP_SIZE, "bode": envelopes.BODE_SIZE, "modes": modes.SIZE}
+    stacked = kind in ("bode", "modes")
+    axes, place = new_axes(1 + stacked, sizes[kind], managed=False), Place.of(target)
+    figure = (axes[0] if stacked else axes).figure
     suffix = posixpath.splitext(place.base)[1][1:].lower()
     if suffix not in figure.canvas.get_supported_filetypes():
         raise ValueError(f"{place.name}: its suffix names no picture format: end it in .png, .svg or .pdf")
     check_target(place, overwrite)
     most = pole_map.MOST_SYSTEMS if kind == "poles" else envelopes.MOST_SYSTEMS
     with atomic_file(place, overwrite) as stream:
-        model, total = read_sample(source, reading, most)
-        sample, picture = draw_sample(model, most, threads, total), io.BytesIO()
-        with errors_naming(Place.of(source)):
-            if kind == "poles":
-                pole_map.draw_poles(sample, axes)
-            else:
-                (envelopes.draw_step if kind == "step" else envelopes.draw_bode)(sample, axes, grid, channel)
+        if kind == "modes":
+            modes.draw_file(source, x, reading, axes, threads)
+        else:
+            model, total = read_sample(source, reading, most)
+            sample = draw_sample(model, most, threads, total)
+            with errors_naming(Place.of(source)):
+                if kind == "poles":
+                    pole_map.draw_poles(sample, axes)
+                else:
+                    (envelopes.draw_step if kind == "step" else envelopes.draw_bode)(sample, axes, grid, channel)
+        picture = io.BytesIO()
         figure.savefig(picture, format=suffix, dpi=_DPI)
         with errors_naming(place, UNWRITABLE):
             stream.write(picture.getvalue())

@@ -28,7 +28,7 @@ def _array_for(result: Batch, column: Column) -> Array:
 
 def _kept(letter: str, array: Array, axis: int, result: Batch) -> Array | None:
     """Which entries along an axis are not padding, broadcasting against the axes up to it; None for all."""
-    if letter in "ac":
+    if letter in "ac" or (letter == "r" and getattr(result, "_aligned", False)):
         return None
     if letter == "n":
         width = array.shape[axis]

@@ -1,0 +1,1 @@
+"""Listing, matching, tracking and placing modes."""

@@ -1,0 +1,58 @@
+"""Matching the modes of each row to those of its reference, and putting modes in the order found."""
+
+import numpy as np
+
+from fastcanon._kernels.arithmetic import modulus
+from fastcanon._kernels.modes.assignment import NONE, Assignment, assign
+from fastcanon._kernels.modes.likeness import Table, Tolerances, admissible, assurance, continuous_pole
+from fastcanon._simd.jit import Array, entry, kernel
+
+_NO_POLE = complex(np.nan, np.nan)
+
+
+@kernel
+def _match_row(modes: Table, row: int, reference: Table, own: int, tol: Tolerances, task: Assignment) -> None:
+    wanted, offered = task.cost.shape
+    for i in range(wanted):
+        target, scale = continuous_pole(reference, own, i), reference.frequency[own, i]
+        for j in range(offered):
+            task.cost[i, j] = np.inf
+            if admissible(modes, row, j, reference, own, i, tol):
+                gap = modulus(continuous_pole(modes, row, j) - target)
+                distance = gap / scale if scale else 1.0 * (gap > 0)  # nothing is relative to an integrator
+                unlike = 1 - assurance(modes.shapes, row, j, reference.shapes, own, i)
+                task.cost[i, j] = distance + unlike if unlike <= tol.mac else np.inf
+    assign(task, wanted, offered)
+
+
+@entry
+def match_rows(
+    start: int, stop: int, modes: Table, reference: Table, reference_rows: Array, tol: Tolerances, task: Assignment,
+    index: Array, mac: Array,
+) -> None:  # fmt: skip
+    """Write, for each mode of a row's reference, the place of its match or NONE, and their MAC or NaN."""
+    for row in range(start, stop):
+        own = reference_rows[row]
+        _match_row(modes, row, reference, own, tol, task)
+        for i in range(index.shape[1]):
+            j = index[row, i] = task.column_of[i]
+            mac[row, i] = np.nan if j == NONE else assurance(modes.shapes, row, j, reference.shapes, own, i)
+
+
+@entry
+def gather_modes(
+    start: int, stop: int, modes: Table, dominance: Array, index: Array, out: Table, out_dominance: Array, count: Array
+) -> None:
+    """Entry i of each row becomes its mode `index[i]`, or NaN."""
+    for row in range(start, stop):
+        count[row] = 0
+        for i in range(index.shape[1]):
+            j = index[row, i]
+            found = j != NONE
+            count[row] += found
+            out.poles[row, i] = modes.poles[row, j] if found else _NO_POLE
+            out.frequency[row, i] = modes.frequency[row, j] if found else np.nan
+            out.damping[row, i] = modes.damping[row, j] if found else np.nan
+            out_dominance[row, i] = dominance[row, j] if found else np.nan
+            for output in range(out.shapes.shape[2]):
+                out.shapes[row, i, output] = modes.shapes[row, j, output] if found else _NO_POLE

@@ -1,0 +1,67 @@
+"""Real modal forms from Jordan chains (see `chains`), with the chosen modes first: pure placement."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastcanon._kernels.modes.chains import end_of_chain
+from fastcanon._simd.jit import Array, entry, kernel
+
+
+class _Form(NamedTuple):
+    A: Array
+    B: Array
+    C: Array
+
+
+@kernel
+def _place_chain(pole: complex, b: Array, c: Array, at: int, form: _Form) -> int:
+    """A real Jordan block, or for a pair rotations joined by identities. Returns its size."""
+    pair = pole.imag > 0
+    step = 1 + pair
+    size = step * len(b)
+    for k in range(len(b)):
+        state = at + step * k
+        last = state + pair
+        form.A[state, last], form.A[last, state] = pole.imag, -pole.imag
+        form.A[state, state] = form.A[last, last] = pole.real
+        if k + 1 < len(b):
+            form.A[state, state + step] = form.A[last, last + step] = 1.0
+        for j in range(b.shape[1]):
+            form.B[state, j] = b[k, j].imag + 0.0
+            form.B[last, j] = b[k, j].real + 0.0
+        for i in range(c.shape[1]):
+            form.C[i, state] = 0.0 - 2 * c[k, i].imag
+            form.C[i, last] = step * c[k, i].real + 0.0
+    return size
+
+
+@entry
+def place_modes(
+    poles: Array, powers: Array, b: Array, c: Array, states: Array, count: Array,
+    chosen: Array, A: Array, B: Array, C: Array, blocks: Array, kept: Array,
+) -> None:  # fmt: skip
+    """Mode j of a row is its state `states[j]`. The matrices and `blocks` come as zeros.
+
+    A chain cannot be parted, so one chosen mode adds the others of its chain to `chosen`. `kept` receives the
+    number of states that the chosen modes take.
+    """
+    wanted, placed = np.empty(poles.shape[1], np.bool_), np.empty(poles.shape[1], np.bool_)
+    for row in range(len(poles)):
+        for state in range(poles.shape[1]):
+            wanted[state] = placed[state] = False
+        for j in range(count[row]):
+            wanted[states[row, j] + 1 - powers[row, states[row, j]]] |= chosen[row, j]
+        form, at, block = _Form(A[row], B[row], C[row]), 0, 0
+        for turn in (True, False):
+            for j in range(count[row]):
+                first = states[row, j] + 1 - powers[row, states[row, j]]
+                chosen[row, j] = wanted[first]
+                if wanted[first] == turn and not placed[first] and poles[row, first].imag >= 0:
+                    chain = slice(first, end_of_chain(powers, row, first))
+                    blocks[row, block] = _place_chain(poles[row, first], b[row, chain], c[row, chain], at, form)
+                    placed[first] = True
+                    at += blocks[row, block]
+                    block += 1
+            if turn:
+                kept[row] = at

@@ -1,0 +1,1 @@
+"""Modes that keep their identity from one row to the next."""
