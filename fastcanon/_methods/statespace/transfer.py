@@ -33,7 +33,8 @@ from fastcanon._models.polynomials import strip_front
 from fastcanon._models.rewrite import M
 from fastcanon._models.status import Status
 
-_BESIDE = 1e-9  # of the lowest probe: near enough to stand for s = 0 or z = 1, where a pole may lie
+# Shares of the lowest probe's distance: near enough to stand for s = 0 or z = 1, but clear of a zero or a pole there.
+_BESIDE, _BESIDE_A_POLE = 1e-9, 1e-4
 _GAIN_MARGIN = 100.0  # by which the error there may exceed that at the probes
 
 
@@ -72,15 +73,17 @@ def converted(
             result = overwrite(result, rows, carefully(rows))
     if isinstance(result, ZerosPolesGain) or (isinstance(result, TransferFunction) and not is_discrete(model)):
         return result  # its DC gain is a product of numbers that are each accurate
-    return mark(result, _changes_dc_gain(result, model, reference), Status.INACCURATE)
+    return mark(result, _changes_dc_gain(result, model, poles, reference), Status.INACCURATE)
 
 
-def _changes_dc_gain(result: Model, model: StateSpace, reference: ProbedResponse) -> Array:
+def _changes_dc_gain(result: Model, model: StateSpace, poles: Array, reference: ProbedResponse) -> Array:
     """The response error is relative to the peak of all channels, so a small gain may have lost its digits."""
     count, channels, probes = reference.response.shape
     peak = np.fmax.reduce(np.abs(reference.response).reshape(count, channels * probes), axis=1)
     lowest = np.fmin.reduce(np.abs(reference.points - centre_of(model)), axis=1, keepdims=True)
-    gain = np.abs(evaluate(model, whole_tiles(centre_of(model) + 1j * _BESIDE * lowest))[:, :, 0])
+    integrates = at_centre(poles, is_discrete(model)).any(axis=1, keepdims=True)
+    points = centre_of(model) + 1j * lowest * np.where(integrates, _BESIDE_A_POLE, _BESIDE)
+    gain = np.abs(evaluate(model, whole_tiles(points))[:, :, 0])
     miss = _GAIN_MARGIN * (result.error - model.error + EPS) * peak
     changed = ((gain != 0) & ~(miss[:, None] < READING_BOUND * gain)).any(axis=1) & (result.status == OK)
     if len(rows := np.flatnonzero(changed)):
