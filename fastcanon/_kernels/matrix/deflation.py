@@ -46,13 +46,13 @@ class Repair(NamedTuple):
 
     move: Array  # (DIRECTIONS,)
     gradients: Array  # (DIRECTIONS, DIRECTIONS): orthonormal, one for each condition that the move meets
-    count: Array  # (1,): how many those are
+    met: Array  # (1,): how many those are
 
 
 @kernel
 def _require_zero(table: Tableau, cell: int, repair: Repair) -> None:
     """Extend the move, by Gram and Schmidt, if a step within rounding makes this entry vanish too."""
-    count = repair.count[0]
+    count = repair.met[0]
     if count == DIRECTIONS:
         return
     gradient, slopes = repair.gradients[count], table.slopes[cell]
@@ -77,7 +77,7 @@ def _require_zero(table: Tableau, cell: int, repair: Repair) -> None:
         for k in range(DIRECTIONS):
             gradient[k] *= 1.0 / length
             repair.move[k] -= gradient[k] * (miss * (unit / length))
-        repair.count[0] += 1
+        repair.met[0] += 1
 
 
 @kernel

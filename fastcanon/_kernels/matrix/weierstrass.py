@@ -131,7 +131,7 @@ def _find_repair(
     table: Tableau, layout: Layout, p: int, m: int, centre: float, copy: Tableau, pivots: Pivots, repair: Repair
 ) -> int:
     """Gather the conditions that the finite part meets within rounding. Returns its number of poles at the centre."""
-    repair.count[0] = 0
+    repair.met[0] = 0
     for k in range(DIRECTIONS):
         repair.move[k] = 0.0
     _copy_system(table, layout, (0, 0, 0), E_PART, centre, copy)

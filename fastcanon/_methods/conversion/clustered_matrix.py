@@ -109,7 +109,7 @@ def _minimal_realization(model: Model) -> tuple[StateSpace, Array]:
     whole, poles, direct = _side_by_side(model)
     grouped, labels = _grouped(whole, poles)
     # The channels' own errors are added below, so the reduction is measured against their sum.
-    reference = ProbedResponse(replace(grouped, error=np.zeros(len(model))), poles, exact_poles=True)
+    reference = ProbedResponse(replace(grouped, error=np.zeros(len(model))), poles)
 
     def reduce(tolerance: float, rows: Array) -> StateSpace:
         result, kept = reduction(take(grouped, rows), tolerance, labels[rows])

@@ -153,8 +153,9 @@ def _join(terms: _Terms, frame: PartialFractions, tol: Tolerances) -> tuple[Matr
     )
     for name, array in found.items():
         array.fill(COMPLEX_NAN if name == "poles" else 0)
-    exact, options = np.empty(count, bool), (not is_complex(frame), tol.rank, tol.hidden)
-    find_chains(distinct, labels, terms.powers, terms.residues, terms.of_residues, *options, *found.values(), exact)
+    exact = np.empty(count, bool)
+    options, results = (not is_complex(frame), tol.rank, tol.hidden), (*found.values(), exact)
+    find_chains(distinct, labels, terms.powers, terms.residues, terms.of_residues, *options, *results)
     chains = MatrixChains(**found, direct=frame.direct, status=frame.status, error=frame.error, dt=frame.dt)
     return chains, distinct[:, :width], verdicts, exact
 

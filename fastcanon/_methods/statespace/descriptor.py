@@ -9,11 +9,11 @@ import numpy as np
 from fastcanon._batching.parts import in_parts, is_discrete, take
 from fastcanon._methods.checks.evaluation import evaluate
 from fastcanon._methods.checks.stability import at_centre
-from fastcanon._methods.checks.verdicts import HARMLESS, ProbedResponse, judge, mark_overflow
+from fastcanon._methods.checks.verdicts import ProbedResponse, judge, mark_overflow
 from fastcanon._methods.forms import Request
 from fastcanon._methods.matrices import identities, spectrum
 from fastcanon._methods.matrices.ordinary import Ordinary
-from fastcanon._methods.statespace.divided import PLAIN_MODES, quotient_of
+from fastcanon._methods.statespace.divided import AFFORDABLE, PLAIN_MODES, quotient_of
 from fastcanon._methods.statespace.pencil import Weierstrass, weierstrass
 from fastcanon._models.batch import Array, B, has_values, mark, merge, overwrite, verdict
 from fastcanon._models.kinds import StateSpace
@@ -47,7 +47,7 @@ class Parts(NamedTuple):
 
     def verify(self, result: M) -> M:
         """The result, judged by its measured distance from the descriptor models."""
-        return ProbedResponse(self.source, self.poles, exact_poles=True).verify(result)
+        return ProbedResponse(self.source, self.poles).verify(result)
 
 
 def through_parts(model: StateSpace, work: Callable[[Parts], B], request: Request = PLAIN_MODES) -> B:
@@ -74,11 +74,11 @@ def standard(model: StateSpace) -> StateSpace:
 
 
 def _through_weierstrass(model: StateSpace, work: Callable[[Parts], B], transformation: bool) -> B:
-    """Rows that lose digits in their own states are reduced again, graded, and the better result is kept."""
+    """Rows that lose digits in their own states are reduced again, graded, which is kept if it halves the loss."""
     form = _measured_form(model, transformation, graded=False)
-    if len(rows := np.flatnonzero((form.loss > HARMLESS) & has_values(form))):
+    if len(rows := np.flatnonzero((form.loss > AFFORDABLE) & has_values(form))):
         other = _measured_form(take(model, rows), transformation, graded=True)
-        better = has_values(other) & (other.order == form.order[rows]) & (other.loss <= form.loss[rows])
+        better = has_values(other) & (other.order == form.order[rows]) & (other.loss <= 0.5 * form.loss[rows])
         form = overwrite(form, rows[better], take(other, better))
 
     def split(leading: Weierstrass, rows: Array) -> B:
@@ -125,7 +125,7 @@ def _states(model: StateSpace, square: Array, states: slice) -> StateSpace:
 
 def _distance(source: StateSpace, finite: StateSpace, direct: Array, poles: Array) -> Array:
     """The response error of a finite part and its polynomial."""
-    probed = ProbedResponse(source, poles, exact_poles=True)
+    probed = ProbedResponse(source, poles)
     points, polynomial = probed.points[:, None], np.zeros_like(probed.response)
     for k in range(direct.shape[1] - 1):
         polynomial = (polynomial + direct[:, k].reshape(*polynomial.shape[:2], 1)) * points

@@ -26,7 +26,7 @@ from fastcanon._models.status import Status
 
 PLAIN_MODES = Request("modal")
 
-_AFFORDABLE = ERROR_BOUND / 10  # this leaves the rest to the work that follows
+AFFORDABLE = ERROR_BOUND / 10  # the error of a reduction that leaves enough to the work that follows
 _CLEARLY_REGULAR = 1e12  # the condition of a determinant to relative changes of the entries
 # A bound from eigenvectors costs less than measuring beyond so many states, and up to so many inputs and outputs.
 _LARGE = 48
@@ -56,11 +56,11 @@ def quotient_of(model: StateSpace, request: Request, quick_only: bool = False) -
     modes = quick_modes(carrying(finite, request.transformation), request.in_c, request.max_cond, request.bound)
     rounded, poles = verdicts[rows] == ROUNDED, modes.poles.copy()
     error = np.where(rounded, modes.error, 0.0)
-    if len(rest := np.flatnonzero(~(modes.error <= _AFFORDABLE))) and not quick_only:
+    if len(rest := np.flatnonzero(~(modes.error <= AFFORDABLE))) and not quick_only:
         poles[rest], error[rest] = _closer_look(take(model, rest), take(finite, rest), rounded[rest])
     if len(drifting := np.flatnonzero(rounded & at_centre(poles, is_discrete(model)).any(axis=1))):
         error[drifting[_has_no_integrator(take(model, drifting))]] = np.inf  # rounding has swamped a slow pole
-    if (served := error <= _AFFORDABLE).all():
+    if (served := error <= AFFORDABLE).all():
         return Quotient(rows, finite, error, poles, modes)
     return Quotient(rows[served], take(finite, served), error[served], poles[served], select(modes, served))
 
@@ -71,9 +71,9 @@ def _closer_look(source: StateSpace, finite: StateSpace, rounded: Array) -> tupl
     error = np.where(has_values(poles), np.where(rounded, np.nan, 0.0), np.inf)
     if finite.A.shape[1] > _LARGE and outputs + inputs <= _FEW_PORTS and len(rows := np.flatnonzero(np.isnan(error))):
         bound = rounding_bound(take(replace(finite, K=None), rows), poles.values[rows])
-        error[rows] = np.where(bound <= _AFFORDABLE, bound, np.nan)
+        error[rows] = np.where(bound <= AFFORDABLE, bound, np.nan)
     if len(rows := np.flatnonzero(np.isnan(error))):
-        probed = ProbedResponse(take(source, rows), poles.values[rows], exact_poles=True)
+        probed = ProbedResponse(take(source, rows), poles.values[rows])
         error[rows] = probed.distance(evaluate(take(finite, rows), probed.points))
     return poles.values, error
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -34,7 +35,7 @@ def divided_by_e(model: StateSpace) -> tuple[StateSpace, Array]:
     loaded = carrying(model, False)
     A, B, verdicts = np.zeros_like(loaded.A), np.zeros_like(loaded.B), np.full(len(model), REFUSED, np.int8)
     # Models that all have an algebraic equation are spared the kernel's compilation. The first row mostly tells.
-    may_be_regular = model.E[:1].any(axis=2).all() or model.E.any(axis=2).all(axis=1).any()
+    may_be_regular = model.E[:1].any(axis=2).all() or np.all(np.any(model.E, axis=2), axis=1).any()
     if may_be_regular and not is_complex(model):
         solve_regular(model.E, model.A, loaded.B, model.C, model.D.shape[2], A, B, verdicts)
     return unloaded(replace(model, A=A, B=B, E=None), model, False), verdicts
@@ -57,14 +58,21 @@ def weierstrass(model: StateSpace, transformation: bool, graded: bool) -> Weiers
     watched = np.concatenate([model.C, identities(count, n)], axis=1) if transformation else model.C
     # With equal rows of A, the slow equations have the large entries of E, and are the first to give pivots.
     weights = 1 / binade(largest(model.A, -1)) if graded else 1.0
-    given = model.E * weights, model.A * weights, carrying(model, False).B * weights, watched, model.D
+    given: tuple[Array, ...] = (
+        model.E * weights,
+        model.A * weights,
+        carrying(model, False).B * weights,
+        watched,
+        model.D,
+    )
     dtype = np.result_type(*given)
     given = tuple(np.ascontiguousarray(matrix, dtype) for matrix in given)
     E, A, B, C = (np.zeros_like(matrix) for matrix in given[:-1])
     direct = np.zeros((count, max(n, 1), p, m), dtype)
     finite, integrators = np.zeros((2, count), np.int32)
     centre = float(is_discrete(model))
-    find_weierstrass_form(*given, centre, graded, _weights(DIRECTIONS), E, A, B, C, direct, finite, integrators)
+    arguments: tuple[Any, ...] = *given, centre, graded, _weights(DIRECTIONS), E, A, B, C, direct, finite, integrators
+    find_weierstrass_form(*arguments)
 
     singular = finite == SINGULAR_PENCIL
     form = replace(model, A=A, E=E, B=B, C=C[:, :p].copy(), **verdict(model) | {"order": finite})
