@@ -58,7 +58,7 @@ def minimal_part(model: StateSpace, tol: float | None) -> StateSpace:
     def route(by_modes: bool, own: Array) -> StateSpace:
         return _with_its_poles(_by_modes(take(part, own)) if by_modes else take(smaller, own), poles[own])
 
-    reference = ProbedResponse(part, poles, exact_poles=True)
+    reference = ProbedResponse(part, poles)
     result = reference.first_within(HARMLESS, partial(route, False), partial(route, True))
     fewer = has_values(result) & (result.order < n)
     served = fewer & (result.error - part.error <= READING_BOUND)

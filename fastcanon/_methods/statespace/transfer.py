@@ -49,7 +49,7 @@ def converted(
     `quick(part, poles)` fails the rows that it does not serve. `careful(part, poles, level)` takes those, and
     goes on to the lower level of noise where the first has changed the response.
     """
-    reference = ProbedResponse(model, poles, exact_poles=True)
+    reference = ProbedResponse(model, poles)
 
     def beyond_bound(result: M, rows: Array | slice) -> Array:
         return has_values(result) & (result.error - model.error[rows] > ERROR_BOUND)
