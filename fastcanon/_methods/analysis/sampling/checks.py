@@ -1,31 +1,26 @@
 """What a change of time domain must keep: the response at the probes of both sides, the DC gain and stability."""
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from fastcanon._batching.parts import in_parts, take
+from fastcanon._batching.parts import take
 from fastcanon._kernels.codes import FEW_ROUNDINGS, MARGIN
 from fastcanon._kernels.probes import probe_capacity, probe_rows
-from fastcanon._methods.analysis.parameters import dc_gain
+from fastcanon._methods.analysis.sampling.gains import GAIN_TOLERANCE, same_gains
 from fastcanon._methods.analysis.sampling.maps import WEIGHTS, Change, Images, discrete_points
 from fastcanon._methods.checks.evaluation import evaluate
 from fastcanon._methods.checks.stability import at_centre, not_decaying
-from fastcanon._methods.checks.verdicts import READING_BOUND, judge, mark_overflow
-from fastcanon._methods.conversion.fractions import fractions_of
+from fastcanon._methods.checks.verdicts import judge, mark_overflow
 from fastcanon._methods.conversion.kinds import factors_of, zeros_of
 from fastcanon._methods.conversion.poles import poles_of
-from fastcanon._methods.rational.static_gain import static_gain
-from fastcanon._models.batch import Array, has_values, mark, verdict
-from fastcanon._models.kinds import Model, StateSpace
-from fastcanon._models.results import Plain
+from fastcanon._models.batch import Array, has_values, mark
+from fastcanon._models.kinds import Model
 from fastcanon._models.rewrite import M
 from fastcanon._models.status import Status
 
-GAIN_TOLERANCE = 0.4 * READING_BOUND  # so that a change and its inverse together keep the DC gain
 MAGNIFIED = 1024.0  # a rounding error is scaled by this, so that a double can hold it and its effect stays linear
 _SMALL_GAIN = 1e-8  # of a channel's peak: a DC gain below this may be a rounded zero
 _BELOW_POLES = 1e-3  # of the slowest pole's frequency: where an integrator is looked for
@@ -98,24 +93,8 @@ def judged(result: M, source: Model, comparison: Comparison, change: Change) -> 
     result = judge(result, comparison.error)
     changed = comparison.gain_in_doubt & (result.status == Status.OK) & (change.method != "impulse")
     if len(rows := np.flatnonzero(changed)):
-        before, after = (in_parts(take(model, rows), _gains).values for model in (source, result))
-        same = (before == after) | (np.abs(after / before - 1) <= GAIN_TOLERANCE)
-        changed[rows] = ~same.all(axis=1)
+        changed[rows] = ~same_gains(take(source, rows), take(result, rows))
     return mark(result, changed, Status.INACCURATE)
-
-
-def _gains(model: Model) -> Plain:
-    """The DC gains as `analyze` finds them: for one channel from the factors, unless those are lost."""
-    if not isinstance(model, StateSpace):
-        return Plain(values=static_gain(model), **verdict(model))
-    gains, rows = np.empty((len(model), math.prod(model._channels)), complex), np.arange(len(model))
-    if not model._channels:
-        factors = factors_of(model)
-        gains[...], rows = static_gain(factors), np.flatnonzero(factors.status != model.status)
-    if len(rows):
-        part = take(model, rows)
-        gains[rows] = dc_gain(part, fractions_of(part))
-    return Plain(values=gains, **verdict(model))
 
 
 def judged_by_substitution(result: M, source: Model, poles: Images, step: Array, change: Change) -> M:

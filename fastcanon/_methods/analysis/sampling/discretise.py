@@ -1,22 +1,18 @@
 """Standard state-space models to discrete time, in their own coordinates.
 
-Working precision serves small models that are well damped, by a bound that needs no poles, and large
-ones with no pole near the boundary, by an estimate at the probes. The others are computed in twice the
-precision. Their results are the exact ones rounded, so they hold integrators, hidden modes and a DC gain
-of zero within rounding, and the effect of that rounding is measured.
+Working precision serves small models that are well damped, by a bound that needs no poles, and most
+large ones (see `large`). The others are computed in twice the precision. Their results are the exact
+ones rounded, so they hold integrators, hidden modes and a DC gain of zero within rounding, and the
+effect of that rounding is measured.
 """
-
-from dataclasses import replace
 
 import numpy as np
 
 from fastcanon._batching.parts import take
-from fastcanon._kernels.codes import EPS, ERROR_BOUND, FEW_ROUNDINGS
+from fastcanon._kernels.codes import ERROR_BOUND, FEW_ROUNDINGS
 from fastcanon._kernels.sampling.contraction import bound_sensitivity
 from fastcanon._methods.analysis.sampling.checks import (
-    GAIN_TOLERANCE,
     MAGNIFIED,
-    Comparison,
     compare_nudged,
     discrete_probes,
     judged,
@@ -24,17 +20,12 @@ from fastcanon._methods.analysis.sampling.checks import (
     near_boundary,
 )
 from fastcanon._methods.analysis.sampling.formulas import to_discrete
+from fastcanon._methods.analysis.sampling.gains import GAIN_TOLERANCE
 from fastcanon._methods.analysis.sampling.integrators import settling_change
+from fastcanon._methods.analysis.sampling.large import measured_by_modes
 from fastcanon._methods.analysis.sampling.maps import WEIGHTS, Change, Images, images_of
 from fastcanon._methods.analysis.sampling.precise import Precise, nearest
-from fastcanon._methods.analysis.sampling.system_matrix import (
-    balancing_factors,
-    erratic,
-    packed,
-    parts_of,
-    real_order,
-    unpacked,
-)
+from fastcanon._methods.analysis.sampling.system_matrix import balancing_factors, packed, parts_of, real_order, unpacked
 from fastcanon._methods.checks.verdicts import judge, mark_overflow
 from fastcanon._methods.conversion.poles import poles_of
 from fastcanon._models.batch import Array, has_values, mark, merge
@@ -46,7 +37,6 @@ _SMALL = 32  # states; above this, products in twice the precision cost more tha
 _HIGHEST_RATE = 4.0  # the norm of A dt: the error bound grows as its exponential
 _SERVED = ERROR_BOUND / 10  # a larger bound would leave too little for the next step of a chain
 _STEP_OVER_PEAK = 4.0  # how far the step response may exceed the response at the probes
-_SAMPLE_MARGIN = 16.0  # on an error that is estimated from one pattern of roundings
 _STIFF = 4.0  # of |p| dt: beyond this, the rounding of A outweighs that of its exponential
 
 
@@ -55,9 +45,9 @@ def _bounded(model: StateSpace, step: Array, change: Change) -> tuple[Array, Sta
     n = real_order(model)
     system = packed(model)
     rates = (np.abs(system[:, :n, :n]) @ np.ones(n)).max(axis=1, initial=0) * step
-    rows = np.flatnonzero((rates <= _HIGHEST_RATE) & (0 < n <= _SMALL) & (change.method not in WEIGHTS))
+    rows = np.flatnonzero((rates <= _HIGHEST_RATE) & (n > 0) & (change.method not in WEIGHTS))
     if not len(rows):
-        return rows, replace(take(model, rows), dt=change.new_dt)
+        return rows, take(model, rows)
     if len(rows) < len(model):
         model, system = take(model, rows), system[rows]
     result = to_discrete(system, n, step[rows], change.method)
@@ -70,50 +60,25 @@ def _bounded(model: StateSpace, step: Array, change: Change) -> tuple[Array, Sta
     return rows[served], sampled if served.all() else take(sampled, served)
 
 
-def _measured(
-    model: StateSpace, result: Array, miss: Array, poles: Images, change: Change
-) -> tuple[StateSpace, Comparison]:
-    """The model of a system matrix, and the effect of its errors."""
-    sampled, nudged = (unpacked(system, model, change.new_dt) for system in (result, result + MAGNIFIED * miss))
-    if change.method in WEIGHTS:
-        sampled = mark(sampled, np.isnan(result).any(axis=(1, 2)), Status.SINGULAR)
-    sampled = mark_overflow(sampled)
-    nudged = replace(nudged, status=sampled.status)
-    return sampled, compare_nudged(sampled, nudged, discrete_probes(poles, change.method))
-
-
-def _balanced(model: StateSpace, needed: bool) -> tuple[Array, Array | float]:
-    """The system matrix, balanced if that is needed, and the factors that this took."""
-    system = packed(model)
-    factors = balancing_factors(model, system) if needed else 1.0
-    return system * factors, factors
-
-
-def _estimated(model: StateSpace, step: Array, poles: Images, change: Change) -> tuple[Array, StateSpace]:
-    """Which rows working precision serves, and the results. Their errors are sampled by rounding differently."""
-    (system, factors), n = _balanced(model, change.method in WEIGHTS), real_order(model)
-    result = to_discrete(system, n, step, change.method)
-    again = to_discrete(system * (1 + 2 * EPS * erratic(system.shape[1:], 0)), n, step, change.method)
-    miss = _SAMPLE_MARGIN * (again - result + EPS * erratic(system.shape[1:], 1) * result)
-    sampled, comparison = _measured(model, result / factors, miss / factors, poles, change)
-    sampled = judge(sampled, comparison.error)
-    return (sampled.status == Status.OK) & ~comparison.gain_in_doubt, sampled
-
-
 def _rounded(model: StateSpace, step: Array, poles: Images, change: Change, settle: bool) -> StateSpace:
     """The exact result, rounded. To `settle` is to make the model's integrators exact first."""
-    (system, factors), n = _balanced(model, settle or change.method in WEIGHTS), real_order(model)
-    source = Precise.of(system)
+    n, system = real_order(model), packed(model)
+    factors = balancing_factors(model, system) if settle or change.method in WEIGHTS else 1.0
+    source = Precise.of(system * factors)
     exact = to_discrete(source, n, step, change.method)
     result = nearest(exact)
     if settle:
-        A = system[:, :n, :n]
+        A = nearest(source)[:, :n, :n]
         source.parts[1, :, :n, :n] = settling_change(A, FEW_ROUNDINGS * np.abs(A), (poles.x == 0).sum(axis=1))
         result = nearest(to_discrete(source, n, step, change.method))
     miss = (nearest(exact) - result) + exact.parts[1]
-    sampled, comparison = _measured(model, result / factors, miss / factors, poles, change)
-    sampled = judged(sampled, model, comparison, change)
-    delicate = near_boundary(poles, change).any(axis=1) & ((sampled.status == Status.OK) | (not settle))
+
+    if change.method in WEIGHTS:
+        model = mark(model, np.isnan(result).any(axis=(1, 2)), Status.SINGULAR)
+    sampled = mark_overflow(unpacked(result / factors, model, change.new_dt))
+    nudged = unpacked((result + MAGNIFIED * miss) / factors, sampled, change.new_dt)
+    sampled = judged(sampled, model, compare_nudged(sampled, nudged, discrete_probes(poles, change.method)), change)
+    delicate = near_boundary(poles, change).any(axis=1) & (sampled.status == Status.OK)
     return mark(sampled, misplaced_poles(sampled, delicate, poles, change), Status.INACCURATE)
 
 
@@ -121,22 +86,17 @@ def _careful(model: StateSpace, step: Array, change: Change) -> StateSpace:
     found = poles_of(model)
     poles = images_of(found.values, step, change)
     model = mark(mark(model, ~has_values(found), found.status), poles.lost.any(axis=1), change.failure)
-    parts, pending = [], np.ones(len(model), bool)
 
-    def arguments(rows: Array) -> tuple[StateSpace, Array, Images, Change]:
-        return take(model, rows), step[rows], poles.of_rows(rows), change
+    def attempt(rows: Array, settle: bool) -> StateSpace:
+        return _rounded(take(model, rows), step[rows], poles.of_rows(rows), change, settle)
 
-    if real_order(model) > _SMALL and len(rows := np.flatnonzero(~near_boundary(poles, change).any(axis=1))):
-        served, result = _estimated(*arguments(rows))
-        parts.append((rows, result))
-        pending[rows[served]] = False
     integrating = (poles.x == 0).any(axis=1) & (not is_complex(model))
-    settle = integrating & (np.abs(poles.x) > _STIFF).any(axis=1)
-    if len(rows := np.flatnonzero(pending & ~settle)) or not len(model):
-        parts.append((rows, result := _rounded(*arguments(rows), settle=False)))
+    settle, parts = integrating & (np.abs(poles.x) > _STIFF).any(axis=1), []
+    if len(rows := np.flatnonzero(~settle)) or not len(model):
+        parts.append((rows, result := attempt(rows, False)))
         settle[rows] = integrating[rows] & (result.status != model.status[rows])
     if len(rows := np.flatnonzero(settle)):
-        parts.append((rows, _rounded(*arguments(rows), settle=True)))
+        parts.append((rows, attempt(rows, True)))
     return parts[0][1] if len(parts) == 1 else merge(parts, len(model))
 
 
@@ -144,10 +104,10 @@ def discretise(model: StateSpace, step: Array, change: Change) -> StateSpace:
     """Of a uniform standard part."""
     if change.method == "impulse":
         model = mark(model, model.D.any(axis=(1, 2)), Status.IMPROPER)
-    served, quick = _bounded(model, step, change)
-    if len(served) == len(model):
-        return quick
+    served, quick = (measured_by_modes if real_order(model) > _SMALL else _bounded)(model, step, change)
     if not len(served):
         return _careful(model, step, change)
+    if len(served) == len(model):
+        return quick
     rest = np.setdiff1d(np.arange(len(model)), served, assume_unique=True)
     return merge([(served, quick), (rest, _careful(take(model, rest), step[rest], change))], len(model))

@@ -6,13 +6,8 @@ import numpy as np
 
 from fastcanon._kernels.codes import EPS, FEW_ROUNDINGS
 from fastcanon._kernels.probes import OFFSET
-from fastcanon._methods.analysis.sampling.checks import (
-    GAIN_TOLERANCE,
-    MAGNIFIED,
-    compare_nudged,
-    probes_of,
-    stability_changed,
-)
+from fastcanon._methods.analysis.sampling.checks import MAGNIFIED, compare_nudged, probes_of, stability_changed
+from fastcanon._methods.analysis.sampling.gains import GAIN_TOLERANCE
 from fastcanon._methods.analysis.sampling.maps import WEIGHTS, Change, Images, images_of, new_roots, without_image
 from fastcanon._methods.analysis.sampling.newton import Nodes, expand_polynomials, in_lanes, leading_run
 from fastcanon._methods.checks.verdicts import judge, mark_overflow

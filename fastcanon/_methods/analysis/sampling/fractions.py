@@ -114,6 +114,11 @@ def _substituted(residues: Array, powers: Array, poles: Images, change: Change) 
     return result
 
 
+def mapped_terms(residues: Array, powers: Array, poles: Images, change: Change) -> Mapped:
+    """Of tidy residues, (rows, terms, channels), with time in samples."""
+    return (_substituted if change.method in WEIGHTS else _held)(residues, powers, poles, change)
+
+
 def _pole_noise(x: Array) -> Array:
     """By what share of itself rounding z may have moved each pole, and its terms with it."""
     return np.where(x == 0, 0, _POLE_NOISE / np.abs(x))
@@ -215,8 +220,7 @@ def change_fractions(model: PartialFractions, step: Array, change: Change) -> Pa
     beyond = polynomial if change.method == "impulse" else polynomial[:, :-1]
     model = mark(mark(model, beyond.any(axis=(1, 2)), Status.IMPROPER), poles.lost.any(axis=1), change.failure)
     scales = (step[:, None] ** powers)[..., None]
-    method = _substituted if change.method in WEIGHTS else _held
-    terms = method(given * scales if change.to_discrete else given, powers, poles, change)
+    terms = mapped_terms(given * scales if change.to_discrete else given, powers, poles, change)
     direct = polynomial[:, -1:].sum(axis=1) + terms.constants.sum(axis=1)
     if change.to_discrete:
         settled = _settled_in_z(terms, direct, powers, poles, change.method)

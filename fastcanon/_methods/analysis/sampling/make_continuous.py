@@ -25,14 +25,7 @@ from fastcanon._methods.analysis.sampling.integrators import centre_of, settling
 from fastcanon._methods.analysis.sampling.maps import WEIGHTS, Change, Images, images_of, new_roots
 from fastcanon._methods.analysis.sampling.moments import restore_moments
 from fastcanon._methods.analysis.sampling.precise import Precise, nearest
-from fastcanon._methods.analysis.sampling.system_matrix import (
-    balancing_factors,
-    erratic,
-    packed,
-    parts_of,
-    real_order,
-    unpacked,
-)
+from fastcanon._methods.analysis.sampling.system_matrix import balancing_factors, packed, parts_of, real_order, unpacked
 from fastcanon._methods.checks.verdicts import mark_overflow
 from fastcanon._methods.conversion.poles import poles_of
 from fastcanon._models.batch import Array, has_values, mark
@@ -45,6 +38,12 @@ _SAMPLES = 3
 # fall this far short of an entry's true noise is about 1e-7.
 _NOISE_MARGIN = 16.0
 _UNMAGNIFIED = 4.0  # the same errors show this much more at one side's probes than at the other's, at most
+
+
+def _erratic(shape: tuple[int, ...], seed: int) -> Array:
+    """Numbers of either sign between 1/2 and 1, the same in every call: a pattern for rounding errors."""
+    rng = np.random.default_rng(seed)
+    return rng.uniform(0.5, 1, shape) * rng.choice([-1, 1], shape)
 
 
 def _residual(continuous: Array, discrete: Array, n: int, step: Array, method: str) -> Array:
@@ -81,7 +80,7 @@ def make_continuous(model: StateSpace, step: Array, change: Change) -> StateSpac
     first = to_continuous(given, n, step, method)
     residual = _residual(first, given, n, step, method)
     system = first + (to_continuous(given + MAGNIFIED * residual, n, step, method) - first) / MAGNIFIED
-    roundings = [FEW_ROUNDINGS * erratic(given.shape[1:], seed) * given for seed in range(_SAMPLES)]
+    roundings = [FEW_ROUNDINGS * _erratic(given.shape[1:], seed) * given for seed in range(_SAMPLES)]
     samples = [to_continuous(given + rounding, n, step, method) - system for rounding in roundings]
     settled = _settled(system, np.abs(samples).max(axis=0), model, poles, step)
     result = unpacked(settled / factors, model, change.new_dt)

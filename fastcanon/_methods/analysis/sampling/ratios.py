@@ -17,13 +17,13 @@ from fastcanon._kernels.sampling.hold import sample_newton
 from fastcanon._kernels.sampling.probed import compare_at_probes
 from fastcanon._methods.analysis.sampling import newton
 from fastcanon._methods.analysis.sampling.checks import (
-    GAIN_TOLERANCE,
     Comparison,
     judged,
     misplaced_poles,
     near_boundary,
     stability_changed,
 )
+from fastcanon._methods.analysis.sampling.gains import GAIN_TOLERANCE
 from fastcanon._methods.analysis.sampling.maps import INTEGRATIONS, Change, Images, discrete_points, images_of
 from fastcanon._methods.analysis.sampling.newton import Coefficients, Nodes, in_lanes, in_rows, leading_run
 from fastcanon._methods.checks.verdicts import mark_overflow

@@ -50,9 +50,3 @@ def balancing_factors(model: StateSpace, system: Array) -> Array:
     scale = np.take_along_axis(scale, np.argsort(states, axis=1), axis=1).repeat(parts_of(model), axis=1)
     down, across = (np.pad(scale, ((0, 0), (0, size - scale.shape[1])), constant_values=1) for size in system.shape[1:])
     return across[:, None] / down[:, :, None]
-
-
-def erratic(shape: tuple[int, ...], seed: int) -> Array:
-    """Numbers of either sign between 1/2 and 1, the same in every call: a pattern for rounding errors."""
-    rng = np.random.default_rng(seed)
-    return rng.uniform(0.5, 1, shape) * rng.choice([-1, 1], shape)
