@@ -25,6 +25,7 @@ from fastcanon._models.kinds import Model, PartialFractions, StateSpace, Transfe
 from fastcanon._models.rewrite import M, descending
 from fastcanon._models.status import Status
 from fastcanon._models.terms import flat_channels
+from fastcanon._models.validation import any_in_row
 
 _ROW_COST = 8e3
 _WORTH_MENDING = ERROR_BOUND / 10
@@ -70,15 +71,18 @@ def _route(model: Model, step: Array, change: Change) -> Model:
     assert isinstance(model, Ratio)
     if change.method in WEIGHTS:
         return _by_factors(model, step, change)
+    if not model._channels:
+        return _held(descending(model), step, change)
     channels, steps = split_channels(descending(model)), step.repeat(int(np.prod(model._channels)))
-    held = in_parts(_without_holdless(channels, change), lambda part, own: _held(part, own, change), steps)
+    held = in_parts(channels, lambda part, own: _held(part, own, change), steps, row_cost=_ROW_COST / 4)
     return replace(join_channels(held, model), dt=change.new_dt)
 
 
 def _without_holdless(model: Ratio, change: Change) -> Ratio:
     """Fail the channels that are improper, and those whose delay has no continuous counterpart."""
     feedthrough = 0 if change.method == "impulse" else 1
-    model = mark(model, ~is_zero(model) & (excess_degree(model) >= feedthrough), Status.IMPROPER)
+    if (improper := excess_degree(model) >= feedthrough).any():
+        model = mark(model, improper & ~is_zero(model), Status.IMPROPER)
     if isinstance(model, TransferFunction) and not change.to_discrete:
         return mark(model, model.den[:, -1] == 0, change.failure)
     return model
@@ -86,23 +90,26 @@ def _without_holdless(model: Ratio, change: Change) -> Ratio:
 
 def _held(model: Ratio, step: Array, change: Change) -> Ratio:
     """A uniform single-channel part under a hold: in Newton's form, or by its fractions where that loses digits."""
-    if not model.order.any():
+    model = _without_holdless(model, change)
+    if not (model.order * has_values(model)).any():
         return replace(in_kind_of(model, model), dt=change.new_dt)  # type: ignore[return-value]
     if isinstance(model, ZerosPolesGain):
         poles = model.poles
     else:
         found = poles_of(model)
         poles, model = found.values, mark(model, ~has_values(found), found.status)
-    model = mark(model, without_image(poles, change).any(axis=1), change.failure)
+    if not change.to_discrete:
+        model = mark(model, any_in_row(without_image(poles, change), model.shape), change.failure)
     if not has_values(model).all():
         return in_parts(model, lambda part, own: _held(part, own, change), step)
     result, mendable, blurred = hold_ratio(model, poles, step, change)
     if len(rows := np.flatnonzero(blurred)):
         sharpened = hold_ratio(take(model, rows), poles[rows], step[rows], change, mirror=True).result
         result = _unless_worse(result, rows, sharpened, HARMLESS)
+    rows = np.flatnonzero(~(mendable <= _WORTH_MENDING))
     # Computed zeros cannot hold the residues of several poles near z = 0, whichever route reads them.
-    hopeless = ((np.abs(poles) < _NEAR_ORIGIN).sum(axis=1) > 1) & (model.error > 0) & (not change.to_discrete)
-    if len(rows := np.flatnonzero(~(mendable <= _WORTH_MENDING) & ~is_zero(model) & ~hopeless)):
+    hopeless = ((np.abs(poles[rows]) < _NEAR_ORIGIN).sum(axis=1) > 1) & (model.error[rows] > 0)
+    if len(rows := rows[~hopeless | change.to_discrete]):
         result = _unless_worse(result, rows, in_kind_of(model, _by_terms(take(model, rows), step[rows], change)), 0.0)
     return result
 

@@ -10,7 +10,16 @@ import numpy as np
 
 from fastcanon._kernels.sampling.logarithm import take_logarithms
 from fastcanon._methods.analysis.sampling.maps import INTEGRATIONS, WEIGHTS
-from fastcanon._methods.analysis.sampling.precise import Matrices, divided, inverse, nearest, product, scaled, zeros_as
+from fastcanon._methods.analysis.sampling.precise import (
+    Matrices,
+    add_identity,
+    divided,
+    inverse,
+    nearest,
+    product,
+    scaled,
+    zeros_as,
+)
 from fastcanon._models.batch import Array
 
 _DEGREE = 11  # of Taylor's series, which then leaves 3e-19 at a rate of 1/8
@@ -46,7 +55,7 @@ def exponential(M: Matrices, states: int) -> Matrices:
         plain = min(own, _MOST_PLAIN_SQUARINGS)
         for _ in range(halvings + own - plain):
             series = product(series, series, 2.0)
-        series = series + np.eye(M.shape[1])
+        add_identity(series)
         for _ in range(plain):
             series = product(series, series)
         result[rows] = series
@@ -73,10 +82,11 @@ def to_discrete(system: Matrices, n: int, step: Array, method: str) -> Matrices:
         result[:, n:, n:] = system[:, n:, n:] + scaled(product(C, result[:, :n, n:]), weight)
         return result
     held = _hold_exponential(system, n, step, INTEGRATIONS[method])
-    result[:, :n, :n] = A = held[:, :, :n]
     if method == "zoh":
-        result[:, :n, n:] = held[:, :, n:]
-    elif method == "foh":
+        result[:, :n] = held
+        return result
+    result[:, :n, :n] = A = held[:, :, :n]
+    if method == "foh":
         ramp = held[:, :, width:]
         result[:, :n, n:] = held[:, :, n:width] + product(A, ramp) - ramp
         result[:, n:, n:] = system[:, n:, n:] + product(C, ramp)

@@ -1,6 +1,6 @@
 """The methods, and where each takes a pole or a zero. Time is in samples here: x = s dt."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -54,7 +54,8 @@ class Points(NamedTuple):
 
 def on_axis(x: Array) -> Array:
     """Continuous roots, with those that lie within their own rounding of the imaginary axis on it."""
-    return np.where(np.abs(x.real) <= FEW_ROUNDINGS * np.abs(x.imag), x - x.real, x)
+    undamped = np.abs(x.real) <= FEW_ROUNDINGS * np.abs(x.imag)
+    return np.subtract(x, x.real, where=undamped, out=x.copy("K"))
 
 
 def discrete_points(x: Array, method: str) -> Points:
@@ -102,7 +103,7 @@ class Images(NamedTuple):
     z: Points
     lost: Array  # where there is no other side
 
-    def of_rows(self, rows: Array) -> "Images":
+    def of_rows(self, rows: Any) -> "Images":
         return Images(self.x[rows], Points(self.z.high[rows], self.z.low[rows]), self.lost[rows])
 
 

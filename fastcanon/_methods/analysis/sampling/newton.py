@@ -10,10 +10,10 @@ from fastcanon._models.kinds import TransferFunction, ZerosPolesGain
 from fastcanon._simd.lanes import LANES
 
 
-def in_lanes(array: Array) -> Array:
+def in_lanes(array: Array, dtype: type | None = None) -> Array:
     """(rows, k) as (k, rows), with the last row repeated to the end of its tile."""
     count = len(array)
-    turned = np.empty((array.shape[1], count + -count % LANES), array.dtype)
+    turned = np.empty((array.shape[1], count + -count % LANES), dtype or array.dtype)
     turned[:, :count], turned[:, count:] = array.T, array[-1:].T
     return turned
 
@@ -29,10 +29,6 @@ class Nodes(NamedTuple):
     high: Array
     low: Array
 
-    def of_denominator(self, order: int) -> "Nodes":
-        """The last nodes, which are the poles, and one more for the leading coefficient."""
-        return Nodes(*(np.vstack([part[len(part) - order :], part[:1]]) for part in self))
-
 
 class Coefficients(NamedTuple):
     values: Array
@@ -47,20 +43,18 @@ def _expand(nodes: Nodes, roots: Array, added: Array) -> Coefficients:
 
 def expand_polynomials(coefficients: Array, nodes: Nodes) -> Coefficients:
     """Of (rows, k) descending coefficients. Terms beyond the number of nodes are left out."""
-    added = in_lanes(coefficients).astype(complex)
+    added = in_lanes(coefficients, complex)
     return _expand(nodes, np.zeros_like(added), added)
 
 
 def _expand_product(roots: Array, gain: Array, nodes: Nodes) -> Coefficients:
-    steps = in_lanes(np.hstack([np.zeros((len(roots), 1), complex), roots]))
-    added = np.zeros_like(steps)
-    added[:1] = in_lanes(gain[:, None])
+    steps, added = np.zeros((2, roots.shape[1] + 1, nodes.high.shape[1]), complex)
+    steps[1:], added[:1] = in_lanes(roots), in_lanes(gain[:, None])
     return _expand(nodes, steps, added)
 
 
-def expand_ratio(model: TransferFunction | ZerosPolesGain, nodes: Nodes, order: int) -> tuple[Coefficients, Array]:
+def expand_ratio(model: TransferFunction | ZerosPolesGain, nodes: Nodes, poles: Nodes) -> tuple[Coefficients, Array]:
     """The numerator at all the nodes, and what the monic denominator has beyond the product over the poles."""
-    poles = nodes.of_denominator(order)
     if isinstance(model, ZerosPolesGain):
         den = _expand_product(model.poles, np.ones(len(model)), poles)
         return _expand_product(model.zeros, model.gain, nodes), den.values[:-1]
@@ -78,13 +72,16 @@ def multiply_out(form: Coefficients, nodes: Nodes) -> Coefficients:
     return result
 
 
-def denominator(nodes: Nodes, order: int) -> Array:
-    """The descending coefficients of the product over the poles."""
-    form = Coefficients(np.zeros((order + 1, nodes.high.shape[1]), complex), np.zeros((order + 1, nodes.high.shape[1])))
+def product_over(poles: Nodes) -> Array:
+    """The descending coefficients of the product over all these nodes but the last."""
+    form = Coefficients(np.zeros_like(poles.high), np.zeros(poles.high.shape))
     form.values[-1] = 1
-    return multiply_out(form, nodes.of_denominator(order)).values
+    return multiply_out(form, poles).values
 
 
 def leading_run(mask: Array) -> Array:
     """The entries of each column that come before its first False."""
-    return np.logical_and.accumulate(mask, axis=0)
+    run = mask.copy()
+    for k in range(1, len(run)):
+        run[k] &= run[k - 1]
+    return run

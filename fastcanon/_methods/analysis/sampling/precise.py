@@ -33,7 +33,7 @@ class Precise:
         return Precise(self.parts.copy())
 
     def __getitem__(self, index: Any) -> "Precise":
-        return Precise(self.parts[(slice(None), *np.index_exp[index])])
+        return Precise(np.ascontiguousarray(self.parts[(slice(None), *np.index_exp[index])]))
 
     def __setitem__(self, index: Any, value: "Array | Precise") -> None:
         self.parts[(slice(None), *np.index_exp[index])] = Precise.of(value).parts
@@ -76,6 +76,15 @@ def _diagonals(stack: Array) -> Array:
     """A view of the diagonals of contiguous square matrices."""
     n = stack.shape[-1]
     return stack.reshape(*stack.shape[:-2], n * n)[..., :: n + 1]
+
+
+def add_identity(matrices: Matrices) -> None:
+    """In place, to contiguous square matrices."""
+    if isinstance(matrices, Precise):
+        diagonals = _diagonals(matrices.parts)
+        diagonals[...] = (Precise(diagonals) + np.ones(1)).parts
+    else:
+        _diagonals(matrices)[...] += 1
 
 
 def product(left: Matrices, right: Matrices, shift: float = 0.0) -> Matrices:

@@ -11,21 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastcanon._kernels.codes import EPS, FEW_ROUNDINGS, MARGIN
-from fastcanon._kernels.probes import OFFSET
+from fastcanon._batching.parts import take
+from fastcanon._kernels.codes import EPS, FEW_ROUNDINGS
 from fastcanon._kernels.sampling.hold import sample_newton
-from fastcanon._kernels.sampling.probed import compare_at_probes
 from fastcanon._methods.analysis.sampling import newton
-from fastcanon._methods.analysis.sampling.checks import (
-    Comparison,
-    judged,
-    misplaced_poles,
-    near_boundary,
-    stability_changed,
-)
+from fastcanon._methods.analysis.sampling.checks import Comparison, judged, misplaced_poles, near_boundary
 from fastcanon._methods.analysis.sampling.gains import GAIN_TOLERANCE
-from fastcanon._methods.analysis.sampling.maps import INTEGRATIONS, Change, Images, discrete_points, images_of
-from fastcanon._methods.analysis.sampling.newton import Coefficients, Nodes, in_lanes, in_rows, leading_run
+from fastcanon._methods.analysis.sampling.maps import Change, Images, discrete_points
+from fastcanon._methods.analysis.sampling.newton import Coefficients, Nodes, in_rows, leading_run
+from fastcanon._methods.analysis.sampling.sides import Side, expanded, measured, sides_of
 from fastcanon._methods.checks.verdicts import mark_overflow
 from fastcanon._methods.rational.expansion import Ratio
 from fastcanon._methods.rational.factors import sorted_roots
@@ -43,22 +37,6 @@ _BLURRED = 1e-6  # the relative error bound on a numerator's value at z = 0 that
 _NEAR_CENTRE = 0.5  # zeros this close to z = 1 are better found as distances from it
 
 
-class Side(NamedTuple):
-    """The nodes in one time domain."""
-
-    discrete: bool
-    nodes: Nodes  # in s or z
-    offsets: Array  # from the centre, with time in samples
-    scales: Array  # of Newton's coefficients, for time in samples
-    frequencies: Array  # of the poles' probes
-
-
-class Measured(NamedTuple):
-    error: Array
-    doubt: Array  # the part of it that is uncertainty in Newton's form
-    drift: Array  # the relative error of the denominator
-
-
 class Held(NamedTuple):
     result: Ratio
     mendable: Array  # the part of the error that another route might avoid
@@ -67,54 +45,6 @@ class Held(NamedTuple):
 
 def is_zero(model: Ratio) -> Array:
     return ~model.num.any(axis=1) if isinstance(model, TransferFunction) else model.gain == 0
-
-
-def _sides(poles: Array, images: Images, step: Array, change: Change) -> tuple[Side, Side]:
-    """The continuous side and the discrete one."""
-    order, extra = poles.shape[1], INTEGRATIONS[change.method]
-
-    def after_centre(roots: Array, centre: float) -> Array:
-        return in_lanes(np.hstack([np.full((len(roots), extra), centre), roots]))
-
-    x, steps = after_centre(images.x, 0.0), in_lanes(step[:, None])
-    if change.to_discrete:
-        s = after_centre(np.where(images.x.real == 0, poles - poles.real, poles), 0.0)
-        z = Nodes(after_centre(images.z.high, 1.0), after_centre(images.z.low, 0.0))
-    else:
-        s, z = x / steps, Nodes(after_centre(poles, 1.0), np.zeros_like(x))
-        moved = x.real == 0  # onto the boundary
-        z.high[moved], z.low[moved] = discrete_points(x[moved], change.method)
-
-    def probed(own: Array) -> Array:
-        frequencies = np.abs(own[extra:])
-        highest = frequencies.max(axis=0)
-        return np.where(frequencies > 0, frequencies, np.where(highest > 0, highest, 1.0))
-
-    folded = x - 2j * np.pi * np.round(x.imag / (2 * np.pi))
-    scales = steps ** (order - np.arange(len(x)))[:, None]
-    return (
-        Side(False, Nodes(s, np.zeros_like(s)), x, scales, probed(x)),
-        Side(True, z, (z.high - 1) + z.low, np.ones(x.shape), probed(folded)),
-    )
-
-
-def _expanded(model: Ratio, side: Side) -> tuple[Coefficients, Array]:
-    order = len(side.frequencies)
-    num, residual = newton.expand_ratio(model, side.nodes, order)
-    return Coefficients(num.values * side.scales, num.sizes * side.scales), residual * side.scales[:order]
-
-
-def _measure(side: Side, exact: Coefficients, other: Array, residual: Array) -> Measured:
-    """Of the ratio with this `other` numerator, and this residual in its denominator."""
-    out = Measured(*np.empty((3, other.shape[1])))
-    compare_at_probes(side.frequencies, side.discrete, side.offsets, *exact, other - exact.values, residual, *out)
-    return out._replace(error=MARGIN * out.error)
-
-
-def _node_error(continuous: Side, discrete: Side) -> Array:
-    """Rounding x moves z by a share |x| of itself, and a probe comes within OFFSET of z's distance from 1."""
-    moved = 2 * EPS * np.abs(continuous.offsets) * np.abs(discrete.nodes.high)
-    return np.max(moved / (OFFSET * np.abs(discrete.offsets)), axis=0, where=moved > 0, initial=0.0)
 
 
 def _noise(num: Coefficients, residual: Array) -> Array:
@@ -128,9 +58,10 @@ def _noise(num: Coefficients, residual: Array) -> Array:
 def _without_rounding(form: Coefficients, side: Side) -> Array:
     """The descending coefficients of a continuous numerator, with no far zero and no zero near 0 made of rounding."""
     far = leading_run((np.abs(form.values) <= _COMPUTED * form.sizes)[::-1])[::-1]
-    scales = side.scales[: len(far)]
+    assert side.scales is not None
+    scales = 1 / side.scales[: len(far)]
     values, noise = newton.multiply_out(
-        Coefficients(np.where(far, 0, form.values) / scales, form.sizes / scales), side.nodes
+        Coefficients(np.where(far, 0, form.values) * scales, form.sizes * scales), side.nodes
     )
     near = leading_run((np.abs(values) <= noise)[::-1])[::-1] & (values[-1] == 0)
     return np.where(near, 0, values)
@@ -147,7 +78,7 @@ def _sharpened(num: Coefficients, given: Array, continuous: Side, discrete: Side
     bounds = 2 * EPS * np.abs(values)
     sample_newton(x, *nodes, False, values, bounds[None])
     mirrored, errors = newton.multiply_out(Coefficients(values, bounds), nodes)
-    den = newton.denominator(discrete.nodes, count)
+    den = newton.product_over(Nodes(*(np.vstack([part, part[:1]]) for part in discrete.nodes)))
     first, second = given[-1] * den[1:-1], den[-1] * mirrored[:0:-1]
     surer = np.abs(den[-1]) * errors[:0:-1] + FEW_ROUNDINGS * np.abs(first)
     last = slice(len(num.values) - (count - 1), None)  # all but g(0), which "foh" has left out
@@ -178,10 +109,10 @@ def _discrete_zeros(shifted: Array, sharpened: Array | None) -> Array:
 
 def _assemble(like: Ratio, form: Coefficients, num: Array, side: Side, sharpened: bool) -> Ratio:
     """A model of the same kind over the side's poles. `num` is `form` multiplied out."""
-    order, num = len(side.frequencies), _as_given(num, like)
+    num = _as_given(num, like)
     facts = {**verdict(like), "dt": float(side.discrete)}
     if isinstance(like, TransferFunction):
-        return TransferFunction(num=num, den=_as_given(newton.denominator(side.nodes, order), like), **facts)
+        return TransferFunction(num=num, den=_as_given(newton.product_over(side.poles), like), **facts)
     if side.discrete:
         shifted = newton.multiply_out(form, Nodes(side.offsets, np.zeros_like(side.offsets))).values
         zeros = _discrete_zeros(_as_given(shifted, like), num if sharpened else None)
@@ -189,15 +120,17 @@ def _assemble(like: Ratio, form: Coefficients, num: Array, side: Side, sharpened
         zeros = _zeros(num)
     return ZerosPolesGain(
         zeros=without_nan_columns(sorted_roots(zeros)),
-        poles=sorted_roots(in_rows(side.nodes.high[-order:], len(like)) + 0),
+        poles=sorted_roots(in_rows(side.poles.high[:-1], len(like)) + 0),
         gain=leading_coefficients(num)[:, 0],
         **facts,
     )
 
 
-def _gain_changed(exact: Array, found: Coefficients, side: Side) -> Array:
+def _gain_changed(exact: Array, found: Coefficients, centred: Array) -> Array:
     """Whether the first coefficient at the centre that is not zero has changed, or could be taken for zero."""
-    asked = leading_run(side.offsets == 0) & (exact != 0)
+    depth = np.count_nonzero(centred.any(axis=1))
+    exact, found = exact[:depth], Coefficients(*(part[:depth] for part in found))
+    asked = centred[:depth] & (exact != 0)
     asked[1:] &= leading_run(exact[:-1] == 0)
     size, miss, rounding = np.abs(exact), np.abs(found.values - exact), FEW_ROUNDINGS * found.sizes
     kept = (miss <= GAIN_TOLERANCE * size) & (size > 2 * rounding)
@@ -213,8 +146,6 @@ def _advanced(model: Ratio) -> Ratio:
 
 
 def _with_structure_checked(result: Ratio, moved: Array, poles: Images, change: Change) -> Ratio:
-    if isinstance(result, ZerosPolesGain):
-        return mark(result, moved | stability_changed(result.poles, poles, change), Status.INACCURATE)
     result = mark(result, moved, Status.INACCURATE)
     delicate = (near_boundary(poles, change) & (poles.x != 0)).any(axis=1) & (result.status == Status.OK)
     return mark(result, misplaced_poles(result, delicate, poles, change), Status.INACCURATE)
@@ -223,17 +154,14 @@ def _with_structure_checked(result: Ratio, moved: Array, poles: Images, change: 
 def hold_ratio(model: Ratio, poles: Array, step: Array, change: Change, mirror: bool = False) -> Held:
     """Of a uniform proper part of order 1 or more, in descending powers, whose poles all have an image."""
     count, order = poles.shape
-    images = images_of(poles, step, change)
-    slowest_first = np.arange(count)[:, None], np.argsort(np.abs(images.x), axis=1, kind="stable")
-    poles, images = poles[slowest_first], images.of_rows(slowest_first)
-    continuous, discrete = _sides(poles, images, step, change)
+    continuous, discrete, centred, images, node_error = sides_of(poles, step, change)
     source, target = (continuous, discrete) if change.to_discrete else (discrete, continuous)
 
-    given, residual = _expanded(model, source)
-    hidden = leading_run((source.offsets == 0) & (np.abs(given.values) <= FEW_ROUNDINGS * given.sizes))
+    given, residual = expanded(model, source)
+    hidden = leading_run(centred & (np.abs(given.values) <= FEW_ROUNDINGS * given.sizes))
     values = np.where(hidden, 0, given.values)
     rounding = 2 * EPS * np.abs(values)
-    before = _measure(source, Coefficients(values, rounding), given.values, residual)
+    before = measured(source, Coefficients(values, rounding), given.values, residual)
 
     # The way back also follows what rounding the input may have done, to tell that from the numerator.
     bounds = np.stack([rounding] if change.to_discrete else [rounding, _noise(given, residual) * ~hidden])
@@ -247,11 +175,14 @@ def hold_ratio(model: Ratio, poles: Array, step: Array, change: Change, mirror: 
         num = _without_rounding(form, target)
     result = mark_overflow(_assemble(model, form, num, target, mirror))
 
-    found, residual = _expanded(result, target)
-    after = _measure(target, Coefficients(values, bounds[0]), found.values, residual)
+    found, residual = expanded(result, target)
+    after = measured(target, Coefficients(values, bounds[0]), found.values, residual)
     error, doubt, drift = (first[:count] + second[:count] for first, second in zip(before, after, strict=True))
-    error = np.where(is_zero(model), 0.0, error + _node_error(continuous, discrete)[:count])
-    moved = ~(drift <= GAIN_TOLERANCE) | _gain_changed(values, found, target)[:count]
+    if len(rows := np.flatnonzero(~np.isfinite(error))):  # no peak to measure against
+        rows = rows[is_zero(take(model, rows))]
+        error[rows] = doubt[rows] = 0
+    error += node_error
+    moved = ~(drift <= GAIN_TOLERANCE) | _gain_changed(values, found, centred)[:count]
     # A polynomial holds a zero at z = 1 only within rounding, so its gain there is read as a user would.
     in_doubt = (values[0, :count] == 0) & isinstance(result, TransferFunction)
     result = _with_structure_checked(judged(result, model, Comparison(error, in_doubt), change), moved, images, change)
