@@ -22,7 +22,7 @@ from fastcanon._methods.conversion.realization import as_state_space
 from fastcanon._methods.rational.expansion import Ratio, excess_degree
 from fastcanon._models.batch import Array, has_values, mark, overwrite
 from fastcanon._models.kinds import Model, PartialFractions, StateSpace, TransferFunction, ZerosPolesGain
-from fastcanon._models.rewrite import M, descending
+from fastcanon._models.rewrite import descending
 from fastcanon._models.status import Status
 from fastcanon._models.terms import flat_channels
 from fastcanon._models.validation import any_in_row
@@ -88,11 +88,11 @@ def _without_holdless(model: Ratio, change: Change) -> Ratio:
     return model
 
 
-def _held(model: Ratio, step: Array, change: Change) -> Ratio:
+def _held(model: Ratio, step: Array, change: Change) -> Model:
     """A uniform single-channel part under a hold: in Newton's form, or by its fractions where that loses digits."""
     model = _without_holdless(model, change)
     if not (model.order * has_values(model)).any():
-        return replace(in_kind_of(model, model), dt=change.new_dt)  # type: ignore[return-value]
+        return replace(in_kind_of(model, model), dt=change.new_dt)
     if isinstance(model, ZerosPolesGain):
         poles = model.poles
     else:
@@ -102,6 +102,7 @@ def _held(model: Ratio, step: Array, change: Change) -> Ratio:
         model = mark(model, any_in_row(without_image(poles, change), model.shape), change.failure)
     if not has_values(model).all():
         return in_parts(model, lambda part, own: _held(part, own, change), step)
+    result: Model
     result, mendable, blurred = hold_ratio(model, poles, step, change)
     if len(rows := np.flatnonzero(blurred)):
         sharpened = hold_ratio(take(model, rows), poles[rows], step[rows], change, mirror=True).result
@@ -114,7 +115,7 @@ def _held(model: Ratio, step: Array, change: Change) -> Ratio:
     return result
 
 
-def _unless_worse(result: M, rows: Array, other: M, allowance: float) -> M:
+def _unless_worse(result: Model, rows: Array, other: Model, allowance: float) -> Model:
     status, error = result.status[rows], result.error[rows]
     taken = (other.status < status) | ((other.status == status) & (other.error < error + allowance))
     return overwrite(result, rows[taken], take(other, taken))
@@ -122,10 +123,10 @@ def _unless_worse(result: M, rows: Array, other: M, allowance: float) -> M:
 
 def _by_terms(model: Model, step: Array, change: Change) -> Model:
     def work(terms: PartialFractions, own: Array) -> Model:
-        result = change_fractions(terms, own, change)
+        result: Model = change_fractions(terms, own, change)
         improper = flat_channels(terms.direct)[:, :-1].any(axis=(1, 2))
         if change.method in WEIGHTS and len(rows := np.flatnonzero(improper)):
-            return overwrite(result, rows, _by_factors(take(terms, rows), own[rows], change))  # type: ignore[misc]
+            return overwrite(result, rows, _by_factors(take(terms, rows), own[rows], change))
         return result
 
     return in_parts(fractions_of(model), work, step)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -70,13 +70,13 @@ def _held(residues: Array, powers: Array, poles: Images, change: Change) -> Mapp
     result = Mapped(np.zeros_like(residues), np.zeros_like(residues), np.zeros(residues.shape))
     for chain in _chains(powers):
         count, length = chain[1].shape
-        nodes = (
+        x, high, low = (
             in_lanes(np.pad(points[chain], ((0, 0), (0, extra)), constant_values=centre).repeat(channels, axis=0))
             for points, centre in ((poles.x, 0), (poles.z.high, 1), (poles.z.low, 0))
         )
         values = in_lanes(np.pad(residues[chain].swapaxes(1, 2).reshape(-1, length), ((0, 0), (0, extra))))
         bounds = EPS * np.abs(values)
-        sample_newton(*nodes, not change.to_discrete, values, bounds[None])
+        sample_newton(x, high, low, not change.to_discrete, values, bounds[None])
         values, bounds = (in_rows(a, count * channels).reshape(count, channels, -1) for a in (values, bounds))
         result.residues[chain] = values[..., :length].swapaxes(1, 2)
         result.errors[chain] = bounds[..., :length].swapaxes(1, 2)
@@ -178,7 +178,7 @@ def _new_terms(like: PartialFractions, poles: Array, residues: Array, direct: Ar
         residues.imag[poles.imag == 0] = 0
     direct = (direct if is_complex(like) else direct.real).reshape(count, 1, *like._channels) + 0
     repeats = (poles[:, :, None] == poles[:, None]).sum(axis=2, dtype=np.int32)
-    terms = {
+    terms: dict[str, Any] = {
         "poles": np.hstack([poles, poles]),
         "residues": np.hstack([residues, np.zeros_like(residues)]),
         "powers": np.hstack([like.powers, repeats]),

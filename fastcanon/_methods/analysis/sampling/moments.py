@@ -25,7 +25,7 @@ _LINEAR = 1e-6  # of itself: an entry's change whose products with the others' n
 class Centre(NamedTuple):
     """What is known of the integrators of some rows, which have equally many."""
 
-    count: int
+    integrators: int
     projector: Array  # onto their invariant subspace, along the other modes
     gradients: Array  # (rows, conditions, n, n): a change of A that is orthogonal to these keeps them
 
@@ -40,7 +40,7 @@ class _Series:
         """The series is at infinity if there is no `centre`."""
         self.system, self.n, self.at_origin = system, n, centre is not None
         A, B, C = system[:, :n, :n], system[:, :n, n:], system[:, n:, :n]
-        self.lowest = -centre.count if centre else 0
+        self.lowest = -centre.integrators if centre else 0
         self.terms = _terms_at_origin(A, B, C, centre) if centre else _terms_at_infinity(A, B, C)
         self.left: list[Array] = []
         self.right: list[Array] = []
@@ -85,7 +85,7 @@ def _terms_at_origin(A: Array, B: Array, C: Array, centre: Centre) -> Iterator[t
     """From the powers of the nilpotent part, and then of the Drazin inverse."""
     P = centre.projector
     singular = _powers(C @ P, A @ P, P @ B)
-    yield from [next(singular) for _ in range(centre.count)][::-1]
+    yield from [next(singular) for _ in range(centre.integrators)][::-1]
     drazin = inverse(A + P) @ (np.eye(A.shape[1]) - P)
     yield from _powers(-C @ drazin, drazin, -drazin @ B)
 
@@ -158,6 +158,6 @@ def restore_moments(system: Array, noise: Array, rates: Array, centre: Centre) -
     result = _newton_step(system, noise, rates, centre)
     before, after = system.view(float), result.view(float)
     if len(rows := np.flatnonzero((np.abs(after - before) > _LINEAR * np.abs(before)).any(axis=(1, 2)))):
-        own = Centre(centre.count, centre.projector[rows], centre.gradients[rows])
+        own = Centre(centre.integrators, centre.projector[rows], centre.gradients[rows])
         result[rows] = _newton_step(result[rows], noise[rows], rates[rows], own)
     return result

@@ -90,8 +90,9 @@ def add_identity(matrices: Matrices) -> None:
 def product(left: Matrices, right: Matrices, shift: float = 0.0) -> Matrices:
     """left (right + shift I)."""
     if isinstance(left, Precise):
-        out = np.empty((2, *left.shape[:2], right.shape[2]))
-        multiply_precisely(left.parts.ravel(), right.parts.ravel(), shift, out.ravel(), *left.shape[1:], out.shape[3])
+        (count, height, inner), width = left.shape, right.shape[2]
+        out = np.empty((2, count, height, width))
+        multiply_precisely(left.parts.ravel(), right.parts.ravel(), shift, out.ravel(), height, inner, width)
         return Precise(out)
     if shift:
         right = right.copy()
@@ -122,7 +123,7 @@ def inverse(matrices: Matrices) -> Matrices:
     """The inverses, with the zeros that the pattern of each matrix implies. That of a singular one is NaN."""
     given = nearest(matrices)
     n, identity = given.shape[1], np.eye(given.shape[1])
-    regular = np.isfinite(given).all(axis=(1, 2))
+    regular = np.asarray(np.isfinite(given).all(axis=(1, 2)))
     regular[regular] = np.linalg.slogdet(given[regular])[0] != 0
     linked = ((given != 0) | (identity != 0)).astype(np.float32)
     for _ in range(0 if linked.all() else (n - 1).bit_length()):

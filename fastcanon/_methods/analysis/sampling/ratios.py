@@ -44,7 +44,7 @@ class Held(NamedTuple):
 
 
 def is_zero(model: Ratio) -> Array:
-    return ~model.num.any(axis=1) if isinstance(model, TransferFunction) else model.gain == 0
+    return np.asarray(~model.num.any(axis=1) if isinstance(model, TransferFunction) else model.gain == 0)
 
 
 def _noise(num: Coefficients, residual: Array) -> Array:

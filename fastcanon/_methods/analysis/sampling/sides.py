@@ -89,8 +89,9 @@ def sides_of(poles: Array, step: Array, change: Change) -> Sides:
 def expanded(model: Ratio, side: Side) -> tuple[Coefficients, Array]:
     """The numerator and the denominator's residual, with time in samples."""
     num, residual = expand_ratio(model, side.nodes, side.poles)
-    for part in (*num, residual) if side.scales is not None else ():
-        part *= side.scales[: len(part)]
+    if side.scales is not None:
+        for part in (*num, residual):
+            part *= side.scales[: len(part)]
     return num, residual
 
 
