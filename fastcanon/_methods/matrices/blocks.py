@@ -5,7 +5,7 @@ made without loss, from residuals in twice the precision. That gives a nearly bl
 whose entries are all right to their own size, and Newton steps finish the work on it.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -57,7 +57,7 @@ class Poles(NamedTuple):
 
 def _schur_blocks(A: Array, centre: float, max_cond: float, near: Split | None = None) -> tuple[Array, ...]:
     """U, T, the labels and whether LAPACK converged."""
-    finite = np.isfinite(A).all(axis=(1, 2))
+    finite: Any = np.isfinite(A).all(axis=(1, 2))
     A = np.ascontiguousarray(np.where(finite[:, None, None], A, 0))
     U, T, labels = np.zeros_like(A), np.zeros_like(A), np.zeros(A.shape[:2], np.int64)
     if near is not None:
@@ -109,8 +109,9 @@ def _coupling(form: Split) -> Array:
     return np.where(form.A == form.T, 0, np.abs(form.A - form.T) / sizes).max(axis=(1, 2), initial=0)
 
 
-def refined(A: Array, B: Array, C: Array, first: Split, centre: float, max_cond: float) -> Split:
-    """The `first` split of these systems, made right to the size of each pole and residue."""
+def refined(system: tuple[Array, ...], first: Split, centre: float, max_cond: float) -> Split:
+    """The `first` split of these A, B and C, made right to the size of each pole and residue."""
+    A, B, C = system
     everywhere = np.ones(len(A), bool)
     A, B, C = _changed(A, B, C, first.V, first.W, first.T, everywhere)
     form = Split(*map(np.copy, first._replace(A=A, B=B, C=C, precise=everywhere)))

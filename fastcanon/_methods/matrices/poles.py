@@ -5,7 +5,6 @@ import numpy as np
 from fastcanon._batching.parts import discrete_rows
 from fastcanon._kernels.codes import FEW_ROUNDINGS
 from fastcanon._kernels.rational.ordering import sort_rows
-from fastcanon._methods.forms import MAX_COND
 from fastcanon._methods.matrices.blocks import Poles, is_simple, on_boundary, poles_in, refined, split
 from fastcanon._methods.matrices.centre import deflations, tolerance_of
 from fastcanon._methods.matrices.ordinary import in_tiles
@@ -15,6 +14,7 @@ from fastcanon._models.kinds import StateSpace
 from fastcanon._models.results import Roots
 from fastcanon._models.status import Status
 
+_BOLDEST_SPLIT = 1e4  # poles that only a larger Sylvester step could part are refined as one block
 # Rounding scatters a k-fold pole over a circle, where neighbours are at most 2 pi times their radius apart.
 _SCATTER = 2 * np.pi
 _SECOND_MOMENT = 1e-9  # of the squared distance from the centre: such a circle has next to none
@@ -63,11 +63,11 @@ def _careful_poles(A: Array, centre: float) -> tuple[Array, Array]:
         rest = slice(sum(part.levels), n)
         regular, noise = part.system[:, rest, rest], part.noise[:, rest, rest]
         system = regular, regular[:, :, :0], regular[:, :0]
-        form = split(*system, centre, MAX_COND)
+        form = split(*system, centre, _BOLDEST_SPLIT)
         poles = poles_in(form, regular, noise, centre)
         # Within a larger block, the rounding of its Schur form may move the poles by any amount.
-        if (again := ~(poles.settled & is_simple(form.T, form.labels)).all(axis=1)).any():
-            better = refined(*(matrix[again] for matrix in system), select(form, again), centre, MAX_COND)
+        if len(again := np.flatnonzero(~(poles.settled & is_simple(form.T, form.labels)).all(axis=1))):
+            better = refined(tuple(matrix[again] for matrix in system), select(form, again), centre, _BOLDEST_SPLIT)
             put(poles, again, poles_in(better, regular[again], noise[again], centre))
             form.converged[again] = better.converged
         # The second merging joins the chains of one pole, which scatter by different amounts.

@@ -91,7 +91,7 @@ def _modes_within(model: StateSpace, in_c: bool, max_cond: float, bound: float) 
         first = split(*rest, centre, max_cond)
         modes, settled = _assemble(source, parts, expansion, first, task, precise=False)
         if len(rows := np.flatnonzero(~(settled & modes.held & (modes.error <= bound)))):
-            better = refined(*(matrix[rows] for matrix in rest), select(first, rows), centre, max_cond)
+            better = refined(tuple(matrix[rows] for matrix in rest), select(first, rows), centre, max_cond)
             given = take(source, rows), select(parts, rows), select(expansion, rows)
             put(modes, rows, _assemble(*given, better, task, precise=True)[0])
         found.append((part.rows, modes))
@@ -107,7 +107,7 @@ def _assemble(
     ports, centre, _, chains = task
     count, d, _ = parts.coupling.shape
     sizes, found = port_sizes(model, ports.in_c), poles_in(rest, parts.A, parts.noise, centre)
-    settled = (found.settled | ~is_simple(rest.T, rest.labels)).all(axis=1)
+    settled = np.asarray((found.settled | ~is_simple(rest.T, rest.labels)).all(axis=1))
     values = on_boundary(found, centre)
     A, B, C = joined(parts, rest, chains, expansion.hidden, ports, sizes, centre)
     keys = _write_blocks(A[:, d:, d:], B[:, d:], C[:, :, d:], rest.labels, values, task, sizes)

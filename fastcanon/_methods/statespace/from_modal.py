@@ -157,7 +157,7 @@ def _resolved(clusters: _Clusters, rules: Rules, depth: int) -> Iterator[tuple[A
     mean = np.where(straddles, mean.real, mean)
     closed = ~straddles | (np.sign(poles.imag).sum(axis=1) == 0)
 
-    R = np.linalg.qr(clusters.C[:, outputs:], mode="r") if k > 1 else identities(len(mean), 1)
+    R = np.asarray(np.linalg.qr(clusters.C[:, outputs:], mode="r")) if k > 1 else identities(len(mean), 1)
     back = inverse(R)
     N, B, C = (
         np.nan_to_num(R @ (clusters.A - mean[:, None, None] * np.eye(k)) @ back),

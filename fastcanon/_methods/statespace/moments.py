@@ -63,8 +63,8 @@ def relative_degrees(model: StateSpace) -> Degrees:
     count, outputs, inputs = model.D.shape
     values, clear = np.zeros((count, inputs, outputs), np.int64), np.ones(count, bool)
     if inputs * outputs <= _MOST_CHANNELS:
-        matrices = model.A, model.B, model.C, model.D
-        count_vanishing_moments(*(np.ascontiguousarray(matrix, model.A.dtype) for matrix in matrices), values, clear)
+        A, B, C, D = (np.ascontiguousarray(matrix, model.A.dtype) for matrix in (model.A, model.B, model.C, model.D))
+        count_vanishing_moments(A, B, C, D, values, clear)
     return Degrees(values, clear)
 
 

@@ -69,5 +69,5 @@ def correct_channels(residues: Array, poles: Array, powers: Array, degrees: Degr
     degrees = Degrees(degrees.values.swapaxes(1, 2).reshape(-1, 1, 1), degrees.clear.repeat(channels))
     corrected = correct_residues(form, ports, degrees, leeway, np.full(len(C), CORRECTION_LIMIT))
     residues[...] = np.moveaxis(C[:, 0, ::-1].reshape(count, outputs, inputs, n), -1, 1)
-    error, held, lost = (array.reshape(count, channels) for array in corrected)
-    return Corrected(error.max(axis=1), held.all(axis=1), lost.any(axis=1))
+    lost = corrected.lost.reshape(count, channels).sum(axis=1) > 0
+    return Corrected(corrected.error.reshape(count, channels).max(axis=1), ~lost, lost)
