@@ -14,7 +14,7 @@ from fastcanon._kernels.arithmetic import minimum, sqrt, where
 from fastcanon._kernels.codes import FEW_ROUNDINGS
 from fastcanon._kernels.matrix.schur_tile import Shape
 from fastcanon._simd.jit import kernel
-from fastcanon._simd.lanes import Lanes
+from fastcanon._simd.lanes import Lanes, Mask
 from fastcanon._simd.tiles import Tile, bits, lane_max, splat
 
 LONGEST_CHAIN = 4
@@ -43,16 +43,17 @@ class Series(NamedTuple):
 
 
 @kernel
-def _eliminate(M: Tile, shape: Shape, centre: Lanes, extent: int, space: ChainSpace) -> tuple[Lanes, Lanes]:
-    """Take n - 1 pivots from the first `extent` rows and columns of [M - centre, I; I, 0].
+def _eliminate(M: Tile, shape: Shape, centre: Lanes, space: ChainSpace) -> tuple[Lanes, Lanes]:
+    """Take n - 1 pivots from the corner M of [M - centre, I; I, 0].
 
     Returns the last pivot and the least of the others. The last row then ends in y, the last column
     in x, and the corner is -G.
     """
     n, _, width = shape
+    extent = 2 * n
     table, row, column, used = space.table, space.row, space.column, space.used
     for i in range(extent):
-        used[i] = used[i % n + n] = 0.0
+        used[i] = 0.0
         for j in range(extent):
             table[i * extent + j] = M[i * width + j] if max(i, j) < n else splat(1.0 * (abs(i - j) == n))
     for i in range(n):
@@ -92,15 +93,16 @@ def _dot(a: Tile, start: int, stride: int, b: Tile, first: int, n: int) -> tuple
 
 
 @kernel
-def find_chain(M: Tile, shape: Shape, shift: Lanes, centre: Lanes, size: Lanes, space: ChainSpace) -> Lanes:
-    """The length of each lane's chain at `centre`. M is A - shift, and `size` the norm of A."""
+def find_chain(
+    M: Tile, shape: Shape, shift: Lanes, centre: Lanes, size: Lanes, likely: Mask, space: ChainSpace
+) -> Lanes:
+    """The length of the chain at `centre` in each `likely` lane. M is A - shift, and `size` the norm of A."""
     n, _, width = shape
     right, left, pushed, length = space.right, space.left, space.pushed, splat(0.0)
-    for extent in (n, 2 * n):  # the borders are worth their cost only if some lane is singular
-        last, least = _eliminate(M, shape, centre, extent, space)
-        growing = (last <= _CLEAR_PIVOT * size) & (least > _CLEAR_PIVOT * size)
-        if not bits(growing):
-            return length
+    if not bits(likely):
+        return length
+    last, least = _eliminate(M, shape, centre, space)
+    growing = likely & (last <= _CLEAR_PIVOT * size) & (least > _CLEAR_PIVOT * size)
     corner = 2 * n * n + n
     for k in range(LONGEST_CHAIN + 1):
         at = k * n

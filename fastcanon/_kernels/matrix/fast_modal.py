@@ -27,6 +27,7 @@ _POLE_ACCURACY = 1e-8  # of its distance from the centre, and from 0
 _CLEAR_MARGIN = 1e-13  # of the norm, times a pole's condition: more than rounding each entry can move it
 _CLEAR_GAP = 1e-11  # likewise: poles further apart are not taken for a repeated one
 _APART = 1e-2  # the scattered poles of a chain lie within this share of the slowest other pole
+_WIDEST_SCATTER = 1e-3  # of the norm: how far from the centre rounding throws the poles of the longest chain
 _SAFE_RANGE = 1e60  # beyond it, fourth powers overflow
 _LINE, _LINES = LONGEST_CHAIN + 1, 19  # a line of scratch has room for the vectors of a chain
 # What `totals` holds for each lane: the norms, the shift of A, the chain's length, the lowest probe's frequency,
@@ -35,7 +36,8 @@ _SIZE_A, _SIZE_B, _SIZE_C, _SHIFT, _LENGTH, _FREQUENCY, _SPREAD = range(7)
 
 
 class _Space(NamedTuple):
-    M: Tile  # [A B; C .]
+    given: Tile  # [A B; C .], balanced
+    M: Tile  # the same, on its way to Schur form
     T: Tile  # the same, complex, with A triangular
     modes: Tile  # the modal B and C, in their places
     vectors: tuple[Tile, Tile, Tile]  # complex
@@ -48,11 +50,11 @@ class _Space(NamedTuple):
 
 @kernel
 def _lay_out(work: Array, shape: Shape) -> _Space:
-    """The matrices take 9 squares of `side` rows of `work`, and all else _LINES lines."""
+    """The matrices take 10 squares of `side` rows of `work`, and all else _LINES lines."""
     _, rows, width = shape
     side = max(rows, width) + 1
     line, area = _LINE * side, side * side
-    at = 9 * area
+    at = 10 * area
     facts = Facts(
         complex_tile(work, at),
         real_tile(work, at + line),
@@ -72,8 +74,8 @@ def _lay_out(work: Array, shape: Shape) -> _Space:
     vectors = complex_tile(work, at), complex_tile(work, at + line), complex_tile(work, at + 2 * line)
     at += 3 * line
     return _Space(
-        real_tile(work, 0), complex_tile(work, area), complex_tile(work, 3 * area), vectors, real_tile(work, at),
-        real_tile(work, at + line), facts, chain, series,
+        real_tile(work, 9 * area), real_tile(work, 0), complex_tile(work, area), complex_tile(work, 3 * area), vectors,
+        real_tile(work, at), real_tile(work, at + line), facts, chain, series,
     )  # fmt: skip
 
 
@@ -219,11 +221,17 @@ def _modal_tile(
         space.channel_sizes[i] = length_of(M, (n + i) * width, 1, n, width)
     for j in range(inputs):
         space.channel_sizes[outputs + j] = length_of(M, n + j, n, 1, width)
-    length = totals[_LENGTH] = find_chain(M, shape, shift, centre - shift, size + shift, space.chain)
-    expand_chain(M, shape, length, space.chain, space.series)
+    for at in range((n + outputs) * width):
+        space.given[at] = M[at]
     to_hessenberg(M, shape, space.chain.row)
     good = to_schur(M, shape, size) & (size < _SAFE_RANGE) & ((size > 1 / _SAFE_RANGE) | (size == 0.0) & (n == 1))
     to_triangular(M, shape, space.T)
+    nearest = splat(math.inf)
+    for k in range(n):
+        nearest = minimum(nearest, taxicab(space.T[k * width + k] + (shift - centre)))
+    likely = nearest <= _WIDEST_SCATTER * size
+    length = totals[_LENGTH] = find_chain(space.given, shape, shift, centre - shift, size + shift, likely, space.chain)
+    expand_chain(space.given, shape, length, space.chain, space.series)
     good &= _select_modes(space, shape, shift, centre, max_cond)
     facts.pole[n] = centre  # the chain is listed as one more mode
     noise = _gain_noise(space.series, totals)
@@ -276,7 +284,7 @@ def ordinary_modal_form(
     where a row is not served.
     """
     side = poles.shape[1] + max(out_c.shape[1], out_b.shape[2]) + 1
-    work = np.zeros((9 * side * side + _LINES * _LINE * side + 1, LANES))  # as `_lay_out` divides it
+    work = np.zeros((10 * side * side + _LINES * _LINE * side + 1, LANES))  # as `_lay_out` divides it
     numbers, indices = np.empty((4, 3 * side + LANES), np.complex128), np.empty((3, side + LANES), np.int64)
     found = poles, out_a, out_b, out_c, blocks, error, cancellation
     for start in range(0, len(A), LANES):

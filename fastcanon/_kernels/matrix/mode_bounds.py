@@ -8,12 +8,12 @@ from fastcanon._kernels.arithmetic import maximum, minimum, norm, sqrt, taxicab,
 from fastcanon._kernels.codes import EPS, MARGIN
 from fastcanon._kernels.matrix.chain_tile import Series
 from fastcanon._kernels.matrix.schur_tile import Shape
-from fastcanon._simd.jit import Array, kernel
+from fastcanon._simd.jit import Array, inlined, kernel
 from fastcanon._simd.lanes import LANES, ComplexLanes, Lanes, Mask
 from fastcanon._simd.tiles import Tile, gather, lane_max, load, splat
 
 BACKWARD_ERROR = 8 * EPS  # of the norm; several times what the reflections leave in any one direction
-_CLEAR_GAIN = 1e6  # a gain of this many times its error bound is right to as many digits as a user is promised
+_CLEAR_GAIN = 1e5  # times its error bound, which is tenfold the error or more, a gain has the digits that are promised
 
 
 class Facts(NamedTuple):
@@ -69,7 +69,7 @@ def clear_gains(
     return clear
 
 
-@kernel
+@inlined
 def _modal_states(A: Array, b: Array, s: ComplexLanes, states: Tile) -> None:
     """(sI - A)^-1 b, for an A of rotations and real chains."""
     k = len(A) - 1
@@ -87,7 +87,7 @@ def _modal_states(A: Array, b: Array, s: ComplexLanes, states: Tile) -> None:
             k -= 1
 
 
-@kernel
+@inlined
 def _substitute(T: Tile, lane: int, width: int, n: int, port: int, right: bool, inverses: Tile, x: Tile) -> Lanes:
     """x = (sI - T)^-1 b for column `port` of one lane's system or, if not `right`, c (sI - T)^-1 for that row.
 
@@ -95,14 +95,14 @@ def _substitute(T: Tile, lane: int, width: int, n: int, port: int, right: bool, 
     """
     line, along = (width, 1) if right else (1, width)
     square = splat(0.0)
+    for i in range(n):
+        x[i] = T[i * line + port * along, lane]
     for step in range(n):
-        i = n - 1 - step if right else step
-        total = splat(T[i * line + port * along, lane])
-        for earlier in range(step):
-            j = n - 1 - earlier if right else earlier
-            total += x[j] * T[i * line + j * along, lane]
-        x[i] = total * inverses[i]
-        square += norm(x[i])
+        j = n - 1 - step if right else step
+        known = x[j] = x[j] * inverses[j]
+        square += norm(known)
+        for i in range(0 if right else j + 1, j if right else n):
+            x[i] += known * T[i * line + j * along, lane]
     return square
 
 

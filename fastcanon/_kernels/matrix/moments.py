@@ -12,7 +12,7 @@ import numpy as np
 
 from fastcanon._kernels.arithmetic import conj, norm, taxicab
 from fastcanon._kernels.codes import EPS, FEW_ROUNDINGS
-from fastcanon._simd.jit import Array, entry, kernel
+from fastcanon._simd.jit import Array, entry, inlined, kernel
 
 MOST_MOMENTS = 32  # no modal form can show a higher relative degree: its moments all cancel to rounding
 _CLEAR = 1e6  # a moment of this many times its noise has the digits that a user is promised
@@ -25,7 +25,7 @@ _MOST_DOUBT = 1e6
 _ROUNDS = 4  # each can shrink a residue that is all error by the precision
 
 
-@kernel
+@inlined
 def _advance(A: Array, v: Array, out: Array) -> None:
     """out = A v for a quasi-triangular A."""
     for i in range(len(A)):
@@ -35,7 +35,7 @@ def _advance(A: Array, v: Array, out: Array) -> None:
         out[i] = total
 
 
-@kernel
+@inlined
 def _count_vanishing(A: Array, b: Array, C: Array, d: Array, counts: Array, powers: Array, sizes: Array) -> bool:
     """For each output, how many of D, C b, C A b and so on vanish within the rounding of their terms.
 

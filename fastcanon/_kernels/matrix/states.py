@@ -23,3 +23,15 @@ def turn_rotations(first: Array, in_c: bool, B: Array, C: Array) -> None:
             for i in range(C.shape[1] if first[row, k] else 0):
                 c = complex(C[row, i, k + 1].real, -C[row, i, k].real) * into_c
                 C[row, i, k], C[row, i, k + 1] = c.conjugate() + 0j, c + 0j
+
+
+@entry
+def outer_products(poles: Array, B: Array, C: Array, real: bool, residues: Array) -> None:
+    """Each state's column of C times its row of B. Those of a `real` model's real poles are real."""
+    for row in range(len(poles)):
+        for k in range(poles.shape[1]):
+            imaginary = 0.0 if real and poles[row, k].imag == 0 else 1.0
+            for i in range(C.shape[1]):
+                for j in range(B.shape[2]):
+                    product = C[row, i, k] * B[row, k, j]
+                    residues[row, k, i, j] = complex(product.real + 0.0, imaginary * product.imag + 0.0)

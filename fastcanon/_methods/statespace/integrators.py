@@ -16,6 +16,7 @@ from fastcanon._methods.statespace.chains import Ports, chain_basis, normalised
 from fastcanon._models.batch import Array
 
 _MOST_ZEROS = 12  # at the centre, in one channel; only a channel that is zero altogether has more
+_ROOM = 4.0  # on the noise: B and C are often the result of longer sums than A
 _SMALL_SHARE = 1e-8  # of what its vectors could give: only an entry below it is blamed for a vanishing residue
 
 
@@ -143,7 +144,7 @@ def _expand(part: Deflated, n: int, ports: Ports, N: Array, M: Array) -> Expansi
 
     def vanishes(power: int) -> Array:
         value, noise = coefficient(power)
-        return (np.abs(value) <= noise) & (noise < np.inf)
+        return (np.abs(value) <= _ROOM * noise) & (noise < np.inf)
 
     hidden = np.empty((len(D), longest, *D.shape[1:]), bool)
     for power in range(longest):
@@ -153,7 +154,7 @@ def _expand(part: Deflated, n: int, ports: Ports, N: Array, M: Array) -> Expansi
     while flat[-1].any() and len(flat) < min(n - d, _MOST_ZEROS):
         flat.append(flat[-1] & vanishes(len(flat)))
     gain, gain_noise = coefficient(0)
-    return Expansion(hidden, np.stack(flat, axis=1), np.where(finite, gain, np.nan), gain_noise)
+    return Expansion(hidden, np.stack(flat, axis=1), np.where(finite, gain, np.nan), _ROOM * gain_noise)
 
 
 def _clear_hidden(B: Array, C: Array, hidden: Array, parts: Separated) -> None:

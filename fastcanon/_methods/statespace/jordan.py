@@ -107,17 +107,14 @@ def partial_fractions(model: StateSpace, bound: float = ERROR_BOUND, quick: Ordi
     """The residue matrices of a uniform part. Every state keeps its term, be its residue zero."""
     chains, found = _jordan_chains(model, True, bound, quick)
     poles, centre, real = chains.poles, float(is_discrete(model)), not is_complex(model)
-    residues, powers = residues_of(chains, centre)
+    residues, powers = residues_of(chains, centre, real)
     if len(rows := np.flatnonzero(~found.held & ~found.lost)):
         own = residues[rows]
         corrected = correct_channels(own, poles[rows], powers[rows], relative_degrees(take(model, rows)), centre)
         if real:
             make_conjugate(poles[rows], flat_channels(own))
-        residues[rows], found.lost[rows] = own, ~corrected.held
+        residues[rows], found.lost[rows] = own + 0, ~corrected.held
         found.error[rows] += corrected.error
-    if real:
-        residues.imag *= (poles.imag != 0)[:, :, None, None]
-    residues += 0  # no zero is negative
     direct = model.D[:, None][:, : int(model.D.any())].copy()
     residues, direct = (a.reshape(*a.shape[:2], *model._channels) for a in (residues, direct))
     fractions = PartialFractions(residues=residues, poles=poles, powers=powers, direct=direct, **verdict(model))

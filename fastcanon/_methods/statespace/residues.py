@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fastcanon._kernels.matrix.states import rank_rows
+from fastcanon._kernels.matrix.states import outer_products, rank_rows
 from fastcanon._methods.matrices import largest
 from fastcanon._methods.statespace.chains import Ports
 from fastcanon._methods.statespace.from_modal import Chains
@@ -31,9 +31,10 @@ def make_conjugate(poles: Array, by_state: Array) -> None:
     by_state.imag[~paired & (np.abs(by_state.imag) <= _NEARLY_REAL * largest(by_state, -1))] = 0
 
 
-def residues_of(chains: Chains, centre: float) -> tuple[Array, Array]:
+def residues_of(chains: Chains, centre: float, real: bool) -> tuple[Array, Array]:
     """The residue matrices and their powers. That of power j is C N^(j-1) B over all the states of a pole."""
-    residues = np.ascontiguousarray(chains.C.swapaxes(1, 2)[..., None] * chains.B[:, :, None, :])
+    residues = np.empty((*chains.poles.shape, chains.C.shape[1], chains.B.shape[2]), complex)
+    outer_products(chains.poles, chains.B, chains.C, real, residues)
     powers, repeated = np.ones(chains.poles.shape, np.int32), chains.poles[:, 1:] == chains.poles[:, :-1]
     if not repeated.any():
         return residues, powers
@@ -47,10 +48,12 @@ def residues_of(chains: Chains, centre: float) -> tuple[Array, Array]:
         own = rows[lengths == k, None]
         states = stops[lengths == k, None] + np.arange(1 - k, 1)
         B, C, links = chains.B[own, states], chains.C.swapaxes(1, 2)[own, states], chains.links[own, states]
-        noise = RESIDUE_NOISE * (chains.poles[own, states[:, :1]] == centre)[..., None]
+        pole = chains.poles[own, states[:, :1]][..., None]
+        noise = RESIDUE_NOISE * (pole == centre)
         for power in range(k):
             terms = [C[:, state, :, None] * B[:, state, None, :] for state in range(k - power)]
-            total = sum(terms)
+            total = np.asarray(sum(terms))
+            total = np.where(real & (pole.imag == 0), total.real, total)
             hidden = np.abs(total) < noise * sum(map(np.abs, terms))
             residues[own[:, 0], states[:, power]] = np.where(hidden, 0, total)
             B = links[:, : k - power - 1, None] * B[:, 1:]
