@@ -135,6 +135,8 @@ OPERATIONS = {
     ),
 }
 
+SLOWEST = ["residue of tf sampled"]
+
 
 def budget(operation: str, kind: str) -> float:
     field = OPERATIONS[operation].budget

@@ -12,6 +12,10 @@ from pathlib import Path
 import fastcanon as fc
 
 from .cases import CASES
+from .cells import OPERATIONS, SLOWEST
+from .kinds import batch_of
+from .studies import STUDIES
+from .timing import QUIETLY
 from .workloads import write_sweep
 
 _SHARE = 4  # of the comparison's rows: asv repeats each run many times
@@ -50,6 +54,33 @@ class Memory(_OfOneCase):
     params = (["residue 8", "modal 8", "modal, state space 8", "step 8"],)
 
     def peakmem_one_thread(self, label):
+        self.ours()
+
+
+class SpeedMap:
+    """The cells that are nearest to their budgets."""
+
+    param_names = ("cell",)
+    params = (SLOWEST,)
+
+    def setup(self, cell):
+        operation, _, kind = cell.partition(" of ")
+        self.ours = partial(OPERATIONS[operation].call, batch_of(kind, 4000, 8), **QUIETLY)
+        self.ours()
+
+    def time_one_thread(self, cell):
+        self.ours()
+
+
+class Studies:
+    param_names = ("study",)
+    params = (list(STUDIES),)
+
+    def setup(self, study):
+        self.ours = STUDIES[study].prepare(1).ours
+        self.ours()
+
+    def time_one_thread(self, study):
         self.ours()
 
 
