@@ -10,13 +10,12 @@ from fastcanon._kernels.rational.chains import chain_end
 from fastcanon._simd.jit import Array, entry, inlined, kernel
 
 
-@entry
-def assemble_jordan(
-    poles: Array, terms: Array, powers: Array, order: Array, in_c: bool, A: Array, B: Array, C: Array, blocks: Array
+@kernel
+def _assemble_jordan(
+    poles: Array, terms: Array, powers: Array, order: Array, in_c: bool, found: tuple[Array, ...]
 ) -> None:
-    """Complex bidiagonal blocks."""
+    A, units, numbers, blocks = found
     width = poles.shape[1]
-    units, numbers = (B, C) if in_c else (C, B)
     for row in range(len(poles)):
         first = count = 0
         while first < order[row]:
@@ -24,10 +23,19 @@ def assemble_jordan(
             for j in range(first, stop):
                 state = first + stop - 1 - j if in_c else j
                 A[row, state * (width + 1)], numbers[row, state] = poles[row, j], terms[row, j]
-                if state + 1 < stop:
-                    A[row, state * (width + 1) + 1] = 1.0
+            for state in range(first, stop - 1):
+                A[row, state * (width + 1) + 1] = 1.0
             units[row, stop - 1 if in_c else first], blocks[row, count] = 1.0, stop - first
             first, count = stop, count + 1
+
+
+@entry
+def assemble_jordan(
+    poles: Array, terms: Array, powers: Array, order: Array, in_c: bool, A: Array, B: Array, C: Array, blocks: Array
+) -> None:
+    """Complex bidiagonal blocks."""
+    units, numbers = (B, C) if in_c else (C, B)
+    _assemble_jordan(poles, terms, powers, order, in_c, (A, units, numbers, blocks))
 
 
 @kernel
