@@ -23,11 +23,12 @@ from fastcanon._tables.sources import Reading
 
 SIZE = (7.0, 6.4)
 _MOST_SYSTEMS = 5_000  # several for each pixel
-_STABLE_FREQUENCY = 0.01  # the customary change from one model order to the next, below which a mode is the same
+_STABLE_FREQUENCY = 0.02  # a mode that changes less than this from one model order to the next is the same
 _FEWEST_ORDERS = 3
 _LASTING = 0.2  # of the orders: a shorter track is taken for noise, and drawn in grey
+_OUTLIERS = 5  # percent at each end, which may not stretch the view
 _MOST_MARKED = 150  # steps; beyond that, markers would hide the lines
-_MOST_LABELLED = 10  # tracks: as many as there are colours
+_COLOURS = "012345689"  # of matplotlib's cycle, all but its grey
 _FREQUENCY = "natural frequency (rad/s)"
 
 
@@ -152,7 +153,16 @@ def _draw_tracks(upper: Any, lower: Any, modes: Modes, steps: Array, by_order: b
             there = ~lasting[:, None] & ~np.isnan(frequency)
             axes.plot(across[there], up[there], ".", color="0.7", markersize=3)
         for colour, track in enumerate(np.flatnonzero(lasting)):
-            style = {"color": f"C{colour}", "marker": marker, "markersize": 4, "linewidth": 1.2}
+            style = {
+                "color": f"C{_COLOURS[colour % len(_COLOURS)]}",
+                "marker": marker,
+                "markersize": 4,
+                "linewidth": 1.2,
+            }
             axes.plot(across[track], up[track], label=f"mode {track}", **style)
-    if 1 < lasting.sum() <= _MOST_LABELLED and not by_order:
+    if by_order and lasting.any():  # the damping of noise poles, up to 1, would flatten that of the modes
+        least, most = np.nanpercentile(damping[lasting], [_OUTLIERS, 100 - _OUTLIERS])
+        margin = 0.5 * max(most - least, abs(most)) or 1.0
+        lower.set_ylim(min(least, 0) - 0.2 * margin, max(most, 0) + margin)
+    if 1 < lasting.sum() <= len(_COLOURS) and not by_order:
         upper.legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))

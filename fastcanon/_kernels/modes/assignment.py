@@ -68,9 +68,30 @@ def _nearest_free_column(task: Assignment, rows: int, columns: int) -> int:
         _relax(task, task.row_of[nearest], columns, least)
 
 
+@inlined
+def _each_takes_its_cheapest(task: Assignment, rows: int, columns: int) -> bool:
+    """Whether no two rows want the same column. Nothing can then be better, and most problems end here."""
+    for j in range(columns):
+        task.row_of[j] = NONE
+    for i in range(rows):
+        cheapest, least = NONE, np.inf
+        for j in range(columns):
+            if task.cost[i, j] < least:
+                cheapest, least = j, task.cost[i, j]
+        task.column_of[i] = cheapest
+        if cheapest != NONE:
+            if task.row_of[cheapest] != NONE:
+                return False
+            task.row_of[cheapest] = i
+    return True
+
+
 @kernel
-def assign(task: Assignment, rows: int, columns: int) -> None:
-    """Fill `column_of` and `row_of` for the leading part of `cost`."""
+def assign(task: Assignment) -> None:
+    """Fill `column_of` and `row_of`."""
+    rows, columns = task.cost.shape
+    if _each_takes_its_cheapest(task, rows, columns):
+        return
     for i in range(rows):
         task.column_of[i], task.row_potential[i] = NONE, 0.0
     for j in range(columns):

@@ -37,6 +37,15 @@ def _higher(residue: float, earlier: float, distance: float) -> float:
 
 
 @entry
+def find_repeated(poles: Array, powers: Array, discrete: Array, repeated: Array) -> None:
+    """Mark the rows with a chain that is neither an integrator nor a delay."""
+    for row in range(len(poles)):
+        repeated[row] = False
+        for k in range(poles.shape[1]):
+            repeated[row] |= powers[row, k] > 1 and poles[row, k] != 0 and poles[row, k] != 1.0 * discrete[row]
+
+
+@entry
 def level_residues(poles: Array, powers: Array, dt: Array, residues: Array) -> None:
     """Give all terms of a repeated pole, in place, the residue of a simple pole that peaks like the highest of them."""
     for row in range(len(poles)):

@@ -41,9 +41,12 @@ def continuous_pole(table: Table, row: int, j: int) -> complex:
 @inlined
 def assurance(shapes: Array, row: int, j: int, others: Array, other_row: int, k: int) -> float:
     """The modal assurance criterion. A shape that is all 0 is like another such, and unlike any other."""
+    if shapes.shape[2] == 1:
+        return 1.0
     product, own, other = 0j, 0.0, 0.0
-    for output in range(shapes.shape[2]):
-        a, b = shapes[row, j, output], others[other_row, k, output]
+    for output in range(np.uintp(shapes.shape[2])):
+        a = shapes[np.uintp(row), np.uintp(j), output]
+        b = others[np.uintp(other_row), np.uintp(k), output]
         product += conj(a) * b
         own += norm(a)
         other += norm(b)

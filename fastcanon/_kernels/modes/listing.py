@@ -105,7 +105,8 @@ def _in_discrete_time(pole: Number, dt: Number) -> tuple[Number, Number, Number]
 
 @formula
 def _height(residue: Number, distance: Number) -> Number:
-    return where(taxicab(residue) == 0.0, 0.0, modulus(residue) / abs(distance))
+    size = taxicab(residue)
+    return where((size == 0.0) | (size == np.inf), size, modulus(residue) / abs(distance))
 
 
 @inlined

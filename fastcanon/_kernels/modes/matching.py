@@ -22,7 +22,7 @@ def _match_row(modes: Table, row: int, reference: Table, own: int, tol: Toleranc
                 distance = gap / scale if scale else 1.0 * (gap > 0)  # nothing is relative to an integrator
                 unlike = 1 - assurance(modes.shapes, row, j, reference.shapes, own, i)
                 task.cost[i, j] = distance + unlike if unlike <= tol.mac else np.inf
-    assign(task, wanted, offered)
+    assign(task)
 
 
 @entry

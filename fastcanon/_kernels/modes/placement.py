@@ -1,9 +1,10 @@
-"""Real modal forms from Jordan chains (see `chains`), with the chosen modes first: pure placement."""
+"""Real modal forms from Jordan chains (see `chains`), with the chosen modes first."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from fastcanon._kernels.matrix.modes import place_mode
 from fastcanon._kernels.modes.chains import end_of_chain
 from fastcanon._simd.jit import Array, entry, kernel
 
@@ -27,12 +28,8 @@ def _place_chain(pole: complex, b: Array, c: Array, at: int, form: _Form) -> int
         form.A[state, state] = form.A[last, last] = pole.real
         if k + 1 < len(b):
             form.A[state, state + step] = form.A[last, last + step] = 1.0
-        for j in range(b.shape[1]):
-            form.B[state, j] = b[k, j].imag + 0.0
-            form.B[last, j] = b[k, j].real + 0.0
-        for i in range(c.shape[1]):
-            form.C[i, state] = 0.0 - 2 * c[k, i].imag
-            form.C[i, last] = step * c[k, i].real + 0.0
+        # A simple mode gets the scale of the modal form; a longer chain keeps its own.
+        place_mode(pair, b[k], c[k], b.shape[1] if len(b) == 1 else 0, True, 0.0, state, form.B, form.C)
     return size
 
 

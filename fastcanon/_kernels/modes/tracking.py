@@ -1,9 +1,11 @@
 """Following modes along a sweep, by assigning each row's modes to the tracks that reach it.
 
 A track expects its next pole on the line through its last two. The mismatch of a mode is its relative distance
-from there, plus 1 - MAC. The first step has no trend and all modes move, so it takes the least sum of squares,
-which keeps close modes in their order. Later steps take the least sum of square roots: a track that finds its
-mode where it expects it then never gives that up to shorten the jump of another, as of a pair that splits.
+from there, plus 1 - MAC. Steps take the least sum of square roots of the mismatches: a track that finds its mode
+where it expects it then never gives that up to shorten the jump of another, as of a pair that splits.
+
+The first step has no trend, so it looks ahead: a move counts for little if the same move again leads to a pole
+of the next row. All modes move in that step, so it takes the least sum of squares, which keeps close ones in order.
 """
 
 from typing import NamedTuple
@@ -15,6 +17,18 @@ from fastcanon._kernels.codes import INACCURATE
 from fastcanon._kernels.modes.assignment import NONE, Assignment, assign
 from fastcanon._kernels.modes.likeness import Table, Tolerances, admissible, assurance, continuous_pole
 from fastcanon._simd.jit import Array, entry, inlined, kernel
+
+
+# What is left of a first move that the next row continues: enough to prefer the shorter of two straight paths.
+_STRAIGHT_SHARE = 0.02
+
+
+class _Step(NamedTuple):
+    last: int  # the row before that has values
+    row: int
+    following: int  # at the end of a sweep, the row itself
+    length: int  # in rows
+    first: bool
 
 
 class Ends(NamedTuple):
@@ -52,20 +66,33 @@ def _assurance(modes: Table, row: int, j: int, before: Ends, i: int) -> float:
 
 
 @kernel
-def _set_costs(
-    modes: Table, last: int, row: int, steps: int, before: Ends, now: Ends, tol: Tolerances, first: bool, cost: Array
-) -> None:
+def _miss_ahead(modes: Table, row: int, expected: complex) -> float:
+    """The distance to the nearest pole of a row."""
+    least = np.inf
+    for k in range(modes.poles.shape[1]):
+        if modes.frequency[row, k] < np.inf:
+            least = min(least, modulus(continuous_pole(modes, row, k) - expected))
+    return least
+
+
+@kernel
+def _set_costs(modes: Table, step: _Step, before: Ends, now: Ends, tol: Tolerances, cost: Array) -> None:
     for i in range(len(cost)):
-        expected = before.poles[i] + before.trends[i] * steps
-        size = max(modulus(expected), modes.frequency[last, i])
+        expected = before.poles[i] + before.trends[i] * step.length
+        size = max(modulus(expected), modes.frequency[step.last, i])
         for j in range(len(cost)):
             cost[i, j] = np.inf
-            if admissible(modes, row, j, modes, last, i, tol):
-                unlike = 1 - _assurance(modes, row, j, before, i)
-                if unlike <= tol.mac or before.shape_open[i] or now.shape_open[j]:
-                    gap = modulus(now.poles[j] - expected)
-                    mismatch = unlike + (gap / max(size, modes.frequency[row, j]) if gap else 0.0)
-                    cost[i, j] = mismatch * mismatch if first else sqrt(mismatch)
+            if not admissible(modes, step.row, j, modes, step.last, i, tol):
+                continue
+            unlike = 1 - _assurance(modes, step.row, j, before, i)
+            if unlike <= tol.mac or before.shape_open[i] or now.shape_open[j]:
+                move = now.poles[j] - expected
+                gap = modulus(move)
+                if step.first and step.following != step.row:
+                    ahead = _miss_ahead(modes, step.following, now.poles[j] + move * (1 / step.length))
+                    gap = min(gap, ahead + _STRAIGHT_SHARE * gap)
+                mismatch = unlike + (gap / max(size, modes.frequency[step.row, j]) if gap else 0.0)
+                cost[i, j] = mismatch * mismatch if step.first else sqrt(mismatch)
 
 
 @inlined
@@ -93,8 +120,9 @@ def _follow(
             continue
         _start(modes, row, now)
         if taken:
-            _set_costs(modes, last, row, step - last_step, before, now, tol, taken == 1, task.cost)
-            assign(task, width, width)
+            following = rows[min(step + 1, rows.size - 1)]
+            _set_costs(modes, _Step(last, row, following, step - last_step, taken == 1), before, now, tol, task.cost)
+            assign(task)
         for j in range(width):
             i = task.row_of[j]
             if i != NONE:

@@ -7,12 +7,14 @@ import numpy as np
 
 from fastcanon._batching.parts import discrete_rows, take
 from fastcanon._kernels.codes import INACCURATE, OK
-from fastcanon._kernels.modes.chains import separate_shapes
+from fastcanon._kernels.modes.chains import find_repeated, separate_shapes
 from fastcanon._methods.checks.verdicts import READING_BOUND
 from fastcanon._methods.conversion.fractions import fractions_of
+from fastcanon._methods.conversion.matrix_chains import minimal_chains
 from fastcanon._methods.conversion.poles import poles_of
 from fastcanon._methods.conversion.realization import realization
 from fastcanon._methods.forms import Request
+from fastcanon._methods.rational.expansion import Policy
 from fastcanon._methods.statespace.descriptor import Parts, through_parts
 from fastcanon._methods.statespace.jordan import jordan_form
 from fastcanon._models.batch import COMPLEX_NAN, Array, Batch, has_values, overwrite, verdict
@@ -22,6 +24,7 @@ from fastcanon._models.terms import RESIDUE_NOISE, as_complex
 
 # Merging poles a relative distance d apart costs about d^2, so a smaller error has moved none by READING_BOUND.
 _UNMERGED = READING_BOUND**2
+_JORDAN = Request("jordan")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -51,22 +54,18 @@ def chains_of(model: Model) -> Chains:
     if has_plain_fractions(model):
         return _of_fractions(fractions_of(model))
     if not isinstance(model, StateSpace):
-        return _of_transfer_matrix(model)
-    model = replace(model, K=None)
-    return _of_form(jordan_form(model, strict=False)) if model.E is None else through_parts(model, _of_parts)
+        chains = _of_transfer_matrix(model)
+    elif model.E is None:
+        chains = _of_form(jordan_form(replace(model, K=None), strict=False))
+    else:
+        chains = through_parts(replace(model, K=None), _of_parts, _JORDAN)
+    if ((chains.poles[:, 1:] == chains.poles[:, :-1]) & (chains.powers[:, 1:] == 1)).any():
+        separate_shapes(chains.poles, chains.powers, chains.B, chains.C, RESIDUE_NOISE)
+    return chains
 
 
 def _of_parts(parts: Parts) -> Chains:
-    return replace(_of_form(jordan_form(parts.finite, strict=False)), improper=parts.improper)
-
-
-def _of_transfer_matrix(model: Model) -> Chains:
-    chains = _of_form(realization(model, Request("jordan")))
-    if len(rows := np.flatnonzero(chains.status == Status.IMPROPER)):
-        terms = fractions_of(take(model, rows))
-        proper = realization(replace(terms, direct=terms.direct[:, -1:].copy()), Request("jordan"))
-        chains = overwrite(chains, rows, replace(_of_form(proper), improper=np.ones(len(rows), bool)))
-    return chains
+    return replace(_of_form(jordan_form(parts.finite, strict=False, quick=parts.modes)), improper=parts.improper)
 
 
 def _of_form(form: StateSpace) -> Chains:
@@ -78,26 +77,56 @@ def _of_form(form: StateSpace) -> Chains:
         padding = np.arange(poles.shape[1]) >= order[:, None]
         poles[padding], powers[padding] = COMPLEX_NAN, 0
     B, C = as_complex(form.B), as_complex(form.C.swapaxes(1, 2))
-    if ((poles[:, 1:] == poles[:, :-1]) & ~links).any():
-        separate_shapes(poles, powers, B, C, RESIDUE_NOISE)
     return Chains(poles=poles, powers=powers, B=B, C=C, D=form.D, improper=np.zeros(len(form), bool), **verdict(form))
+
+
+def _of_transfer_matrix(model: Model) -> Chains:
+    found, clustered = minimal_chains(model, Policy())
+    states = np.arange(found.poles.shape[1], dtype=np.int32)
+    powers, B = (found.powers > 0).astype(np.int32), found.b
+    if found.lengths.max(initial=0) > 1:
+        powers *= 1 + states - np.maximum.accumulate(states * (found.lengths > 0), axis=1)
+        B = np.take_along_axis(B, _mirrored(powers)[..., None], axis=1)
+    chains = _with_direct(found, powers, B, found.c)
+    if len(rows := np.flatnonzero(clustered)):
+        chains = overwrite(chains, rows, _of_clustered_matrix(take(model, rows)))
+    return chains
+
+
+def _of_clustered_matrix(model: Model) -> Chains:
+    chains = _of_form(realization(model, _JORDAN))
+    if len(rows := np.flatnonzero(chains.status == Status.IMPROPER)):
+        terms = fractions_of(take(model, rows))
+        proper = realization(replace(terms, direct=terms.direct[:, -1:].copy()), _JORDAN)
+        chains = overwrite(chains, rows, replace(_of_form(proper), improper=np.ones(len(rows), bool)))
+    return chains
 
 
 def _of_fractions(terms: PartialFractions) -> Chains:
     """The input drives the last state of each chain, and the residues run backwards along it."""
-    count, n = terms.poles.shape
-    powers = terms.powers * has_values(terms)[:, None]
-    ahead = np.zeros((count, n), int)  # how many states of its chain follow each
-    for k in range(n - 2, -1, -1):
+    mirrored = _mirrored(terms.powers * has_values(terms)[:, None])
+    B = np.take_along_axis(as_complex(terms.powers == 1), mirrored, axis=1)
+    C = np.take_along_axis(terms.residues, mirrored, axis=1)
+    return _with_direct(terms, terms.powers, B[..., None], C[..., None])
+
+
+def _mirrored(powers: Array) -> Array:
+    """For each state, the one that is as far from the other end of its chain."""
+    ahead = np.zeros(powers.shape, int)
+    for k in range(powers.shape[1] - 2, -1, -1):
         ahead[:, k] = (ahead[:, k + 1] + 1) * (powers[:, k + 1] > 1)
-    mirrored = np.arange(n) + ahead - np.maximum(powers - 1, 0)
+    return np.arange(powers.shape[1]) + ahead - np.maximum(powers - 1, 0)
+
+
+def _with_direct(terms: PartialFractions, powers: Array, B: Array, C: Array) -> Chains:
+    direct = terms.direct.reshape(*terms.direct.shape[:2], C.shape[2], B.shape[2])
     return Chains(
         poles=terms.poles,
-        powers=powers,
-        B=as_complex(ahead == 0)[..., None],
-        C=np.take_along_axis(terms.residues, mirrored, axis=1)[..., None],
-        D=terms.direct[:, -1:].sum(axis=1).reshape(count, 1, 1),
-        improper=terms.direct[:, :-1].any(axis=1),
+        powers=powers * has_values(terms)[:, None],
+        B=B,
+        C=C,
+        D=direct[:, -1:].sum(axis=1),
+        improper=direct[:, :-1].any(axis=(1, 2, 3)),
         **verdict(terms),
     )
 
@@ -111,10 +140,9 @@ def with_true_poles(terms: Terms, model: Model, threads: int = 1) -> Terms:
     """
     doubtful = (terms.status == INACCURATE) & (model.status == OK)
     if terms.powers.max(initial=0) > 1:
-        rows = np.flatnonzero((terms.error - model.error > _UNMERGED) & has_values(terms))
-        poles = terms.poles[rows]
-        exact = (poles == 0) | (poles == discrete_rows(terms)[rows, None])
-        doubtful[rows] |= ((terms.powers[rows] > 1) & ~exact).any(axis=1)
+        repeated = np.empty(len(terms), bool)
+        find_repeated(terms.poles, terms.powers, discrete_rows(terms), repeated)
+        doubtful |= repeated & (terms.error - model.error > _UNMERGED) & has_values(terms)
     if not len(rows := np.flatnonzero(doubtful)):
         return terms
     part, poles, status, error = take(model, rows), terms.poles.copy(), terms.status.copy(), terms.error.copy()
