@@ -6,7 +6,7 @@ from typing import ClassVar, TypeVar
 import numpy as np
 
 from fastcanon._batching.parts import discrete_rows, take
-from fastcanon._kernels.codes import INACCURATE, OK
+from fastcanon._kernels.codes import ERROR_BOUND, INACCURATE, OK
 from fastcanon._kernels.modes.chains import find_repeated, separate_shapes
 from fastcanon._methods.checks.verdicts import READING_BOUND
 from fastcanon._methods.conversion.fractions import fractions_of
@@ -136,7 +136,8 @@ def with_true_poles(terms: Terms, model: Model, threads: int = 1) -> Terms:
 
     Parting a cluster leaves terms that cancel, and merging it moves its poles, though neither harms the other
     modes. So such a row takes the poles that are found alone, and is ok if its modal form is, which leaves a
-    cluster in one block.
+    cluster in one block. Nor does it matter here if an accurate sum has lost a zero or a small gain, unless the
+    zero could hide an integrator.
     """
     doubtful = (terms.status == INACCURATE) & (model.status == OK)
     if terms.powers.max(initial=0) > 1:
@@ -150,7 +151,10 @@ def with_true_poles(terms: Terms, model: Model, threads: int = 1) -> Terms:
     usable = (found.status == part.status) & (found.order == terms.order[rows])
     poles[rows[usable]] = _nearest_in_turn(poles[rows[usable]], found.values[usable])
     status[rows[~usable]] = INACCURATE
-    if len(rows := rows[usable & (status[rows] != part.status)]):
+    rows = rows[usable & (status[rows] != part.status)]
+    integrates = (poles[rows] == discrete_rows(terms)[rows, None]).any(axis=1)
+    status[rows[(error[rows] <= ERROR_BOUND) & ~integrates]] = OK
+    if len(rows := rows[status[rows] != OK]):
         modal = realization(take(model, rows), Request("modal"), threads)
         cleared = modal.status == OK
         status[rows[cleared]], error[rows[cleared]] = OK, modal.error[cleared]

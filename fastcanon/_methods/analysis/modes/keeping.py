@@ -19,7 +19,7 @@ from fastcanon._methods.conversion.realization import realization
 from fastcanon._methods.forms import Request
 from fastcanon._methods.matrices.stacks import inverse
 from fastcanon._methods.statespace.descriptor import standard
-from fastcanon._models.batch import Array, has_values, mark, verdict
+from fastcanon._models.batch import Array, has_values, mark, overwrite, verdict
 from fastcanon._models.conjugates import real_rows
 from fastcanon._models.kinds import Model, StateSpace, first_states
 from fastcanon._models.results import Plain
@@ -42,7 +42,14 @@ def _kept(model: Model, mask: Array, match_dc: bool) -> StateSpace:
     def in_blocks(rows: Array) -> StateSpace:
         return _from_blocks(take(model, rows), take(modes, rows), chosen[rows], kept[rows])
 
-    whole = ProbedResponse(model, chains.poles).first_within(HARMLESS, lambda rows: take(parted, rows), in_blocks)
+    probed = ProbedResponse(model, chains.poles)
+    whole = probed.first_within(HARMLESS, lambda rows: take(parted, rows), in_blocks)
+    # Chains that are flagged may have lost zeros or a gain of the model, which a result keeps in these two cases.
+    doubtful = (chains.status != model.status) & has_values(whole) & (match_dc | (kept == chains.order))
+    if len(rows := np.flatnonzero(doubtful)):
+        other = probed.verify(in_blocks(rows), rows)
+        served = other.status == Status.OK
+        whole = overwrite(mark(whole, doubtful, Status.INACCURATE), rows[served], take(other, served))
     if match_dc:
         drifts = ~chosen & (modes.natural_frequency == 0) & (modes.dominance > 0)
         whole = mark(whole, drifts.any(axis=1), Status.SINGULAR)
