@@ -27,6 +27,7 @@ from fastcanon._models.conjugates import is_complex, real_rows
 from fastcanon._models.kinds import Model, PartialFractions, StateSpace
 from fastcanon._models.polynomials import degrees
 from fastcanon._models.results import StepInfo
+from fastcanon._models.rewrite import descending
 from fastcanon._models.status import Status
 from fastcanon._models.terms import pair_up
 
@@ -73,6 +74,7 @@ def _measure_part(model: Model) -> StepInfo:
         if not lines.others.all():
             parts = [(late.rows, _behind_delay_lines(model, late)) for late in without_delay_lines(model, lines)]
             return replace(merge(parts, len(model)), order=model.order)
+    model = descending(model)
     prompt, delays = advanced(model)
     result = _measure(prompt, DeadTime(model, delays, np.zeros((len(model), 0))))
     result = replace(result, order=(result.order + delays).astype(np.int32))
