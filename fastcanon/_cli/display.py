@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from fastcanon._cli.measures import measure_lines
 from fastcanon._cli.mode_table import beside_the_table, mode_tables
 from fastcanon._jobs.inputs import InputFile, find_inputs
 from fastcanon._jobs.job import Job
@@ -80,6 +81,7 @@ def table(source: str, reading: Reading, job: Job | None, shown: int) -> Iterato
         ", ".join(f"{count:,} {Status(code).name.lower()}" for code, count in sorted(statuses.items())) or "no rows"
     )
     yield "order: " + (", ".join(f"{count:,} of order {order}" for order, count in sorted(orders.items())) or "none")
+    yield from measure_lines(files, statuses, _value)
     for number, row in enumerate(samples):
         yield from ("", f"row {number}", *_row(row), *tables[number])
 

@@ -23,7 +23,7 @@ def app() -> None:
     """
 
 
-@app.command(short_help="Counts by status and order, and a few systems.")
+@app.command(short_help="Counts by status and order, the worst measures, and a few systems.")
 @click.argument("file", required=False)
 @click.option("--num", metavar="1,7,2", help="Instead of a FILE, one numerator.")
 @click.option("--den", metavar="1,9,26,24", help="Its denominator.")
@@ -42,7 +42,10 @@ def show(
     quiet: bool,
     **shared: Any,
 ) -> None:
-    """Counts by status and order, and a few systems, of a file or folder; or one system."""
+    """Counts by status and order, and a few systems, of a file or folder; or one system.
+
+    Of measures such as margins, also the yield, the percentiles and the worst row of each.
+    """
     with console.running(quiet):
         from fastcanon._cli import display
         from fastcanon._jobs.job import Job

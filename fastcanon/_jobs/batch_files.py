@@ -43,9 +43,12 @@ def _no_rows(schema: pa.Schema) -> pa.RecordBatch:
 
 
 def read_sample(source: PathLike, reading: Reading, most: int | None = None) -> tuple[Model, int]:
-    """At most so many rows, chosen by a seeded draw, and the number of rows in all."""
     place = Place.of(source)
-    files: list[InputFile] = find_inputs(place, reading)[0]
+    return sample_of(place, find_inputs(place, reading)[0], most)
+
+
+def sample_of(place: Place, files: list[InputFile], most: int | None) -> tuple[Model, int]:
+    """At most so many rows, chosen by a seeded draw, and the number of rows in all."""
     total = sum(file.rows for file in files)
     chosen = np.sort(np.random.default_rng(0).choice(total, most, replace=False)) if most and total > most else None
 

@@ -24,8 +24,10 @@ class Job:
 
     Parameters
     ----------
-    operation : the name of a command, such as "residue", "realize", "convert", "analyze" or "c2d"
-    **options : those of the function of that name; "convert" takes `to`, and "response" `kind` and `grid`
+    operation : the name of a command, such as "residue", "realize", "convert", "analyze", "c2d", "series",
+        "feedback", "margins" or "norms"
+    **options : those of the function of that name; "convert" takes `to`, "response" `kind` and `grid`,
+        and "series" and "feedback" one controller's `num` and `den`;
         "modes" takes a `reference`, which is a file or a model, and the tolerances of `match_modes`
     columns : where the model is, such as "num=b,den=a" or {"num": ["b1", "b0"], "den": "a"}
     dt, variable : for all rows; for "c2d", `dt` is the new sample time

@@ -1,5 +1,6 @@
-"""The median and the percentile bands of a sweep's responses."""
+"""The median and the percentile bands of a sweep's responses. The outermost band covers every row."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -7,16 +8,27 @@ from numpy.typing import ArrayLike
 
 from fastcanon._api.arguments import finite_grid, time_grid
 from fastcanon._batching.call import System
-from fastcanon._methods.analysis.frequency import frequency_response
-from fastcanon._methods.analysis.grids import default_frequencies, default_times
+from fastcanon._methods.analysis.bode import Bode, bode_of
+from fastcanon._methods.analysis.grids import default_frequencies, default_times, sampled_poles
 from fastcanon._methods.analysis.time import to_each_input
-from fastcanon._models.batch import Array, has_values
-from fastcanon._plots.sample import COLOUR, Sample, draw_sample, new_axes
+from fastcanon._methods.conversion.poles import poles_of
+from fastcanon._methods.conversion.selection import chosen_channels
+from fastcanon._models.batch import Array, Batch, has_values, verdict
+from fastcanon._models.kinds import Model
+from fastcanon._plots.bands import Extremes, Span, draw_bands, levels, near
+from fastcanon._plots.pole_map import not_stable
+from fastcanon._plots.sample import WARNING_COLOUR, Results, Sweep, new_axes, set_title
 
-MOST_SYSTEMS = 5_000  # which place the 5th percentile within a percent
 STEP_SIZE, BODE_SIZE = (7.0, 4.2), (7.0, 6.0)
 _FREQUENCIES = 500
-_BANDS = ((0, 100, 0.12, "0 to 100%"), (5, 95, 0.25, "5 to 95%"), (25, 75, 0.4, "25 to 75%"))
+_MOST_RESONANCES = 100  # that a chosen grid has besides
+_LEAST_DAMPING = 1e-9  # of a resonance whose height a frequency in double precision can find
+_REACH, _GLIMPSE = 1.0, 0.5  # views: how far the view grows to show everything, and how far where that is not enough
+_FEW = 0.05  # of the rows: so few stable ones do not set the view alone
+_NOTCHES = 1  # percent of the frequencies, whose depth may not stretch the view
+_NEAR_DECIBELS, _NEAR_DEGREES = 40, 90  # the view grows this far to show 0 dB or -180 degrees
+_MOST_LINES = 8
+_LINE_STYLE = {"color": WARNING_COLOUR, "linewidth": 1, "linestyle": "--"}
 
 
 def plot_step(
@@ -29,10 +41,11 @@ def plot_step(
 ) -> Any:
     """Draw the envelope of the step responses of one (output, input), and return the matplotlib figure.
 
-    Above 5,000 systems a random sample is shown, and the title says so.
+    The band from 0 to 100% covers every system, and the view every stable one. Above 5,000 systems the inner bands
+    and the median are those of a random sample. The title says so, and whether anything lies beyond the view.
     """
-    sample = draw_sample(sys, MOST_SYSTEMS, threads)
-    return draw_step(sample, new_axes(1, STEP_SIZE) if ax is None else ax, t, channel)
+    sweep = Sweep.of(sys, threads)
+    return draw_step(sweep, new_axes(1, STEP_SIZE) if ax is None else ax, t, channel)
 
 
 def plot_bode(
@@ -43,80 +56,153 @@ def plot_bode(
     ax: Any = None,
     threads: int | None = None,
 ) -> Any:
-    """Draw the envelopes of magnitude and phase, as `plot_step` does. `ax` is a pair of axes."""
-    sample = draw_sample(sys, MOST_SYSTEMS, threads)
-    return draw_bode(sample, new_axes(2, BODE_SIZE) if ax is None else ax, w, channel)
+    """Draw the envelopes of magnitude and phase, as `plot_step` does. `ax` is a pair of axes.
+
+    The phase is continuous from frequency 0, whatever the grid.
+    """
+    sweep = Sweep.of(sys, threads)
+    return draw_bode(sweep, new_axes(2, BODE_SIZE) if ax is None else ax, w, channel)
 
 
-def _one_channel(values: Array, sample: Sample, channel: tuple[int, int]) -> tuple[Array, str]:
-    counts = sample.call.channels or (1, 1)
+def _one_channel(model: Model, channel: tuple[int, int]) -> Model:
+    counts = model._channels or (1, 1)
     if not all(0 <= index < count for index, count in zip(channel, counts, strict=True)):
         raise ValueError(
             f"there is no output {channel[0]} and input {channel[1]}: the systems have {counts}, counted from 0"
         )
-    if not sample.call.channels:
-        return values, ""
-    return values[:, :, *channel], f"\nfrom input {channel[1]} to output {channel[0]}"
+    return chosen_channels(model, np.array(channel[:1]), np.array(channel[1:])) if model._channels else model
 
 
-def _draw_bands(ax: Any, x: Array, curves: Array, steps: bool = False) -> None:
-    """The view follows the inner bands, so that unstable systems do not flatten the rest."""
-    ordered = np.sort(curves, axis=0)
-    known = np.maximum((~np.isnan(curves)).sum(axis=0) - 1, 0)
-
-    def level(percent: float) -> Array:
-        return ordered[np.rint(known * percent / 100).astype(int), np.arange(len(x))]
-
-    def extent(percent: float) -> Array:
-        values = np.append(level(percent), level(100 - percent))
-        return values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
-
-    middle = extent(25)
-    inner = np.clip(extent(5), middle.min() - np.ptp(middle), middle.max() + np.ptp(middle))
-    span = np.ptp(inner) or 1.0
-    reach = inner.min() - 0.5 * span, inner.max() + 0.5 * span
-    for low, high, opacity, label in _BANDS if len(curves) > 1 else ():
-        edges = (np.clip(level(percent), reach[0] - span, reach[1] + span) for percent in (low, high))
-        ax.fill_between(
-            x, *edges, color=COLOUR, alpha=opacity, linewidth=0, label=label, step="post" if steps else None
-        )
-    ax.plot(x, level(50), color="#0b2d55", label="median", drawstyle="steps-post" if steps else "default")
-    visible = np.append(np.clip(np.append(level(0), level(100)), *reach), inner)
-    ax.set_ylim(np.nanmin(visible) - 0.04 * span, np.nanmax(visible) + 0.04 * span)
-    ax.margins(x=0)
-    ax.grid(alpha=0.3)
-
-
-def draw_step(sample: Sample, ax: Any, t: ArrayLike | None, channel: tuple[int, int]) -> Any:
-    call = sample.call
-    times = default_times(call.models) if t is None else time_grid(t)
-    found = call.apply(lambda model: to_each_input(model, "step", times, False, call.threads))
-    caption = sample.caption(found)
-    curves, which = _one_channel(found.y[has_values(found)], sample, channel)
-    _draw_bands(ax, times, curves.real, steps=bool(np.all(found.dt)))
-    ax.set(xlabel="time (s)", ylabel="real part of the output" if np.iscomplexobj(curves) else "output")
-    ax.set_title(f"Step responses of {caption}{which}", fontsize="medium")
+def _describe(ax: Any, subject: str, sweep: Sweep, channel: tuple[int, int], notes: list[str]) -> None:
+    which = f"from input {channel[1]} to output {channel[0]}" * bool(sweep.sample[0]._channels)
+    sources = f"0 to 100%: every system; the rest: a random sample of {sweep.sampled:,} of {sweep.total:,} systems"
+    set_title(ax, subject, which, sources * (sweep.sampled < sweep.total), "; ".join(notes))
     ax.legend(fontsize="small")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class _Steps(Batch):
+    y: Array
+    stable: Array
+
+
+def _steps(model: Model, t: Array, threads: int) -> _Steps:
+    response, poles = to_each_input(model, "step", t, False, threads), poles_of(model, threads)
+    return _Steps(y=response.y, stable=has_values(poles) & ~not_stable(poles), **verdict(response))
+
+
+def _step_view(inner: dict[int, Array], every: Extremes, stable: Extremes) -> Span:
+    """All stable responses, and as much of the others as does not flatten them."""
+    core = stable.span
+    if stable.count < _FEW * every.count:
+        middle = Span.of(inner[25], inner[75])
+        typical = middle.towards(Span.of(inner[5], inner[95]), _REACH, _REACH)
+        core = Span.of(typical, stable.low, stable.high)
+    return core.towards(every.span, _REACH, _GLIMPSE)
+
+
+def draw_step(sweep: Sweep, ax: Any, t: ArrayLike | None, channel: tuple[int, int]) -> Any:
+    times = default_times(sweep.sample) if t is None else time_grid(t)
+    results = Results(sweep, lambda model: _steps(_one_channel(model, channel), times, sweep.threads), len(times))
+    every, stable = Extremes(len(times)), Extremes(len(times))
+    discrete, real = True, True
+    for piece in results:
+        every.add(piece.y.real)
+        stable.add(piece.y.real[piece.stable])
+        discrete &= bool(np.all(piece.dt))
+        real &= np.isrealobj(piece.y)
+    subject = f"Step responses of {results.caption()}"
+
+    inner = levels([piece.y.real for piece in results.sample], len(times))
+    view = _step_view(inner, every, stable)
+    beyond = draw_bands(ax, times, inner, every, view, steps=discrete)
+    notes = []
+    if others := every.count - stable.count:
+        notes.append(f"{others:,} not stable" + ", reaching beyond the view" * beyond)
+    if others and stable.count:  # their band hides where the stable ones end
+        style = "steps-post" if discrete else "default"
+        ax.plot(times, near(stable.high, view), label="stable extremes", drawstyle=style, **_LINE_STYLE)
+        ax.plot(times, near(stable.low, view), drawstyle=style, **_LINE_STYLE)
+    ax.set(xlabel="time (s)", ylabel="output" if real else "real part of the output")
+    _describe(ax, subject, sweep, channel, notes)
     return ax.figure
 
 
-def draw_bode(sample: Sample, axes: Any, w: ArrayLike | None, channel: tuple[int, int]) -> Any:
-    call, (upper, lower) = sample.call, axes
-    frequencies = default_frequencies(call.models, _FREQUENCIES) if w is None else np.sort(finite_grid(w, "w"))
-    if not len(frequencies := frequencies[frequencies > 0]):
-        raise ValueError("a Bode plot needs frequencies above 0")
-    found = call.apply(lambda model: frequency_response(model, frequencies, call.threads))
-    caption = sample.caption(found)
-    curves, which = _one_channel(found.y[has_values(found)], sample, channel)
-    phase = np.unwrap(np.nan_to_num(np.angle(curves)), axis=1)
-    # Start all on the branch of the typical one, or those near 180 degrees would lie a turn apart.
-    typical = np.angle(np.exp(1j * (phase[:, 0] + np.pi / 4)).sum()) - np.pi / 4
-    phase -= 2 * np.pi * np.round((phase[:, :1] - typical) / (2 * np.pi))
-    with np.errstate(divide="ignore"):
-        _draw_bands(upper, frequencies, 20 * np.log10(np.abs(curves)))
-    _draw_bands(lower, frequencies, np.where(np.isnan(curves), np.nan, np.degrees(phase)))
-    upper.set(xscale="log", ylabel="magnitude (dB)")
-    lower.set(xscale="log", xlabel="frequency (rad/s)", ylabel="phase (degrees)")
-    upper.set_title(f"Frequency responses of {caption}{which}", fontsize="medium")
-    upper.legend(fontsize="small")
+def _frequencies(sweep: Sweep, w: ArrayLike | None) -> Array:
+    """Those given, or else even ratios and the sharpest resonances, whose peaks would fall between them."""
+    if w is not None:
+        given = np.sort(finite_grid(w, "w"))
+        if given[-1] <= 0:
+            raise ValueError("a Bode plot needs frequencies above 0")
+        return given[given > 0]
+    grid = default_frequencies(sweep.sample, _FREQUENCIES)
+    poles, _ = sampled_poles(sweep.sample)
+    poles = poles[(poles.imag > grid[0]) & (poles.imag < grid[-1])]
+    damping = np.abs(poles.real / poles.imag)
+    narrow = (damping > _LEAST_DAMPING) & (damping < 2 * np.log(grid[1] / grid[0]))
+    sharpest = poles[narrow][np.argsort(damping[narrow])[:_MOST_RESONANCES]]
+    return np.union1d(grid, sharpest.imag)
+
+
+def _turn_of_negative_gains(sample: list[Bode], points: int) -> float:
+    """0, or 360 degrees if that brings them nearer to the others, as it does where a zero crosses the origin."""
+    positive = levels([piece.phase[~piece.negative] for piece in sample], points)[50]
+    negative = levels([piece.phase[piece.negative] for piece in sample], points)[50]
+    gaps = (positive - negative)[np.isfinite(positive - negative)]
+    # Gains that differ only in sign lie 180 degrees apart either way, and must not be left to chance.
+    return 360.0 if gaps.size and gaps.mean() > 200 else 0.0
+
+
+def _with_landmark(view: Span, landmark: float, distance: float) -> Span:
+    return Span.of(view, landmark) if view.low - distance <= landmark <= view.high + distance else view
+
+
+def _draw_magnitude(ax: Any, w: Array, sample: list[Bode], every: Extremes, finite: Extremes) -> bool:
+    floor = finite.low[np.isfinite(finite.low)]
+    core = Span.of(finite.high.max(where=np.isfinite(finite.high), initial=-np.inf), _above_notches(floor))
+    view = _with_landmark(core.towards(finite.span, _REACH, _GLIMPSE), 0, _NEAR_DECIBELS)
+    beyond = draw_bands(ax, w, levels([piece.magnitude for piece in sample], len(w)), every, view)
+    ax.axhline(0, **_LINE_STYLE)
+    ax.set(xscale="log", ylabel="magnitude (dB)")
+    return beyond
+
+
+def _above_notches(floor: Array) -> float:
+    return float(np.percentile(floor, _NOTCHES, method="lower")) if floor.size else np.nan
+
+
+def _draw_phase(ax: Any, w: Array, sample: list[Bode], positive: Extremes, negative: Extremes) -> None:
+    turn = _turn_of_negative_gains(sample, len(w))
+    every = Extremes(len(w))
+    every.add_extremes(positive)
+    every.add_extremes(negative, turn)
+    inner = levels([piece.phase + turn * piece.negative[:, None] for piece in sample], len(w))
+    view = _with_landmark(every.span, -180, _NEAR_DEGREES + 1)
+    view = Span.of(view, np.mean(view) - 5, np.mean(view) + 5)  # a constant phase would show its rounding
+    draw_bands(ax, w, inner, every, view)
+    low, high = ax.get_ylim()
+    odd = 360 * np.arange(np.ceil((low + 180) / 360), np.floor((high + 180) / 360) + 1) - 180
+    for level in np.union1d(odd if len(odd) <= _MOST_LINES else [], [-180]):
+        ax.axhline(level, **_LINE_STYLE)
+    if high - low >= 90:
+        spacing = 45 * 2 ** max(0, np.ceil(np.log2((high - low) / (45 * _MOST_LINES))))
+        ax.set_yticks(spacing * np.arange(np.ceil(low / spacing), np.floor(high / spacing) + 1))
+    ax.set(xscale="log", xlabel="frequency (rad/s)", ylabel="phase (degrees)")
+
+
+def draw_bode(sweep: Sweep, axes: Any, w: ArrayLike | None, channel: tuple[int, int]) -> Any:
+    upper, lower = axes
+    grid = _frequencies(sweep, w)
+    results = Results(sweep, lambda model: bode_of(_one_channel(model, channel), grid, sweep.threads), 2 * len(grid))
+    magnitude, finite, positive, negative = (Extremes(len(grid)) for _ in range(4))
+    for piece in results:
+        magnitude.add(piece.magnitude)
+        finite.add(np.where(np.isinf(piece.magnitude), np.nan, piece.magnitude))
+        positive.add(piece.phase[~piece.negative])
+        negative.add(piece.phase[piece.negative])
+    subject = f"Frequency responses of {results.caption()}"
+
+    beyond = _draw_magnitude(upper, grid, results.sample, magnitude, finite)
+    _draw_phase(lower, grid, results.sample, positive, negative)
+    _describe(upper, subject, sweep, channel, ["some magnitudes lie beyond the view"] * beyond)
     return upper.figure

@@ -3,12 +3,12 @@
 import io
 import posixpath
 
-from fastcanon._jobs.batch_files import read_sample
 from fastcanon._jobs.outputs import atomic_file, check_target
 from fastcanon._jobs.paths import UNWRITABLE, Place, errors_naming
 from fastcanon._models.batch import Array
 from fastcanon._plots import envelopes, modes, pole_map
-from fastcanon._plots.sample import draw_sample, new_axes
+from fastcanon._plots.file_sweep import sweep_in
+from fastcanon._plots.sample import new_axes
 from fastcanon._tables.sources import Reading
 
 _DPI = 130
@@ -33,18 +33,16 @@ def plot_file(
     if suffix not in figure.canvas.get_supported_filetypes():
         raise ValueError(f"{place.name}: its suffix names no picture format: end it in .png, .svg or .pdf")
     check_target(place, overwrite)
-    most = pole_map.MOST_SYSTEMS if kind == "poles" else envelopes.MOST_SYSTEMS
     with atomic_file(place, overwrite) as stream:
         if kind == "modes":
             modes.draw_file(source, x, reading, axes, threads)
         else:
-            model, total = read_sample(source, reading, most)
-            sample = draw_sample(model, most, threads, total)
+            sweep = sweep_in(Place.of(source), reading, threads)
             with errors_naming(Place.of(source)):
                 if kind == "poles":
-                    pole_map.draw_poles(sample, axes)
+                    pole_map.draw_poles(sweep, axes)
                 else:
-                    (envelopes.draw_step if kind == "step" else envelopes.draw_bode)(sample, axes, grid, channel)
+                    (envelopes.draw_step if kind == "step" else envelopes.draw_bode)(sweep, axes, grid, channel)
         picture = io.BytesIO()
         figure.savefig(picture, format=suffix, dpi=_DPI)
         with errors_naming(place, UNWRITABLE):

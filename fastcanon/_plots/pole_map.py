@@ -1,78 +1,145 @@
-"""Where the poles of a sweep lie."""
+"""Where the poles of a sweep lie. Every row is drawn and counted; a sample only helps to choose the view."""
 
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from fastcanon._batching.call import System
 from fastcanon._batching.parts import discrete_rows
+from fastcanon._extras import require
 from fastcanon._methods.analysis.grids import continuous_poles
+from fastcanon._methods.checks.stability import not_decaying
 from fastcanon._methods.conversion.poles import poles_of
-from fastcanon._models.batch import Array, has_values
-from fastcanon._plots.sample import COLOUR, Sample, draw_sample, new_axes
+from fastcanon._models.batch import Array
+from fastcanon._models.results import Roots
+from fastcanon._plots.bands import Span
+from fastcanon._plots.sample import COLOUR, WARNING_COLOUR, Results, Sweep, counted, new_axes, set_title
 
-MOST_SYSTEMS = 1_000_000
 SIZE = (7.0, 5.6)
-_MOST_MARKERS = 500  # beyond that, a density
+_FEW_POLES = 500  # these get large marks, and are all in view
+_MOST_MARKED_SYSTEMS, _MOST_MARKS = 1_000, 10_000  # beyond either, a density
 _BINS = 241
-_OUTLIERS = 0.1  # percent at each edge, which may not stretch the view
-_ON_BOUNDARY = 1e-10
+_NEIGHBOURHOOD = 5  # cells: a cell gets a mark of its own unless half of this square about it is filled
+_OUTLIERS = 0.1  # percent at each edge, which may stretch the view only so far:
+_REACH, _GLIMPSE = 2.0, 0.25  # views, to show them all; and where that is not enough
+_MARGIN = 0.05
+
+
+class _Survey(NamedTuple):
+    systems: int
+    not_stable: int
+    poles: int
+    discrete: bool  # all systems
+    corners: Array  # of boxes that hold all finite poles
 
 
 def plot_poles(sys: System, *, ax: Any = None, threads: int | None = None) -> Any:
-    """Draw the density of the poles with the stability boundary, and return the matplotlib figure.
+    """Draw the poles of every system with the stability boundary, and return the matplotlib figure.
 
-    Above a million systems a random sample is shown, and the title says so.
+    Up to 1,000 systems get a mark for each pole, and more a density. The title counts the systems that are not
+    stable, and the poles that lie beyond the view.
     """
-    sample = draw_sample(sys, MOST_SYSTEMS, threads)
-    return draw_poles(sample, new_axes(1, SIZE) if ax is None else ax)
+    sweep = Sweep.of(sys, threads)
+    return draw_poles(sweep, new_axes(1, SIZE) if ax is None else ax)
 
 
-def _view(values: Array, landmarks: tuple[float, ...], least_span: float) -> tuple[float, float]:
-    low, high = np.percentile(values, [_OUTLIERS, 100 - _OUTLIERS]) if values.size > _MOST_MARKERS else (0, 0)
-    span = high - low or np.inf
-    inside = np.append(values[(values >= low - span / 4) & (values <= high + span / 4)], landmarks)
-    margin = 0.05 * max(np.ptp(inside), least_span) or 1.0
-    return inside.min() - margin, inside.max() + margin
+def not_stable(poles: Roots) -> Array:
+    """Each row is judged in its own time domain."""
+    in_z, in_s = (not_decaying(poles.values, discrete).any(axis=1) for discrete in (True, False))
+    return np.where(discrete_rows(poles), in_z, in_s)
 
 
-def draw_poles(sample: Sample, ax: Any) -> Any:
-    found = sample.call.apply(lambda model: poles_of(model, sample.call.threads))
-    caption, shown = sample.caption(found), has_values(found)
-    in_z = bool(discrete_rows(found)[shown].all())
-    rows = (found.values if in_z else continuous_poles(found.values, found.dt))[shown]
-    outside = np.abs(rows) >= 1 - _ON_BOUNDARY if in_z else rows.real >= -_ON_BOUNDARY * np.nan_to_num(np.abs(rows))
-    poles = rows[np.isfinite(rows)]
-    across = _view(poles.real, (-1, 1) if in_z else (0,), 0)
-    up = _view(poles.imag, (-1, 1) if in_z else (0,), 0 if poles.imag.any() else across[1] - across[0])
-    counts = _density(poles, across, up)
-    if poles.size <= _MOST_MARKERS:
-        ax.plot(poles.real, poles.imag, "x", color=COLOUR)
+def _points(pieces: Iterable[Roots], in_z: bool) -> Array:
+    rows = [(piece.values if in_z else continuous_poles(piece.values, piece.dt)).ravel() for piece in pieces]
+    poles = np.concatenate([np.zeros(0, complex), *rows])
+    return poles[np.isfinite(poles)]
+
+
+def _survey(pieces: Iterable[Roots], in_z: bool) -> _Survey:
+    systems = unstable = count = 0
+    discrete = True
+    corners = np.zeros(0, complex)
+    for piece in pieces:
+        systems += len(piece)
+        unstable += int(not_stable(piece).sum())
+        count += int((~np.isnan(piece.values)).sum())
+        discrete &= bool(discrete_rows(piece).all())
+        if (poles := np.append(_points([piece], in_z), corners)).size:
+            corners = np.array([complex(end(poles.real), end(poles.imag)) for end in (np.min, np.max)])
+    return _Survey(systems, unstable, count, discrete, corners)
+
+
+def _view(sample: Array, ends: Array, landmarks: tuple[float, ...]) -> Span:
+    whole = Span.of(ends, landmarks)
+    if sample.size <= _FEW_POLES:
+        return whole
+    bulk = Span.of(np.percentile(sample, [_OUTLIERS, 100 - _OUTLIERS]), landmarks)
+    return bulk.towards(whole, _REACH, _GLIMPSE) if bulk.high > bulk.low else whole
+
+
+def draw_poles(sweep: Sweep, ax: Any) -> Any:
+    results = Results(sweep, lambda model: poles_of(model, sweep.threads), width=8)
+    in_z = all(discrete_rows(piece).all() for piece in results.sample)
+    survey = _survey(results, in_z)
+    if in_z and not survey.discrete:  # the sample had none of the continuous rows
+        in_z = False
+        survey = _survey(results, in_z)
+    subject = f"Poles of {results.caption()}"
+
+    sample, landmarks = _points(results.sample, in_z), (-1, 1) if in_z else (0,)
+    across = _view(sample.real, survey.corners.real, landmarks).widened(_MARGIN)
+    up = _view(sample.imag, survey.corners.imag, landmarks)
+    up = up.widened(_MARGIN) if up.high > up.low else Span(-_MARGIN * across.length, _MARGIN * across.length)
+    counts = sum(_density(_points([piece], in_z), across, up) for piece in results)
+    if survey.poles <= (_MOST_MARKS if survey.systems <= _MOST_MARKED_SYSTEMS else _FEW_POLES):
+        _draw_marks(ax, _points(results, in_z))
     else:
-        image = ax.imshow(
-            np.ma.masked_equal(counts.T, 0),
-            origin="lower",
-            extent=(*across, *up),
-            norm="log",
-            aspect="auto",
-            interpolation="nearest",
-        )
-        ax.figure.colorbar(image, ax=ax, label="poles in a cell", shrink=0.8)
+        _draw_density(ax, np.asarray(counts), across, up)
     boundary = np.exp(1j * np.linspace(0, 2 * np.pi, 361)) if in_z else 1j * np.array(up)
-    ax.plot(boundary.real, boundary.imag, color="#c0392b", linewidth=1, linestyle="--", label="stability boundary")
-    notes = [f"{outside.any(axis=1).sum():,} not stable ({outside.any(axis=1).mean():.1%})"]
-    if beyond := poles.size - int(counts.sum()):
-        notes.append(f"{beyond:,} poles beyond the view")
+    ax.plot(boundary.real, boundary.imag, "--", color=WARNING_COLOUR, linewidth=1, label="stability boundary")
+
+    notes = [f"{survey.not_stable:,} not stable ({survey.not_stable / survey.systems:.1%})"]
+    if beyond := survey.poles - int(np.sum(counts)):
+        notes.append(f"{counted(beyond, 'pole')} beyond the view")
     unit = "z" if in_z else "s (rad/s)"
     ax.set(xlim=across, ylim=up, xlabel=f"Re {unit}", ylabel=f"Im {unit}", aspect="equal" if in_z else "auto")
-    ax.set_title(f"Poles of {caption}\n{'; '.join(notes)}", fontsize="medium")
-    ax.legend(loc="upper left", fontsize="small")
+    set_title(ax, subject, "; ".join(notes))
+    ax.legend(loc="upper left", fontsize="small", framealpha=0.5).set_zorder(1)  # under any poles in its corner
     return ax.figure
 
 
-def _density(poles: Array, across: tuple[float, float], up: tuple[float, float]) -> Array:
+def _draw_marks(ax: Any, poles: Array) -> None:
+    size, weight = (8, 1.5) if poles.size <= _FEW_POLES else (5, 0.7)
+    ax.plot(poles.real, poles.imag, "x", color=COLOUR, markersize=size, markeredgewidth=weight, zorder=3)
+
+
+def _draw_density(ax: Any, counts: Array, across: Span, up: Span) -> None:
+    """A cell is two pixels wide, so those of outliers, thin lines and tight clusters get marks as well."""
+    colours = require("matplotlib.colors", "plot")
+    viridis = require("matplotlib", "plot").colormaps["viridis"]
+    scale = {
+        "cmap": colours.ListedColormap(viridis(np.linspace(0, 0.8, 256))),  # its yellow end is lost on white
+        "norm": colours.LogNorm(1, max(10, counts.max())),
+    }
+    cells = np.ma.masked_equal(counts.T, 0)
+    image = ax.imshow(cells, origin="lower", extent=(*across, *up), aspect="auto", interpolation="nearest", **scale)
+    image.set_zorder(1.5)
+    ax.figure.colorbar(image, ax=ax, label="poles in a cell", shrink=0.8)
+
+    squares = sliding_window_view(np.pad(counts > 0, _NEIGHBOURHOOD // 2), (_NEIGHBOURHOOD, _NEIGHBOURHOOD))
+    x, y = np.nonzero((counts > 0) & (squares.mean(axis=(2, 3)) < 0.5))
+    fullest_last = np.argsort(counts[x, y])
+    x, y = x[fullest_last], y[fullest_last]
+    centres = (view.low + (cell + 0.5) * view.length / _BINS for view, cell in ((across, x), (up, y)))
+    size = 36 if np.count_nonzero(counts) <= _FEW_POLES else 9
+    ax.scatter(*centres, c=counts[x, y], s=size, linewidths=0, zorder=3, **scale)
+
+
+def _density(poles: Array, across: Span, up: Span) -> Array:
     """Counts on an even grid, several times quicker than NumPy's search among its edges."""
-    x, y = ((part - low) * (_BINS / (high - low)) for part, (low, high) in ((poles.real, across), (poles.imag, up)))
+    x, y = ((part - view.low) * (_BINS / view.length) for part, view in ((poles.real, across), (poles.imag, up)))
     inside = (x >= 0) & (x < _BINS) & (y >= 0) & (y < _BINS)
     cells = x[inside].astype(int) * _BINS + y[inside].astype(int)
     return np.bincount(cells, minlength=_BINS**2).reshape(_BINS, _BINS)

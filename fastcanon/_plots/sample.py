@@ -1,51 +1,104 @@
-"""The systems that a picture shows, and the words that say which they are."""
+"""The systems that a picture shows: all of them in pieces, a sample at once, and the words that say which is which."""
 
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Generic, NamedTuple
 
 import numpy as np
 
 from fastcanon._batching.call import Call, System
 from fastcanon._batching.parts import take
 from fastcanon._extras import require
-from fastcanon._models.batch import Batch, has_values
+from fastcanon._models.batch import Array, B, has_values
+from fastcanon._models.kinds import Model
 from fastcanon._models.status import Status
 
-COLOUR = "#1f5fa8"
+COLOUR, WARNING_COLOUR = "#1f5fa8", "#c0392b"
+MOST_SYSTEMS = 5_000  # of a sample, which then places the 5th percentile within a percent
+_PIECE_NUMBERS = 2**20  # in the results of one piece: a few megabytes for each array
+
+
+class Group(NamedTuple):
+    """Some rows of a sweep."""
+
+    models: list[Model]  # flat
+    unread: Array = np.zeros(0, np.uint8)  # the statuses of the rows that make no model
 
 
 @dataclass
-class Sample:
-    call: Call
-    total: int  # of the sweep that it was drawn from
+class Sweep:
+    sample: list[Model]
+    total: int
+    groups: Callable[[], Iterable[Group]]  # every row, afresh at each call
+    threads: int
 
-    def caption(self, result: Batch) -> str:
-        """Which systems are shown, and which are left out and why."""
-        count = self.call.count
-        if not has_values(result).any():
-            causes = ", ".join(Status(code).name.lower() for code in np.unique(result.status))
-            raise ValueError(f"there is no system to draw: {f'all are {causes}' if count else 'the batch is empty'}")
-        words = [
-            f"a random sample of {count:,} of {self.total:,} systems"
-            if count < self.total
-            else f"{count:,} system{'s' * (count != 1)}"
-        ]
-        for code, number in zip(*np.unique(result.status[result.status > 0], return_counts=True), strict=True):
-            words.append(f"{number:,} {Status(code).name.lower()}{' left out' * int(code > Status.INACCURATE)}")
+    @classmethod
+    def of(cls, system: System, threads: int | None) -> "Sweep":
+        """The systems of a call, with a seeded sample."""
+        call = Call(system, threads, "ignore")
+        sample = call.models
+        if call.count > MOST_SYSTEMS:
+            chosen = np.zeros(call.count, bool)
+            chosen[np.random.default_rng(0).choice(call.count, MOST_SYSTEMS, replace=False)] = True
+            sample = [take(model, chosen[rows]) for rows, model in call.groups if chosen[rows].any()]
+        return cls(sample, call.count, lambda: [Group(call.models)], call.threads)
+
+    @property
+    def sampled(self) -> int:
+        return sum(map(len, self.sample))
+
+
+class Results(Generic[B]):
+    """What `work` gives for the rows of a sweep, without those that fail. A row's result has about `width` numbers.
+
+    Those of the sample are kept. Iterating gives those of every row, a piece at a time.
+    """
+
+    def __init__(self, sweep: Sweep, work: Callable[[Model], B], width: int) -> None:
+        self._sweep = sweep
+        self._work = work
+        self._width = width
+        self._statuses: Counter[int] = Counter()
+        self.sample = list(self._of([Group(sweep.sample)]))
+
+    def __iter__(self) -> Iterator[B]:
+        return iter(self.sample) if self._sweep.sampled == self._sweep.total else self._of(self._sweep.groups())
+
+    def _of(self, groups: Iterable[Group]) -> Iterator[B]:
+        self._statuses.clear()
+        for group in groups:
+            self._count(group.unread)
+            for model in group.models:
+                step = max(1, _PIECE_NUMBERS // (self._width + int(model.order.max(initial=0)) ** 2))
+                for start in range(0, len(model), step):
+                    with np.errstate(all="ignore"):
+                        result = self._work(take(model, slice(start, start + step)))
+                    self._count(result.status)
+                    if (usable := has_values(result)).any():
+                        yield result if usable.all() else take(result, usable)
+
+    def _count(self, statuses: Array) -> None:
+        self._statuses.update({code: count for code, count in enumerate(np.bincount(statuses).tolist()) if count})
+
+    def caption(self) -> str:
+        """After an iteration: how many systems there are, and which are flagged or left out."""
+        flagged = {Status(code): count for code, count in sorted(self._statuses.items()) if code}
+        if not self._statuses[Status.OK] + self._statuses[Status.INACCURATE]:
+            causes = ", ".join(status.name.lower() for status in flagged)
+            raise ValueError(f"there is no system to draw: {f'all are {causes}' if causes else 'the batch is empty'}")
+        words = [counted(self._sweep.total, "system")]
+        for status, count in flagged.items():
+            words.append(f"{count:,} {status.name.lower()}{' left out' * (status > Status.INACCURATE)}")
         return "; ".join(words)
 
 
-def draw_sample(system: System, most: int, threads: int | None, total: int | None = None) -> Sample:
-    """At most so many of the systems, by a seeded draw. `total` tells of a draw that was made already."""
-    call = Call(system, threads, "ignore")
-    count = call.count
-    if count > most:
-        chosen = np.zeros(count, bool)
-        chosen[np.random.default_rng(0).choice(count, most, replace=False)] = True
-        place = np.cumsum(chosen) - 1
-        call.groups = [(place[rows][chosen[rows]], take(model, chosen[rows])) for rows, model in call.groups]
-        call.shape = (most,)
-    return Sample(call, total or count)
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def set_title(ax: Any, *lines: str) -> None:
+    ax.set_title("\n".join(filter(None, lines)), fontsize="medium", wrap=True)
 
 
 def new_axes(rows: int, size: tuple[float, float], managed: bool = True) -> Any:
