@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from fastcanon._api.arguments import finite_grid, time_grid
 from fastcanon._batching.call import System
-from fastcanon._methods.analysis.bode import Bode, bode_of
-from fastcanon._methods.analysis.grids import default_frequencies, default_times, sampled_poles
+from fastcanon._methods.analysis.bode import UNDAMPED, Bode, bode_of
+from fastcanon._methods.analysis.grids import continuous_poles, default_frequencies, default_times, sampled_poles
 from fastcanon._methods.analysis.time import to_each_input
 from fastcanon._methods.conversion.poles import poles_of
 from fastcanon._methods.conversion.selection import chosen_channels
@@ -22,7 +22,6 @@ from fastcanon._plots.sample import WARNING_COLOUR, Results, Sweep, new_axes, se
 STEP_SIZE, BODE_SIZE = (7.0, 4.2), (7.0, 6.0)
 _FREQUENCIES = 500
 _MOST_RESONANCES = 100  # that a chosen grid has besides
-_LEAST_DAMPING = 1e-9  # of a resonance whose height a frequency in double precision can find
 _REACH, _GLIMPSE = 1.0, 0.5  # views: how far the view grows to show everything, and how far where that is not enough
 _FEW = 0.05  # of the rows: so few stable ones do not set the view alone
 _NOTCHES = 1  # percent of the frequencies, whose depth may not stretch the view
@@ -84,11 +83,14 @@ def _describe(ax: Any, subject: str, sweep: Sweep, channel: tuple[int, int], not
 class _Steps(Batch):
     y: Array
     stable: Array
+    slow: Array  # stable, with a time constant beyond the last time
 
 
 def _steps(model: Model, t: Array, threads: int) -> _Steps:
     response, poles = to_each_input(model, "step", t, False, threads), poles_of(model, threads)
-    return _Steps(y=response.y, stable=has_values(poles) & ~not_stable(poles), **verdict(response))
+    stable = has_values(poles) & ~not_stable(poles)
+    slow = stable & (continuous_poles(poles.values, poles.dt).real * t[-1] > -1).any(axis=1)
+    return _Steps(y=response.y, stable=stable, slow=slow, **verdict(response))
 
 
 def _step_view(inner: dict[int, Array], every: Extremes, stable: Extremes) -> Span:
@@ -105,10 +107,12 @@ def draw_step(sweep: Sweep, ax: Any, t: ArrayLike | None, channel: tuple[int, in
     times = default_times(sweep.sample) if t is None else time_grid(t)
     results = Results(sweep, lambda model: _steps(_one_channel(model, channel), times, sweep.threads), len(times))
     every, stable = Extremes(len(times)), Extremes(len(times))
-    discrete, real = True, True
+    discrete = real = True
+    slow = 0
     for piece in results:
         every.add(piece.y.real)
         stable.add(piece.y.real[piece.stable])
+        slow += int(piece.slow.sum())
         discrete &= bool(np.all(piece.dt))
         real &= np.isrealobj(piece.y)
     subject = f"Step responses of {results.caption()}"
@@ -119,6 +123,8 @@ def draw_step(sweep: Sweep, ax: Any, t: ArrayLike | None, channel: tuple[int, in
     notes = []
     if others := every.count - stable.count:
         notes.append(f"{others:,} not stable" + ", reaching beyond the view" * beyond)
+    if slow and t is None:  # the chosen times suit most systems, and the worst may be yet to come
+        notes.append(f"{slow:,} with a time constant longer than the view")
     if others and stable.count:  # their band hides where the stable ones end
         style = "steps-post" if discrete else "default"
         ax.plot(times, near(stable.high, view), label="stable extremes", drawstyle=style, **_LINE_STYLE)
@@ -139,7 +145,7 @@ def _frequencies(sweep: Sweep, w: ArrayLike | None) -> Array:
     poles, _ = sampled_poles(sweep.sample)
     poles = poles[(poles.imag > grid[0]) & (poles.imag < grid[-1])]
     damping = np.abs(poles.real / poles.imag)
-    narrow = (damping > _LEAST_DAMPING) & (damping < 2 * np.log(grid[1] / grid[0]))
+    narrow = (damping > UNDAMPED) & (damping < 2 * np.log(grid[1] / grid[0]))
     sharpest = poles[narrow][np.argsort(damping[narrow])[:_MOST_RESONANCES]]
     return np.union1d(grid, sharpest.imag)
 

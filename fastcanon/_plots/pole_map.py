@@ -98,7 +98,7 @@ def draw_poles(sweep: Sweep, ax: Any) -> Any:
     else:
         _draw_density(ax, np.asarray(counts), across, up)
     boundary = np.exp(1j * np.linspace(0, 2 * np.pi, 361)) if in_z else 1j * np.array(up)
-    ax.plot(boundary.real, boundary.imag, "--", color=WARNING_COLOUR, linewidth=1, label="stability boundary")
+    ax.plot(boundary.real, boundary.imag, "--", color=WARNING_COLOUR, linewidth=1, zorder=4, label="stability boundary")
 
     notes = [f"{survey.not_stable:,} not stable ({survey.not_stable / survey.systems:.1%})"]
     if beyond := survey.poles - int(np.sum(counts)):
@@ -106,7 +106,7 @@ def draw_poles(sweep: Sweep, ax: Any) -> Any:
     unit = "z" if in_z else "s (rad/s)"
     ax.set(xlim=across, ylim=up, xlabel=f"Re {unit}", ylabel=f"Im {unit}", aspect="equal" if in_z else "auto")
     set_title(ax, subject, "; ".join(notes))
-    ax.legend(loc="upper left", fontsize="small", framealpha=0.5).set_zorder(1)  # under any poles in its corner
+    ax.legend(loc="upper right", bbox_to_anchor=(1, -0.05), fontsize="small", frameon=False)  # where it hides no pole
     return ax.figure
 
 
@@ -125,7 +125,6 @@ def _draw_density(ax: Any, counts: Array, across: Span, up: Span) -> None:
     }
     cells = np.ma.masked_equal(counts.T, 0)
     image = ax.imshow(cells, origin="lower", extent=(*across, *up), aspect="auto", interpolation="nearest", **scale)
-    image.set_zorder(1.5)
     ax.figure.colorbar(image, ax=ax, label="poles in a cell", shrink=0.8)
 
     squares = sliding_window_view(np.pad(counts > 0, _NEIGHBOURHOOD // 2), (_NEIGHBOURHOOD, _NEIGHBOURHOOD))

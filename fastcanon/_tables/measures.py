@@ -17,6 +17,7 @@ _NO_MEASURES = {
     *COLUMN_NAMES.values(),
     *(field.name for field in VERDICT_FIELDS),
     "dt",
+    "mode_shapes",  # nested by mode and output, not by channel
 }
 _DAMPING = "damping"  # a list, of which the least entry is a measure
 

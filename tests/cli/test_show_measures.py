@@ -104,6 +104,12 @@ def test_analyze_gives_the_least_damping_and_both_ends_of_the_gain(tmp_path):
     assert section(lines, "dc_gain")[1:3] == ["  least 0.25 in row 1: peak = 11", "  greatest 1 in row 0: peak = 10"]
 
 
+def test_mode_shapes_are_no_channels(tmp_path):
+    fc.write(fc.modes(fc.tf([1], [[1, 1, 1], [1, 0.2, 4]])), tmp_path / "modes.parquet")
+    lines = shown(tmp_path / "modes.parquet")
+    assert [line for line in lines if line.endswith(":")] == ["least damping:", "count:"]
+
+
 def test_models_have_no_measures(tmp_path):
     for name, model in (("zpk", fc.zpk([], [[-1.0], [-2.0]], 3)), ("ss", fc.ss([[[-1.0]], [[-2.0]]], 1, 1, 0))):
         fc.write(model, tmp_path / f"{name}.parquet", columns={"overshoot": [1.0, 2.0]})

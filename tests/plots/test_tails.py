@@ -68,6 +68,12 @@ def test_the_view_holds_a_large_stable_response_and_not_the_unstable_ones(unstab
     close(ax.lines[1].get_ydata()[-1], 40.0, 1e-8)
 
 
+def test_a_row_too_slow_for_the_chosen_times_is_counted():
+    assert (
+        fc.plot_step(with_outliers(500.0)).axes[0].get_title().endswith("1 with a time constant longer than the view")
+    )
+
+
 def test_ramps_are_shown_whole():
     ax = fc.plot_step(fc.tf(np.linspace(1, 2, 50)[:, None], [1, 0]), np.linspace(0, 10, 11)).axes[0]
     assert ax.get_ylim()[1] > 20

@@ -20,6 +20,9 @@ from fastcanon._models.status import Status
 
 _TURN = 2 * np.pi
 _HIGHEST_START = 0.75 * np.pi  # the cut for a complex gain, clear of the angles that real and imaginary gains have
+# A change of form moves an undamped zero off the boundary by many roundings, to either side, and the side is worth a
+# whole turn. Nothing physical is damped as little as this.
+UNDAMPED = 1e-9
 _POINT_COST = 60.0  # nanoseconds
 
 
@@ -86,13 +89,13 @@ def _turning(factors: ZerosPolesGain, w: Array) -> Array:
 def _up_the_axis(root: Array, w: Array) -> Array:
     """The angle of 1 - jw / root, which moves along a straight line from 1."""
     size = np.abs(root)
-    decay = np.where(np.abs(root.real) <= FEW_ROUNDINGS * size, 0.0, -root.real)
+    decay = np.where(np.abs(root.real) <= UNDAMPED * size, 0.0, -root.real)
     return np.where(size == 0, np.pi / 2, np.arctan2(w * (decay / size), size - w * (root.imag / size)))
 
 
 def _round_the_circle(root: Array, angles: Array, points: Array) -> Array:
     """z - root is z (1 - root / z) or -root (1 - z / root), and the real part of the bracket is never negative."""
-    inside = np.abs(root) <= 1 + FEW_ROUNDINGS
+    inside = np.abs(root) <= 1 + FEW_ROUNDINGS + UNDAMPED * np.abs(root - 1)
     small = np.where(at_centre(root, True), 1, np.where(inside, root.conj(), 1 / root))
     bracket = 1 - small * points
     turned = np.angle(bracket) - np.angle(1 - small)
