@@ -1,6 +1,6 @@
 """The percentiles, the worst rows and the yield of files of measures, over every row and in bounded memory."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -28,7 +28,11 @@ from fastcanon._tables.measures import (
 
 PERCENTS = (0, 1, 5, 50, 95, 99, 100)
 _MOST_PORTS = 6  # outputs, and inputs, whose channels are told apart; all further channels are taken together
-_BADNESS = {LEAST: np.negative, GREATEST: np.positive, NEAREST_ONE: lambda ratio: -np.abs(np.log(ratio))}
+_BADNESS: dict[str, Callable[[Array], Array]] = {
+    LEAST: np.negative,
+    GREATEST: np.positive,
+    NEAREST_ONE: lambda ratio: -np.abs(np.log(ratio)),
+}
 
 Channel = tuple[int, int]
 

@@ -4,6 +4,7 @@ import matplotlib
 import numpy as np
 import pytest
 from matplotlib import pyplot
+from scipy import signal
 from support import close
 
 import fastcanon as fc
@@ -89,6 +90,14 @@ def test_undamped_chains_in_state_space_do_not_fan_out():
     low, high = band(fc.plot_bode(chains, np.geomspace(0.1, 10, 60), channel=(1, 1)).axes[1])
     assert low.min() > -181
     assert high.max() < 1
+
+
+@pytest.mark.parametrize("dt", [0, 1])
+def test_the_zeros_of_elliptic_filters_in_modal_form_all_turn_one_way(dt):
+    num, den = zip(*(signal.ellip(6, 1, 60, edge, analog=not dt) for edge in np.linspace(0.2, 0.201, 20)), strict=True)
+    filters = fc.realize(fc.tf(np.array(num), np.array(den), dt=dt), "modal")
+    low, high = band(fc.plot_bode(filters, [0.01, 3.1]).axes[1])
+    assert np.abs([low[-1], high[-1]]).max() < 5
 
 
 def test_a_root_that_crosses_the_origin_does_not_split_the_sweep():

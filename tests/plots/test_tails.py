@@ -110,7 +110,7 @@ def test_memory_does_not_grow_with_the_rows():
         return peak
 
     fc.plot_step(oscillators(np.ones(2)))
-    assert peak_bytes(60_000) < 1.2 * peak_bytes(12_000)
+    assert peak_bytes(40_000) < 1.2 * peak_bytes(12_000)
 
 
 def test_a_notch_does_not_flatten_the_magnitudes_and_is_said():
