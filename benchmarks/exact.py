@@ -111,9 +111,9 @@ def _without_rounding(polynomial_of, arrays: list, centre: int) -> np.ndarray:
     """
     rng, shift = np.random.default_rng(0), fmpq_poly([centre, 1])
     exact = polynomial_of(*arrays)(shift)
+    patterns = [np.sign, *[lambda a: rng.choice([-1, 1], a.shape)] * 6]  # the first is the worst for a sum
     changed = (
-        polynomial_of(*(a if a is None else a * (1 + _ROUNDING * rng.choice([-1, 1], a.shape)) for a in arrays))
-        for _ in range(6)
+        polynomial_of(*(a if a is None else a * (1 + _ROUNDING * signs(a)) for a in arrays)) for signs in patterns
     )
     changes = [polynomial(shift) - exact for polynomial in changed]
     firm = [k for k in range(exact.length()) if all(abs(change[k]) < abs(exact[k]) for change in changes)] or [0]

@@ -40,8 +40,7 @@ def mark_overflow(result: B) -> B:
 class ProbedResponse:
     """A flat batch's response at its probes, to hold results against."""
 
-    def __init__(self, source: Model, poles: Array, exact_poles: bool = False) -> None:
-        """`exact_poles` keeps the lowest probes, which a state-space source otherwise leaves out as noise."""
+    def __init__(self, source: Model, poles: Array) -> None:
         poles = as_complex(poles.reshape(len(poles), int(np.prod(poles.shape[1:]))))
         unused = ~np.isfinite(poles)
         if unused.any():

@@ -33,7 +33,7 @@ def _standard(part: StateSpace) -> StateSpace:
     A = np.hstack([part.A[:, :n], accelerations[:, :, : 2 * n]])
     B = np.hstack([part.B[:, :n], accelerations[:, :, 2 * n :]])
     result = mark_overflow(replace(part, A=A, B=B, E=None))
-    return ProbedResponse(part, poles_of(result).values, exact_poles=True).verify(result)
+    return ProbedResponse(part, poles_of(result).values).verify(result)
 
 
 def without_mass_matrix(model: StateSpace, threads: int) -> StateSpace:

@@ -92,7 +92,7 @@ def measured_beyond(bound: float, error: Array, model: StateSpace, form: Form, p
     if len(rows := np.flatnonzero(finite & (error > bound))):
         source = take(model, rows)
         A, B, C, D = (np.ascontiguousarray(matrix[rows]) for matrix in _true_ports(form))
-        reference = ProbedResponse(source, poles[rows], exact_poles=True)
+        reference = ProbedResponse(source, poles[rows])
         response = evaluate(StateSpace(A=A, B=B, C=C, D=D, **verdict(source)), reference.points)
         error[rows] = np.where(np.isnan(found := reference.distance(response)), error[rows], found)
     return error

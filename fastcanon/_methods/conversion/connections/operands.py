@@ -150,7 +150,7 @@ def measured(result: M, connection: Connection, a: Operand, b: Operand, threads:
             found = mark(found, ~has_values(closed), closed.status)
         elif isinstance(part, TransferFunction):
             found = mark(found, _moves_a_pole(part, np.hstack(poles)), Status.INACCURATE)
-        own = ProbedResponse(part, np.hstack(poles), exact_poles=True)
+        own = ProbedResponse(part, np.hstack(poles))
         responses = _response(first.spread(), own.points, shapes[0]), _response(second.spread(), own.points, shapes[1])
         wanted = _joined(connection, *responses).reshape(*own.points.shape, -1).swapaxes(1, 2)
         # Equal operands cancel exactly, in the result as well, and leave nothing to be relative to.
