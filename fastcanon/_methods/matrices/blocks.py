@@ -128,13 +128,17 @@ def refined(system: tuple[Array, ...], first: Split, centre: float, max_cond: fl
     return form
 
 
+def block_lengths(labels: Array) -> Array:
+    """For each state, the size of its block."""
+    return (labels[:, :, None] == labels[:, None, :]).sum(axis=2)
+
+
 def is_simple(T: Array, labels: Array) -> Array:
     """Which states are in a block of one pole, or of one pair of a real matrix."""
-    sizes = (labels[:, :, None] == labels[:, None, :]).sum(axis=2)
     paired = np.zeros(labels.shape, bool)
     paired[:, 1:] = np.diagonal(T, -1, 1, 2) != 0
     paired[:, :-1] |= paired[:, 1:]
-    return sizes == 1 + paired
+    return block_lengths(labels) == 1 + paired
 
 
 def _reach_outward(poles: Array, left: Array, right: Array, noise: Array, centre: float) -> Array:
@@ -168,7 +172,7 @@ def poles_in(form: Split, given: Array, noise: Array, centre: float) -> Poles:
     between = np.sqrt(np.abs(A) * (form.labels[:, :, None] != form.labels[:, None, :]))
     between *= between.swapaxes(1, 2)
     gaps = np.maximum(np.abs(values[:, :, None] - values[:, None, :]), between)
-    error = np.where(between > 0, between * (between / gaps), 0).sum(axis=2)
+    error = (between * (between / np.where(gaps > 0, gaps, 1))).sum(axis=2)
     rough = ~form.precise
     error[rough] += _ARITHMETIC * ((np.abs(left[rough]) @ np.abs(given[rough])) * np.abs(right[rough])).sum(axis=2)
     settled = error <= _ACCURACY * np.minimum(np.abs(values - centre), np.abs(values))

@@ -5,13 +5,13 @@ nilpotent about its mean, within `tol` of the terms that make it. Otherwise it i
 Sylvester steps, and each part is tried again. Of a real model only the upper poles are worked on.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from fastcanon._kernels.matrix.states import rank_rows, turn_rotations
-from fastcanon._methods.matrices.blocks import split
+from fastcanon._methods.matrices.blocks import block_lengths, split
 from fastcanon._methods.matrices.stacks import (
     adjoint,
     connected,
@@ -24,7 +24,7 @@ from fastcanon._methods.matrices.stacks import (
 )
 from fastcanon._methods.statespace.careful_modal import Modes
 from fastcanon._methods.statespace.chains import Ports, chain_basis, normalised, staircases
-from fastcanon._models.batch import Array
+from fastcanon._models.batch import COMPLEX_NAN, Array
 
 _STEPS = (1e4, 1e7, 1e10, 1e14)  # the bounds on the Sylvester steps of each further try; after the last, poles merge
 _WIDEST_SCATTER = 1e-2  # of its size: how far rounding is taken to throw a repeated pole
@@ -48,14 +48,17 @@ class Rules(NamedTuple):
     tol: float
 
 
-class _Clusters(NamedTuple):
-    """Triangular blocks of one size, from these `rows`. B and C carry the basis, as in `chains`."""
+class _Blocks(NamedTuple):
+    """Block diagonal forms, or single clusters, from these `rows`. B and C carry the basis, as in `chains`."""
 
     rows: Array
     A: Array
     B: Array
     C: Array
-    terms: Array  # the size of the terms that make A's entries, in an orthonormal basis
+    terms: Array  # the size of the terms that make A's entries, for a basis of unit vectors
+
+
+_Piece = tuple[Array, Chains]  # some chains, and the rows that they belong to
 
 
 def split_rotations(B: Array, C: Array, first: Array, in_c: bool) -> tuple[Array, Array]:
@@ -68,53 +71,41 @@ def split_rotations(B: Array, C: Array, first: Array, in_c: bool) -> tuple[Array
 
 def chains_of(modes: Modes, given: Array, rules: Rules) -> Chains:
     """The sorted Jordan forms of modes whose models have the matrices `given` for their A. NaN where none is found."""
-    count, n = modes.labels.shape
-    states, (inputs, outputs, in_c) = np.arange(n), rules.ports
+    inputs, outputs, in_c = rules.ports
     A, labels = modes.A.astype(complex), modes.labels.copy()
     above, below = (np.pad(np.diagonal(modes.A, offset, 1, 2), ((0, 0), (0, 1))) for offset in (1, -1))
-    turning = (below != 0) & (below == -above) & ((labels[:, :, None] == labels[:, None]).sum(axis=2) == 2)
+    turning = (below != 0) & (below == -above) & (block_lengths(labels) == 2)
     B, C = split_rotations(modes.B, modes.C, turning, in_c)
     rows, first = np.nonzero(turning)
     for state, sign in ((first, -1j), (first + 1, 1j)):
         A[rows, state, state] += sign * above[turning]
         labels[rows, state] = state
     A[rows, first, first + 1] = A[rows, first + 1, first] = 0
-    poles = np.where((labels[:, :, None] == labels[:, None]).sum(axis=2) > 1, modes.poles, A[:, states, states])
+    poles = np.where(block_lengths(labels) > 1, modes.poles, np.diagonal(A, 0, 1, 2))
 
     W, V = np.abs(B[:, :, inputs:]), np.abs(C[:, outputs:])
-    terms = (W @ np.abs(given) @ V) / (np.linalg.norm(W, axis=2)[:, :, None] * np.linalg.norm(V, axis=1)[:, None, :])
-    found = [
-        piece
-        for clusters in _gathered(np.arange(count), A, B, C, labels, poles, terms, rules, -1)
-        for piece in _resolved(clusters, rules, 0)
-    ]
-    return _by_row(found, Chains(poles, turning, B, C, np.ones(count, bool)))
+    lengths = np.linalg.norm(W, axis=2)[:, :, None] * np.linalg.norm(V, axis=1)[:, None, :]
+    blocks = _Blocks(np.arange(len(A)), A, B, C, (W @ np.abs(given) @ V) / lengths)
+    clusters = _clusters(blocks, labels, poles, rules, scattered=True)
+    return _by_row([piece for own in clusters for piece in _resolved(own, rules, 0)], B, C)
 
 
-def _gathered(
-    rows: Array, A: Array, B: Array, C: Array, labels: Array, poles: Array, terms: Array, rules: Rules, depth: int
-) -> Iterator[_Clusters]:
-    """The blocks of A, joined where rounding could have parted their poles.
-
-    After the bolder _STEPS, from `depth` 1 on, blocks stay apart unless their poles agree to `tol`.
-    """
-    same = labels[:, :, None] == labels[:, None, :]
+def _clusters(blocks: _Blocks, labels: Array, poles: Array, rules: Rules, scattered: bool) -> Iterator[_Blocks]:
+    """The blocks as triangular clusters, by size: joined where their poles agree or, if `scattered`, once may have."""
+    rows, A, B, C, terms = blocks
     reach = rules.tol * np.diagonal(terms, 0, 1, 2)
-    if depth < 1:
-        reach *= np.linalg.norm(B[:, :, rules.ports.inputs :], axis=2) * np.linalg.norm(
-            C[:, rules.ports.outputs :], axis=1
-        )
-        lengths = same.sum(axis=2)
-        reach = np.maximum(
-            reach, (lengths > 1) * np.abs(poles) * np.minimum(rules.tol ** (1 / lengths), _WIDEST_SCATTER)
-        )
-    exact = poles == rules.centre
+    if scattered:
+        W, V, lengths = B[:, :, rules.ports.inputs :], C[:, rules.ports.outputs :], block_lengths(labels)
+        condition = np.linalg.norm(W, axis=2) * np.linalg.norm(V, axis=1)
+        scatter = np.abs(poles) * np.minimum(rules.tol ** (1 / lengths), _WIDEST_SCATTER)
+        reach = np.maximum(reach * condition, scatter * (lengths > 1))
+    reach[poles == rules.centre] = -np.inf  # the chains there are decided already
     near = np.abs(poles[:, :, None] - poles[:, None, :]) <= reach[:, :, None] + reach[:, None, :]
-    for own, states in groups_by_size(connected(same | (near & ~exact[:, :, None] & ~exact[:, None, :]))):
+    for own, states in groups_by_size(connected(near | (labels[:, :, None] == labels[:, None, :]))):
         block = _triangular(submatrices(A, states, states, own))
-        size = largest(submatrices(terms, states, states, own))[:, 0, 0]
-        b, c = B[own, states], np.ascontiguousarray(C.swapaxes(1, 2)[own, states].swapaxes(1, 2))
-        yield _Clusters(rows[own[:, 0]], block.A, adjoint(block.turn) @ b, c @ block.turn, size)
+        b = adjoint(block.turn) @ B[own, states]
+        c = np.ascontiguousarray(C.swapaxes(1, 2)[own, states].swapaxes(1, 2)) @ block.turn
+        yield _Blocks(rows[own[:, 0]], block.A, b, c, largest(submatrices(terms, states, states, own)))
 
 
 class _Triangular(NamedTuple):
@@ -136,83 +127,83 @@ def _triangular(A: Array) -> _Triangular:
     return _Triangular(np.triu(adjoint(turn) @ A @ turn, 1) + poles[:, :, None] * np.eye(k), turn)
 
 
-def _resolved(clusters: _Clusters, rules: Rules, depth: int) -> Iterator[tuple[Array, Chains]]:
-    """The chains of each cluster, with their rows."""
-    k, (inputs, outputs, _) = clusters.A.shape[1], rules.ports
-    poles = np.diagonal(clusters.A, 0, 1, 2)
+def _resolved(clusters: _Blocks, rules: Rules, tries: int) -> Iterator[_Piece]:
+    """The chains of clusters that have been split so many times."""
+    k, poles = clusters.A.shape[1], np.diagonal(clusters.A, 0, 1, 2)
     exact = (poles == rules.centre).all(axis=1)  # a chain at the centre is in its final form
     if exact.any():
-        part = select(clusters, exact)
-        yield (
-            part.rows,
-            Chains(poles[exact], np.tile(np.arange(k) < k - 1, (len(part.A), 1)), part.B, part.C, exact[exact]),
-        )
-    finite = np.all([np.isfinite(matrix).all(axis=(1, 2)) for matrix in clusters[1:4]], axis=0)
-    wanted = finite & ~exact & ~(rules.real & (poles.imag < 0).all(axis=1))
-    if not wanted.any():
-        return
-    clusters, poles = select(clusters, wanted), poles[wanted]
-    mean = poles[:, 0] + (poles - poles[:, :1]).mean(axis=1)
-    straddles = rules.real & ~(poles.imag > 0).all(axis=1)
-    mean = np.where(straddles, mean.real, mean)
-    closed = ~straddles | (np.sign(poles.imag).sum(axis=1) == 0)
-
-    R = np.asarray(np.linalg.qr(clusters.C[:, outputs:], mode="r")) if k > 1 else identities(len(mean), 1)
-    back = inverse(R)
-    N, B, C = (
-        np.nan_to_num(R @ (clusters.A - mean[:, None, None] * np.eye(k)) @ back),
-        R @ clusters.B,
-        clusters.C @ back,
-    )
-    condition = np.linalg.norm(B[:, :, inputs:], axis=2).max(axis=1)
-    noise = rules.tol * np.maximum(clusters.terms * condition, largest(N)[:, 0, 0])
-    if depth == len(_STEPS):
-        noise = np.maximum(noise, 2 * k * np.abs(poles - mean[:, None]).max(axis=1))
-    still_open = np.ones(len(mean), bool)
-    for items, nilpotent, turn, levels, decided in staircases(N, np.where(closed, noise, -1.0)):
+        links = np.tile(np.arange(k) < k - 1, (len(poles), 1))
+        yield clusters.rows[exact], select(Chains(poles, links, clusters.B, clusters.C, exact), exact)
+    finite = np.all([np.isfinite(matrix).all(axis=(1, 2)) for matrix in (clusters.A, clusters.B, clusters.C)], axis=0)
+    lower = rules.real & (poles.imag < 0).all(axis=1)
+    clusters = select(clusters, finite & ~exact & ~lower)
+    still_open, last = np.ones(len(clusters.rows), bool), tries == len(_STEPS)
+    for items, chains in _repeated(clusters, rules, merge=last) if len(still_open) else ():
         still_open[items] = False
+        yield clusters.rows[items], chains
+        if rules.real and len(upper := np.flatnonzero(chains.poles[:, 0].imag > 0)):
+            own = select(chains, upper)
+            yield clusters.rows[items[upper]], own._replace(poles=own.poles.conj(), B=own.B.conj(), C=own.C.conj())
+    if still_open.any() and not last:
+        rows, A, B, C, terms = select(clusters, still_open)
+        parts = split(A, B, C, rules.centre, _STEPS[tries])
+        blocks = _Blocks(rows, parts.T, parts.B, parts.C, np.broadcast_to(terms, A.shape))
+        # Blocks that only the bolder steps have parted would be joined again for ever.
+        for smaller in _clusters(blocks, parts.labels, np.diagonal(parts.T, 0, 1, 2), rules, scattered=tries == 0):
+            yield from _resolved(smaller, rules, tries + 1)
+
+
+def _repeated(clusters: _Blocks, rules: Rules, merge: bool) -> Iterator[tuple[Array, Chains]]:
+    """The clusters that are one repeated pole, by their indices, with its chains. `merge` takes them all for one."""
+    (count, k, _), poles = clusters.A.shape, np.diagonal(clusters.A, 0, 1, 2)
+    mean = poles[:, :1] + (poles - poles[:, :1]).mean(axis=1, keepdims=True)
+    straddles = rules.real & ~(poles.imag > 0).all(axis=1)
+    mean.imag[straddles] = 0
+    # Ranks are decided in an orthonormal basis of the cluster's own space.
+    V = clusters.C[:, rules.ports.outputs :]
+    R = np.asarray(np.linalg.qr(V, mode="r")) if k > 1 else identities(count, 1)
+    back = inverse(R)
+    N = np.nan_to_num(R @ (clusters.A - mean[..., None] * np.eye(k)) @ back)
+    B, C = R @ clusters.B, clusters.C @ back
+    condition = np.linalg.norm(B[:, :, rules.ports.inputs :], axis=2).max(axis=1)
+    noise = rules.tol * np.maximum(clusters.terms[:, 0, 0] * condition, largest(N)[:, 0, 0])
+    if merge:
+        noise = np.maximum(noise, 2 * k * np.abs(poles - mean).max(axis=1))
+    noise[straddles & (np.sign(poles.imag).sum(axis=1) != 0)] = -1.0  # it lacks a conjugate
+    for items, nilpotent, turn, levels, decided in staircases(N, noise):
         basis, chains = chain_basis(nilpotent, levels)
         b, c = inverse(basis) @ adjoint(turn) @ B[items], C[items] @ turn @ basis
-        rows, links = clusters.rows[items], np.ones((len(items), k), bool)
+        links, sizes = np.ones((len(items), k), bool), rules.sizes[clusters.rows[items]]
         for own in chains:
-            b[:, own], c[:, :, own] = normalised(b[:, own], c[:, :, own], rules.ports, rules.sizes[rows])
+            b[:, own], c[:, :, own] = normalised(b[:, own], c[:, :, own], rules.ports, sizes)
             links[:, own.stop - 1] = False
-        found = Chains(mean[items, None].repeat(k, axis=1), links, b, c, decided & (depth < len(_STEPS)))
-        yield rows, found
-        if (upper := rules.real & ~straddles[items]).any():
-            yield (
-                rows[upper],
-                Chains(*map(np.conj, select(found, upper)))._replace(links=links[upper], decided=found.decided[upper]),
-            )
-    if still_open.any() and depth < len(_STEPS):
-        rows, A, B, C, terms = select(clusters, still_open)
-        parts = split(A, B, C, rules.centre, _STEPS[depth])
-        poles, terms = np.diagonal(parts.T, 0, 1, 2), np.broadcast_to(terms[:, None, None], A.shape)
-        for smaller in _gathered(rows, parts.T, parts.B, parts.C, parts.labels, poles, terms, rules, depth):
-            yield from _resolved(smaller, rules, depth + 1)
+        yield items, Chains(mean[items].repeat(k, axis=1), links, b, c, decided & (not merge))
 
 
-def _by_row(found: list[tuple[Array, Chains]], like: Chains) -> Chains:
-    """Put the pieces of each row together, sorted, in arrays shaped `like` these."""
-    count, n = like.poles.shape
+def _by_row(pieces: list[_Piece], like_b: Array, like_c: Array) -> Chains:
+    """Put the pieces of each row together, sorted. A row that lacks some gets NaN."""
+    count, n, _ = like_b.shape
+    poles, links = np.full((count, n), COMPLEX_NAN), np.zeros((count, n), bool)
     out = Chains(
-        np.full_like(like.poles, np.nan), np.zeros_like(like.links), like.B * np.nan, like.C * np.nan, like.decided
+        poles, links, np.full(like_b.shape, COMPLEX_NAN), np.full(like_c.shape, COMPLEX_NAN), np.ones(count, bool)
     )
-    if not found:
+    if not pieces:
         return out
-    rows = np.concatenate([own.repeat(piece.poles.shape[1]) for own, piece in found])
-    complete = np.flatnonzero(np.bincount(rows, minlength=count) == n)
+
+    def by_state(arrays: Iterable[Array]) -> Array:
+        return np.concatenate([array.reshape(-1, *array.shape[2:]) for array in arrays])
+
+    rows = np.concatenate([own.repeat(piece.poles.shape[1]) for own, piece in pieces])
+    complete = np.bincount(rows, minlength=count) == n
     order = np.argsort(rows, kind="stable")
-    order = order[np.isin(rows[order], complete)].reshape(-1, n)
-    states = [(piece.poles, piece.links, piece.B, piece.C.swapaxes(1, 2)) for _, piece in found]
-    poles, links, B, C = (
-        np.concatenate([a.reshape(-1, *a.shape[2:]) for a in arrays]) for arrays in zip(*states, strict=True)
-    )
-    ranking = np.empty(order.shape, np.int64)
-    rank_rows(poles[order] + 0, ranking)
+    order = order[complete[rows[order]]].reshape(-1, n)
+    values, ranking = by_state(piece.poles for _, piece in pieces) + 0, np.empty(order.shape, np.int64)
+    rank_rows(values[order], ranking)
     order = np.take_along_axis(order, ranking, axis=1)
-    out.poles[complete], out.links[complete] = poles[order] + 0, links[order]
-    out.B[complete], out.C[complete] = B[order], C[order].swapaxes(1, 2)
-    for own, piece in found:
+    out.poles[complete] = values[order]
+    out.links[complete] = by_state(piece.links for _, piece in pieces)[order]
+    out.B[complete] = by_state(piece.B for _, piece in pieces)[order]
+    out.C[complete] = by_state(piece.C.swapaxes(1, 2) for _, piece in pieces)[order].swapaxes(1, 2)
+    for own, piece in pieces:
         out.decided[own[~piece.decided]] = False
     return out

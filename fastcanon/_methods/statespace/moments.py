@@ -12,7 +12,6 @@ from fastcanon._methods.statespace.integrators import Expansion
 from fastcanon._methods.statespace.modal_error import Form, Motion, relative_error
 from fastcanon._models.batch import Array
 from fastcanon._models.kinds import StateSpace
-from fastcanon._models.terms import RESIDUE_NOISE
 
 CORRECTION_LIMIT = ERROR_BOUND / 2  # the response error that structure is worth
 _GAIN_ACCURACY = 2e-7  # a fifth of what a user is promised
@@ -94,11 +93,9 @@ def correct_residues(
         held[rows] = ~degrees.clear[rows] | (counts[rows].max(axis=(1, 2)) > _HIGHEST_PROMISED)
     lost = ~held & (D.shape[1:] == (1, 1))
     if expansion:
-        settling = others[:, expansion.hidden.shape[1]].swapaxes(1, 2)
-        gain = D - corrected @ settling
+        gain = D - corrected @ others[:, expansion.hidden.shape[1]].swapaxes(1, 2)
         allowed = _GAIN_ACCURACY * np.abs(expansion.gain) + expansion.gain_noise
-        allowed += expansion.flat[:, 0] * RESIDUE_NOISE * (np.abs(corrected) @ np.abs(settling))
-        lost |= (np.abs(gain - expansion.gain) > allowed).any(axis=(1, 2))
+        lost |= (~expansion.flat[:, 0] & (np.abs(gain - expansion.gain) > allowed)).any(axis=(1, 2))
     return Corrected(added, held & ~lost, lost)
 
 

@@ -159,3 +159,10 @@ def test_lags_in_series_have_a_modal_form_with_their_gain(rates):
     system = fc.ss(poles * (np.eye(n, k=-1) - np.eye(n)), poles * np.eye(n)[:, :1], np.eye(n)[-1:], 0)
     modal = fc.realize(system, "modal", errors="raise")
     close(modal.C @ np.linalg.solve(-modal.A, modal.B), np.ones((20, 1, 1)), 1e-7)
+
+
+def test_a_rotor_is_not_flagged_for_the_gains_that_its_symmetry_makes_zero():
+    gyroscopic = np.linspace(0, 60, 31)[:, None, None] * np.array([[0, 1, 0], [-1, 0, 0], [0, 0, 0]])
+    rotor = fc.second_order(np.eye(3), gyroscopic, np.diag([40.0, 40, 50]) ** 2)
+    for result in (fc.realize(rotor, "modal"), fc.realize(rotor, "jordan"), fc.residue(rotor)):
+        accurate(result[::10], rotor[::10])
