@@ -135,7 +135,7 @@ def expand_chain(M: Tile, shape: Shape, length: Lanes, space: ChainSpace, series
     """Fill the series of each lane's chain, with zeros from its length on."""
     n, rows, width = shape
     outputs, inputs = rows - n, width - n
-    right, left, last, g = space.right, space.left, space.row, space.pushed
+    right, left, last, g = space.right, space.left, space.column, space.pushed
     longest = int(lane_max(length))
     for k in range(longest):
         for i in range(n):

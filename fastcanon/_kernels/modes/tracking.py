@@ -18,7 +18,6 @@ from fastcanon._kernels.modes.assignment import NONE, Assignment, assign
 from fastcanon._kernels.modes.likeness import Table, Tolerances, admissible, assurance, continuous_pole
 from fastcanon._simd.jit import Array, entry, inlined, kernel
 
-
 # What is left of a first move that the next row continues: enough to prefer the shorter of two straight paths.
 _STRAIGHT_SHARE = 0.02
 

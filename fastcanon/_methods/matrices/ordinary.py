@@ -4,8 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastcanon._batching.parts import is_discrete
 from fastcanon._kernels.matrix.fast_modal import ordinary_modal_form
+from fastcanon._kernels.matrix.fast_poles import ordinary_poles
 from fastcanon._models.batch import Array
+from fastcanon._models.kinds import StateSpace
 
 _LARGEST_TILED_ORDER = 48  # beyond it a tile outgrows the caches, and one model alone is better left to LAPACK
 
@@ -22,29 +25,36 @@ class Ordinary(NamedTuple):
     cancellation: Array  # a bound on the terms of the response, over its peak
 
 
-def in_tiles(
-    A: Array,
-    B: Array,
-    C: Array,
-    D: Array,
-    centre: float,
-    bound: float = np.inf,
-    max_cond: float = np.inf,
-    in_c: bool = True,
-) -> Ordinary:
-    """Columns of B beyond D's are carried along. With no inputs, only the poles are found."""
-    count, n, _ = A.shape
-    forms = count if D.shape[2] else 0
+def _fit_tiles(A: Array) -> bool:
+    return len(A) > 0 and 0 < A.shape[1] <= _LARGEST_TILED_ORDER and not np.iscomplexobj(A)
+
+
+def _flat(matrices: Array) -> Array:
+    return np.ascontiguousarray(matrices).reshape(len(matrices), matrices[0].size)
+
+
+def poles_in_tiles(A: Array, centre: float) -> tuple[Array, Array]:
+    """The sorted poles, and which rows are served."""
+    poles, served = np.zeros(A.shape[:2], complex), np.full(len(A), A.shape[1] == 0)
+    if _fit_tiles(A):
+        ordinary_poles(_flat(A), centre, poles, served)
+    return poles, served
+
+
+def modes_in_tiles(model: StateSpace, in_c: bool, max_cond: float, bound: float) -> Ordinary:
+    """Of a uniform part. Columns of B beyond D's are carried along."""
+    count, n, _ = model.A.shape
     found = Ordinary(
         poles=np.zeros((count, n), complex),
-        A=np.zeros((forms, n, n)),
-        B=np.zeros(B.shape),
-        C=np.zeros(C.shape),
-        blocks=np.zeros((forms, n), np.int32),
+        A=np.zeros(model.A.shape),
+        B=np.zeros(model.B.shape),
+        C=np.zeros(model.C.shape),
+        blocks=np.zeros((count, n), np.int32),
         error=np.full(count, np.nan if n else 0.0),
         cancellation=np.zeros(count),
     )
-    if count and 0 < n <= _LARGEST_TILED_ORDER and not np.iscomplexobj(A):
-        A, B, C, direct = (np.ascontiguousarray(M).reshape(count, M[0].size) for M in (A, B, C, D))
-        ordinary_modal_form(A, B, C, D, direct, centre, float(bound), float(max_cond), in_c, *found)
+    if _fit_tiles(model.A):
+        A, B, C, direct = map(_flat, (model.A, model.B, model.C, model.D))
+        options = float(is_discrete(model)), float(bound), float(max_cond), in_c
+        ordinary_modal_form(A, B, C, model.D, direct, *options, *found)
     return found

@@ -7,7 +7,7 @@ from fastcanon._kernels.codes import FEW_ROUNDINGS
 from fastcanon._kernels.rational.ordering import sort_rows
 from fastcanon._methods.matrices.blocks import Poles, is_simple, on_boundary, poles_in, refined, split
 from fastcanon._methods.matrices.centre import deflations, tolerance_of
-from fastcanon._methods.matrices.ordinary import in_tiles
+from fastcanon._methods.matrices.ordinary import poles_in_tiles
 from fastcanon._methods.matrices.stacks import connected, groups_by_size, irreducible_blocks, largest, put, select
 from fastcanon._models.batch import Array, mark, verdict
 from fastcanon._models.kinds import StateSpace
@@ -47,8 +47,7 @@ def _sorted_poles(model: StateSpace) -> tuple[Array, Array]:
 
 
 def _poles_about(A: Array, centre: float) -> tuple[Array, Array]:
-    quick = in_tiles(A, A[:, :, :0], A[:, :0], np.empty((len(A), 0, 0)), centre)
-    poles, found = quick.poles, quick.error == 0
+    poles, found = poles_in_tiles(A, centre)
     rows = np.flatnonzero(~found)
     if len(rows := rows[np.isfinite(A[rows]).all(axis=(1, 2))]):
         with np.errstate(all="ignore"):

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from fastcanon._batching.parts import is_discrete, take
+from fastcanon._batching.parts import take
 from fastcanon._kernels.codes import ERROR_BOUND
 from fastcanon._methods.checks.verdicts import judge
 from fastcanon._methods.matrices import balanced
-from fastcanon._methods.matrices.ordinary import Ordinary, in_tiles
+from fastcanon._methods.matrices.ordinary import Ordinary, modes_in_tiles
 from fastcanon._methods.statespace.careful_modal import careful_modes
 from fastcanon._methods.statespace.chains import Ports
 from fastcanon._methods.statespace.moments import Leeway, correct_residues, relative_degrees
@@ -20,7 +20,7 @@ from fastcanon._models.status import Status
 
 def quick_modes(model: StateSpace, in_c: bool, max_cond: float, bound: float) -> Ordinary:
     """The forms of the tiles, with each channel's relative degree. `error` is NaN in the rows not served."""
-    found = in_tiles(model.A, model.B, model.C, model.D, float(is_discrete(model)), bound, max_cond, in_c)
+    found = modes_in_tiles(model, in_c, max_cond, bound)
     served = ~np.isnan(found.error)
     if served.any() and (degrees := relative_degrees(model)).values.max(initial=0) > 1:
         degrees.values[~served] = 0

@@ -1,0 +1,210 @@
+"""The poles of ordinary real state-space models, LANES at a time.
+
+Serves the rows that leave nothing to decide: beside at most one chain at s = 0 or z = 1, their poles
+are simple, accurate and clear of the stability boundary. The chain comes from the input itself. The
+Schur form only scatters its poles, so those are the ones nearest to the centre, and they are left out.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fastcanon._kernels.arithmetic import maximum, minimum, norm, sqrt, taxicab, where
+from fastcanon._kernels.matrix.chain_tile import LONGEST_CHAIN, ChainSpace, Series, find_chain
+from fastcanon._kernels.matrix.eigen_tile import find_mode, to_triangular
+from fastcanon._kernels.matrix.mode_bounds import BACKWARD_ERROR, Facts, length_of
+from fastcanon._kernels.matrix.schur_tile import Shape, balance, to_hessenberg, to_schur
+from fastcanon._kernels.rational.ordering import rank_poles
+from fastcanon._simd.jit import Array, entry, inlined, kernel
+from fastcanon._simd.lanes import LANES, Lanes, Mask
+from fastcanon._simd.tiles import Tile, bits, complex_tile, gather, real_tile, splat
+
+_POLE_ACCURACY = 1e-8  # of its distance from the centre, and from 0
+_CLEAR_MARGIN = 1e-13  # of the norm, times a pole's condition: more than rounding each entry can move it
+_CLEAR_GAP = 1e-11  # likewise: poles further apart are not taken for a repeated one
+_APART = 1e-2  # the scattered poles of a chain lie within this share of the slowest other pole
+_WIDEST_SCATTER = 1e-3  # of the norm: how far from the centre rounding throws the poles of the longest chain
+SAFE_RANGE = 1e60  # beyond it, fourth powers overflow
+_LINE, _LINES = LONGEST_CHAIN + 1, 19  # a line of scratch has room for the vectors of a chain
+# What `totals` holds for each lane: the norms, the shift of A, the chain's length, the lowest probe's frequency,
+# and a bound on the resolvent of the other modes at the centre.
+SIZE_A, SIZE_B, SIZE_C, SHIFT, LENGTH, FREQUENCY, SPREAD = range(7)
+
+
+class Space(NamedTuple):
+    given: Tile  # [A B; C .], balanced
+    M: Tile  # the same, on its way to Schur form
+    T: Tile  # the same, complex, with A triangular
+    modes: Tile  # the modal B and C, in their places
+    vectors: tuple[Tile, Tile, Tile]  # complex
+    channel_sizes: Tile  # the lengths of C's rows, then of B's columns
+    totals: Tile
+    facts: Facts
+    chain: ChainSpace
+    series: Series
+
+
+@kernel
+def work_rows(shape: Shape) -> int:
+    """The rows of scratch that `lay_out` divides."""
+    _, rows, width = shape
+    side = max(rows, width) + 1
+    return 10 * side * side + _LINES * _LINE * side + 1
+
+
+@kernel
+def lay_out(work: Array, shape: Shape) -> Space:
+    """The matrices take 10 squares of `side` rows of `work`, and all else _LINES lines."""
+    _, rows, width = shape
+    side = max(rows, width) + 1
+    line, area = _LINE * side, side * side
+    at = 10 * area
+    facts = Facts(
+        complex_tile(work, at),
+        real_tile(work, at + line),
+        real_tile(work, at + 2 * line),
+        real_tile(work, at + 3 * line),
+    )
+    at += 4 * line
+    chain = ChainSpace(
+        real_tile(work, 5 * area), real_tile(work, at), real_tile(work, at + line), real_tile(work, at + 2 * line),
+        real_tile(work, at + 3 * line), real_tile(work, at + 4 * line), real_tile(work, at + 5 * line),
+    )  # fmt: skip
+    at += 6 * line
+    series = Series(
+        real_tile(work, at), real_tile(work, at + line), real_tile(work, at + 2 * line), real_tile(work, at + 3 * line)
+    )
+    at += 4 * line
+    vectors = complex_tile(work, at), complex_tile(work, at + line), complex_tile(work, at + 2 * line)
+    at += 3 * line
+    return Space(
+        real_tile(work, 9 * area), real_tile(work, 0), complex_tile(work, area), complex_tile(work, 3 * area), vectors,
+        real_tile(work, at), real_tile(work, at + line), facts, chain, series,
+    )  # fmt: skip
+
+
+@kernel
+def gather_matrix(M: Tile, origin: int, width: int, table: Array, height: int, rows: Array) -> None:
+    """Copy matrices of this height, one a row of `table`, into the tile."""
+    across = table.shape[1] // max(height, 1)
+    for i in range(height):
+        for j in range(across):
+            M[origin + i * width + j] = gather(table, rows, i * across + j)
+
+
+@kernel
+def _shift(M: Tile, shape: Shape, centre: float) -> Lanes:
+    """Subtract the centre from A where the poles crowd around it, as those of a model sampled fast do."""
+    n, _, width = shape
+    trace = splat(0.0)
+    for k in range(n):
+        trace += M[k * width + k]
+    shift = where(trace > 0.5 * n, centre, 0.0)
+    for k in range(n):
+        M[k * width + k] -= shift
+    return shift
+
+
+@kernel
+def _select_modes(space: Space, shape: Shape, shift: Lanes, centre: float, max_cond: float) -> Mask:
+    """Find the modes, and give those of the chain no weight. Returns where the others leave nothing to decide."""
+    n, _, width = shape
+    facts, size, length = space.facts, space.totals[SIZE_A], space.totals[LENGTH]
+    distance = space.chain.row
+    for k in range(n):
+        facts.right[k], facts.left[k], facts.gap[k] = find_mode(space.T, shape, k, space.vectors[0], space.modes)
+        facts.pole[k] = space.T[k * width + k] + shift
+        distance[k] = abs(space.T[k * width + k] + (shift - centre))
+    good, slowest, scatter, spread, dropped = splat(True), splat(math.inf), splat(0.0), splat(0.0), splat(0.0)
+    for k in range(n):
+        nearer = splat(0.0)
+        for j in range(n):
+            nearer += where(distance[j] < distance[k], 1.0, 0.0)
+        kept, pole, condition = nearer >= length, facts.pole[k], facts.right[k] * facts.left[k]
+        margin = abs(sqrt(norm(pole)) - 1.0) if centre else abs(pole.real)
+        good &= ~kept | (
+            (maximum(facts.right[k], facts.left[k]) <= max_cond)
+            & (BACKWARD_ERROR * size * condition <= _POLE_ACCURACY * minimum(distance[k], taxicab(pole)))
+            & (margin > _CLEAR_MARGIN * (size + shift) * condition)
+            & (facts.gap[k] > _CLEAR_GAP * (size + shift) * condition)
+        )
+        slowest = where(kept, minimum(slowest, distance[k]), slowest)
+        scatter, dropped = where(kept, (scatter, dropped), (maximum(scatter, distance[k]), dropped + 1.0))
+        spread += where(kept, condition / distance[k], 0.0)
+        facts.right[k], facts.left[k] = where(kept, (facts.right[k], facts.left[k]), (0.0, 0.0))
+    space.totals[FREQUENCY], space.totals[SPREAD] = 0.5 * where(dropped == n, 1.0, slowest), spread
+    return good & (dropped == length) & (scatter <= _APART * slowest)
+
+
+@kernel
+def find_poles(space: Space, shape: Shape, centre: float, max_cond: float) -> Mask:
+    """From the systems in `space.M` to their chains and modes. Returns the lanes that are served."""
+    n, rows, width = shape
+    M, totals = space.M, space.totals
+    shift = totals[SHIFT] = _shift(M, shape, centre)
+    balance(M, shape)
+    size = totals[SIZE_A] = length_of(M, 0, n, n, width)
+    for at in range(rows * width):
+        space.given[at] = M[at]
+    to_hessenberg(M, shape, space.chain.row)
+    good = to_schur(M, shape, size) & (size < SAFE_RANGE) & ((size > 1 / SAFE_RANGE) | (size == 0.0) & (n == 1))
+    to_triangular(M, shape, space.T)
+    nearest = splat(math.inf)
+    for k in range(n):
+        nearest = minimum(nearest, taxicab(space.T[k * width + k] + (shift - centre)))
+    likely = nearest <= _WIDEST_SCATTER * size
+    totals[LENGTH] = find_chain(space.given, shape, shift, centre - shift, size + shift, likely, space.chain)
+    space.facts.pole[n] = centre  # the chain is listed as one more mode
+    return good & _select_modes(space, shape, shift, centre, max_cond)
+
+
+@inlined
+def list_poles(space: Space, lane: int, out: Array, leading: Array, indices: Array) -> int:
+    """Write one lane's sorted poles, and return the number of its blocks.
+
+    `leading` gets one pole of each block. The rows of `indices` get, in sorted order, the number of
+    each block's mode and its size; the last two are scratch.
+    """
+    modes, sizes, sources, ranking = indices[0], indices[1], indices[2], indices[3]
+    n, length, count = out.size, int(space.totals[LENGTH, lane]), 0
+    for k in range(n + 1):
+        present = space.facts.right[k, lane] > 0 if k < n else length > 0
+        if present and space.facts.pole[k, lane].imag >= 0:
+            leading[count], sources[count] = space.facts.pole[k, lane] + 0j, k
+            count += 1
+    rank_poles(leading[:count], ranking)
+    at = 0
+    for block in range(count):
+        pole, modes[block] = leading[ranking[block]], sources[ranking[block]]
+        sizes[block] = 1 + (pole.imag != 0) if modes[block] < n else length
+        out[at] = pole.conjugate() + 0j
+        for i in range(at + 1, at + sizes[block]):
+            out[i] = pole
+        at += sizes[block]
+    return count
+
+
+@kernel
+def _pole_tile(start: int, A: Array, centre: float, poles: Array, served: Array, scratch: tuple[Array, ...]) -> None:
+    work, leading, rows, indices = scratch
+    n = poles.shape[1]
+    space = lay_out(work, (n, n, n))
+    for lane in range(LANES):
+        rows[lane] = min(start + lane, len(A) - 1)
+    gather_matrix(space.M, 0, n, A, n, rows)
+    good = bits(find_poles(space, (n, n, n), centre, math.inf))
+    for lane in range(min(LANES, len(A) - start)):
+        served[start + lane] = good >> lane & 1
+        if served[start + lane]:
+            list_poles(space, lane, poles[start + lane], leading, indices)
+
+
+@entry
+def ordinary_poles(A: Array, centre: float, poles: Array, served: Array) -> None:
+    """A has one axis for its entries."""
+    n = poles.shape[1]
+    work, leading = np.zeros((work_rows((n, n, n)), LANES)), np.empty(n, np.complex128)
+    scratch = work, leading, np.empty(LANES, np.int64), np.empty((4, n), np.int64)
+    for start in range(0, len(A), LANES):
+        _pole_tile(start, A, centre, poles, served, scratch)
