@@ -35,6 +35,7 @@ class Response(NamedTuple):
     """A step response less its final value. The modes' time starts at the last value of the head."""
 
     head: Array
+    head_sizes: Array  # of the terms of each value
     tail: Transient
     size: float  # of the terms, at most
     noise: float  # as a share of the terms
@@ -44,6 +45,7 @@ class Scratch(NamedTuple):
     chains: Chains
     cluster: Cluster
     head: Array
+    head_sizes: Array
     modes: Array
     terms: Array
     stack: Array
@@ -54,7 +56,7 @@ class Scratch(NamedTuple):
 def _value_and_noise(response: Response, t: float) -> tuple[float, float]:
     last = response.head.size - 1
     if t <= last:
-        return response.head[int(t)], response.noise * response.size
+        return response.head[int(t)], response.noise * (response.head_sizes[int(t)] if t else response.size)
     jet = jet_at(response.tail, t - last)
     return jet.value, response.noise * jet.size
 
@@ -155,9 +157,11 @@ def _measure_row(
     for j in range(count):
         chains.coefficients[j] *= 1.0 / unit
     size /= abs(unit)
+    for t in range(before):
+        scratch.head_sizes[t] = size
 
     known = head[before]
-    last = before + run_samples(chains, discrete, head[before:])
+    last = before + run_samples(chains, discrete, head[before:], scratch.head_sizes[before:])
     noise = _ROUNDING + (abs(head[before] - known) / size if size else 0.0)
     head[before] = known
     time_unit = 1.0 if discrete or not count else inverse_binade(largest_of(chains.poles))
@@ -178,7 +182,7 @@ def _measure_row(
         size = maximum(size, jet_at(tail, 0.0).size)
         if _ROUNDING * size > _HOPELESS * (lane_max(abs(all_time[VALUE])) + largest_of(head[: last + 1]) + settled):
             tail = Transient(tail.modes, tail.terms, discrete, _ROUGH_DEPTH)
-        response = Response(head[first : last + 1], tail, size, noise)
+        response = Response(head[first : last + 1], scratch.head_sizes[first:], tail, size, noise)
         out[DOUBT] = _measure_peak(response, settled, scratch.stack, out) + (tail.deepest < DEEPEST)
         if settled:
             out[RISE_TIME], rise_doubt = _rise_time(response, chains, time_unit, scratch)
@@ -201,11 +205,13 @@ def measure_steps(
     Each system is its chains plus the polynomial `direct`, delayed by so many samples.
     """
     n = poles.shape[1]
+    samples = direct.shape[1] + most_samples(n)
     states = np.empty(n, np.int32)
     scratch = Scratch(
         Chains(np.empty(n, np.complex128), np.empty(n, np.complex128), np.empty(n, np.int32), states),
         Cluster(np.empty(n, np.complex128), np.empty(n, np.complex128), np.empty(n, np.complex128)),
-        np.empty(direct.shape[1] + most_samples(n)),
+        np.empty(samples),
+        np.empty(samples),
         np.empty(n, MODE),
         np.empty(n * TERMS_A_POLE, TERM),
         np.empty((STACK_ROWS, LANES)),

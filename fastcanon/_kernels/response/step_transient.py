@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastcanon._kernels.arithmetic import maximum, minimum, modulus, taxicab
-from fastcanon._kernels.response.chain_algebra import divide_chain, end_of_chain, multiply_chain
+from fastcanon._kernels.response.chain_algebra import divide_chain, end_of_chain, largest_of, multiply_chain
 from fastcanon._kernels.response.clusters import (
     DONE,
     FREE,
@@ -94,8 +94,8 @@ def _mark_brief(poles: Array, states: Array) -> int:
 
 
 @kernel
-def run_samples(chains: Chains, discrete: bool, values: Array) -> int:
-    """List the first values, and advance the chains to the time of the last. Returns that time."""
+def run_samples(chains: Chains, discrete: bool, values: Array, sizes: Array) -> int:
+    """List the first values and the sizes of their terms, and advance the chains to the last. Returns its time."""
     last, first = 0, 0
     for j in range(chains.poles.size):
         chains.states[j] = FREE
@@ -104,7 +104,7 @@ def run_samples(chains: Chains, discrete: bool, values: Array) -> int:
         last = max(last, _mark_brief(chains.poles[first:stop], chains.states[first:stop]))
         first = stop
     for t in range(last + 1):
-        values[t] = 0.0
+        values[t] = sizes[t] = 0.0
     first = 0
     while first < chains.poles.size:
         stop = end_of_chain(chains.powers, first)
@@ -112,6 +112,7 @@ def run_samples(chains: Chains, discrete: bool, values: Array) -> int:
             if t:
                 multiply_chain(chains.poles[first:stop], chains.coefficients[first:stop], 0j)
             values[t] += chains.coefficients[first].real
+            sizes[t] += largest_of(chains.coefficients[first:stop])
         first = stop
     return last
 
