@@ -24,6 +24,15 @@ def _gather_complex(table: Array, rows: Array, tile: Tile) -> int:
 
 
 @kernel
+def _gather_coefficients(table: Array, real: bool, rows: Array, tile: Tile) -> int:
+    if not real:
+        return _gather_complex(table, rows, tile)
+    for k in range(table.shape[1]):
+        tile[k] = join(gather(table, rows, k), splat(0.0))
+    return table.shape[1]
+
+
+@kernel
 def _taylor(coefficients: Tile, width: int, point: ComplexLanes, count: int, values: Tile, terms: Tile) -> None:
     """A polynomial's first Taylor coefficients at a point, and the sums of the magnitudes that make them."""
     size = modulus(point)
@@ -57,12 +66,20 @@ def _over_other_poles(poles: Tile, n: int, term: int, first: int, depth: int, se
 
 @kernel
 def _ratio_tile(
-    num: Array, den: Array, given: Array, depth: int, rows: Array, of_poles: Array, of_residues: Array, work: Array
+    ratio: tuple[Array, Array, bool],
+    given: Array,
+    depth: int,
+    rows: Array,
+    of_poles: Array,
+    of_residues: Array,
+    work: Array,
 ) -> None:
+    num, den, real = ratio
     size = len(work) // 5
     top, bottom, poles = complex_tile(work, 0), complex_tile(work, size), complex_tile(work, 2 * size)
     values, series = complex_tile(work, 3 * size), real_tile(work, 4 * size)
-    top_width, bottom_width = _gather_complex(num, rows, top), _gather_complex(den, rows, bottom)
+    top_width = _gather_coefficients(num, real, rows, top)
+    bottom_width = _gather_coefficients(den, real, rows, bottom)
     n, lead = _gather_complex(given, rows, poles), splat(0.0)
     for i in range(bottom_width):
         lead = where(lead > 0.0, lead, taxicab(bottom[i]))
@@ -77,13 +94,15 @@ def _ratio_tile(
 
 
 @entry
-def ratio_sensitivity(num: Array, den: Array, poles: Array, depth: int, of_poles: Array, of_residues: Array) -> None:
-    """For descending polynomials. A residue also follows the numerator's slope as the pole moves."""
-    work, rows = np.empty((5 * (num.shape[1] + den.shape[1]) + 1, LANES)), np.empty(LANES, np.int64)
+def ratio_sensitivity(
+    num: Array, den: Array, real: bool, poles: Array, depth: int, of_poles: Array, of_residues: Array
+) -> None:
+    """For descending polynomials, as plain tables if `real`. A moving pole's residue follows the numerator's slope."""
+    work, rows = np.empty((10 * (num.shape[1] + den.shape[1]) + 1, LANES)), np.empty(LANES, np.int64)
     for start in range(0, len(poles), LANES):
         for lane in range(LANES):
             rows[lane] = min(start + lane, len(poles) - 1)
-        _ratio_tile(num, den, poles, depth, rows, of_poles, of_residues, work)
+        _ratio_tile((num, den, real), poles, depth, rows, of_poles, of_residues, work)
 
 
 @kernel

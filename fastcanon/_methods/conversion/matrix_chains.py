@@ -120,7 +120,9 @@ def _sensitivity(channels: Model, found: PartialFractions) -> tuple[Array, Array
     of_poles, of_residues = np.zeros((2, *found.poles.shape))
     depth = int(np.clip(found.powers.max(initial=1), 1, max(found.poles.shape[1], 1)))
     if isinstance(channels, TransferFunction):
-        ratio_sensitivity(parts(channels.num), parts(channels.den), parts(found.poles), depth, of_poles, of_residues)
+        real = not is_complex(channels)
+        num, den = (np.ascontiguousarray(c) if real else parts(c) for c in (channels.num, channels.den))
+        ratio_sensitivity(num, den, real, parts(found.poles), depth, of_poles, of_residues)
         return of_poles, of_residues
     if isinstance(channels, ZerosPolesGain):
         factor_sensitivity(parts(channels.zeros), parts(found.poles), depth, of_residues)
