@@ -1,9 +1,11 @@
 """The reference of the job `modes`. It is read once, where the job is made, so that workers need no file."""
 
 import os
+from dataclasses import replace
 from typing import Any
 
 from fastcanon._jobs.batch_files import read_sample
+from fastcanon._jobs.formats import format_by_name
 from fastcanon._jobs.inputs import find_inputs
 from fastcanon._jobs.paths import Place, errors_naming
 from fastcanon._tables.metadata import recorded
@@ -19,6 +21,8 @@ def reference_modes(reference: Any, reading: Reading) -> Any:
     if not isinstance(reference, str | os.PathLike):
         return one_reference(reference)
     place = Place.of(reference)
+    if format_by_name(place.base) != "mat":  # the name is then that of the input's variable alone
+        reading = replace(reading, name=None)
     files, _ = find_inputs(place, reading, lambda _notice: None)
     with errors_naming(place):
         model, total = read_sample(reference, Reading({}) if recorded(files[0].schema) else reading, _ENOUGH_TO_REFUSE)

@@ -4,8 +4,6 @@
 state is driven by the next. B is (rows, n, inputs) and C, transposed, is (rows, n, outputs).
 """
 
-import numpy as np
-
 from fastcanon._kernels.arithmetic import inverse_binade, modulus, norm, quotient, sqrt, taxicab
 from fastcanon._kernels.matrix.modes import PIVOT_SHARE
 from fastcanon._kernels.modes.listing import beyond_axis
@@ -197,5 +195,5 @@ def separate_shapes(poles: Array, powers: Array, B: Array, C: Array, noise: floa
                     break
                 stop += length
             if stop > first + length:
-                _reduce_to_echelon(B, C, row, first, stop, np.int64(length), noise)
+                _reduce_to_echelon(B, C, row, first, stop, length, noise)
             first = stop

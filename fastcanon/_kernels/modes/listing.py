@@ -26,7 +26,7 @@ class _Given(NamedTuple):
     order: Array
     real: Array
     dt: Array
-    count: Array
+    counts: Array
 
 
 class _Found(NamedTuple):
@@ -76,7 +76,7 @@ def _pack(first: int, stop: int, given: _Given, packed: _Packed) -> int:
     size = 0
     for row in range(np.uintp(first), np.uintp(stop)):
         lowest, dt = _lowest_listed(given.real[row]), given.dt[row]
-        for k in range(np.uintp(given.order[row] if given.count[row] else 0)):
+        for k in range(np.uintp(given.order[row] if given.counts[row] else 0)):
             at, pole = np.uintp(size), given.poles[row, k]
             packed.poles[at], packed.residues[at] = pole, given.residues[row, k]
             packed.dt[at], packed.states[at] = dt, k
@@ -141,7 +141,7 @@ def _rank(first: int, count: int, packed: _Packed) -> None:
 
 @inlined
 def _write(row: int, given: _Given, packed: _Packed, found: _Found) -> None:
-    count, highest = np.uintp(given.count[row]), 0.0
+    count, highest = np.uintp(given.counts[row]), 0.0
     for j in range(count):
         at = packed.ranking[j]
         highest = max(highest, packed.frequency[at])  # so that ties ascend as well
@@ -167,9 +167,9 @@ def _list_rows(start: int, stop: int, given: _Given, packed: _Packed, found: _Fo
         _measure(_pack(first, last, given, packed), packed)
         at = 0
         for row in range(np.uintp(first), np.uintp(last)):
-            _rank(at, given.count[row], packed)
+            _rank(at, given.counts[row], packed)
             _write(row, given, packed, found)
-            at += given.count[row]
+            at += given.counts[row]
 
 
 @entry

@@ -257,3 +257,16 @@ def test_the_modes_of_every_wing_flutter_fit_become_continuous():
     physical = (found.natural_frequency < 1.3) & (np.abs(found.damping) < 0.3)
     continuous = fc.modes(fc.d2c(fc.keep_modes(fits, physical, errors="raise"), errors="raise"))
     close(continuous.damping[~np.isnan(continuous.damping)], found.damping[physical], 1e-9)
+
+
+@pytest.mark.parametrize("kind", ["tf", "ss"])
+def test_clustered_noise_poles_do_not_cost_a_fit_its_physical_mode(kind):
+    rng, z = np.random.default_rng(8), 0.99 * np.exp(0.7j)
+    noise = rng.uniform(-0.6, 0.3, (12, 1)) + 0.03 * rng.standard_normal((12, 7, 2)) @ [1, 1j]
+    fits = fc.tf(rng.standard_normal((12, 16)), [np.poly([z, z.conj(), *row, *row.conj()]) for row in noise], dt=1)
+    assert fc.residue(fits, errors="ignore").status.any()
+    fits = fits if kind == "tf" else fc.realize(fits, "controller")
+    found = fc.modes(fits, errors="raise")
+    kept = fc.keep_modes(fits, found.damping < 0.02, match_dc=True, errors="raise")
+    close(fc.modes(fc.d2c(kept, errors="raise")).poles, np.full((12, 1), np.log(z)), 1e-9)
+    close(fc.freqresp(kept, [0]), fc.freqresp(fits, [0]), 1e-8)

@@ -126,7 +126,7 @@ def _with_direct(terms: PartialFractions, powers: Array, B: Array, C: Array) -> 
         B=B,
         C=C,
         D=direct[:, -1:].sum(axis=1),
-        improper=direct[:, :-1].any(axis=(1, 2, 3)),
+        improper=np.asarray(direct[:, :-1].any(axis=(1, 2, 3))),
         **verdict(terms),
     )
 

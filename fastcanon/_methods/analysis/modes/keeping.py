@@ -11,7 +11,7 @@ import numpy as np
 from fastcanon._batching.parts import in_parts, is_discrete, take
 from fastcanon._kernels.modes.placement import place_modes
 from fastcanon._methods.analysis.modes.chains import Chains, chains_of, with_true_poles
-from fastcanon._methods.analysis.modes.listing import Listing, list_chains
+from fastcanon._methods.analysis.modes.listing import Listing, as_factors, list_chains
 from fastcanon._methods.analysis.modes.result import Modes
 from fastcanon._methods.checks.stability import at_centre
 from fastcanon._methods.checks.verdicts import HARMLESS, ProbedResponse, mark_overflow
@@ -19,7 +19,7 @@ from fastcanon._methods.conversion.realization import realization
 from fastcanon._methods.forms import Request
 from fastcanon._methods.matrices.stacks import inverse
 from fastcanon._methods.statespace.descriptor import standard
-from fastcanon._models.batch import Array, has_values, mark, overwrite, verdict
+from fastcanon._models.batch import Array, has_values, mark, merge, overwrite, verdict
 from fastcanon._models.conjugates import real_rows
 from fastcanon._models.kinds import Model, StateSpace, first_states
 from fastcanon._models.results import Plain
@@ -36,6 +36,10 @@ def _kept(model: Model, mask: Array, match_dc: bool) -> StateSpace:
     model = replace(model, K=None) if isinstance(model, StateSpace) else model
     chains = chains_of(model)
     listing = list_chains(with_true_poles(chains, model), model, with_states=True)
+    if factored := as_factors(model, listing.modes):
+        rows, rest = factored.rows, np.delete(np.arange(len(model)), factored.rows)
+        parts = [(rows, kept_modes(factored.model, mask[rows], match_dc, 1))]
+        return merge([*parts, (rest, _kept(take(model, rest), mask[rest], match_dc))], len(model))
     modes, chosen = listing.modes, _for_each_mode(mask, listing.modes)
     parted, kept = _from_chains(chains, listing, chosen)
 

@@ -4,16 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastcanon._batching.parts import in_parts
+from fastcanon._batching.parts import in_parts, take
 from fastcanon._batching.threads import over_rows
 from fastcanon._kernels.modes.chains import level_residues, read_chains
 from fastcanon._kernels.modes.listing import count_modes, list_modes
 from fastcanon._methods.analysis.modes.chains import Chains, chains_of, has_plain_fractions, with_true_poles
 from fastcanon._methods.analysis.modes.result import Modes, empty_entries
 from fastcanon._methods.conversion.fractions import fractions_of
-from fastcanon._models.batch import Array
+from fastcanon._methods.conversion.kinds import factors_of
+from fastcanon._models.batch import Array, overwrite
 from fastcanon._models.conjugates import real_rows
-from fastcanon._models.kinds import Model, PartialFractions
+from fastcanon._models.kinds import Model, PartialFractions, StateSpace
 from fastcanon._models.terms import RESIDUE_NOISE
 
 _NO_SHAPES = np.zeros((0, 0, 1), complex)
@@ -23,6 +24,12 @@ _STATE_COST = 15  # nanoseconds
 class Listing(NamedTuple):
     modes: Modes
     states: Array  # on request, the place of each mode among the terms
+
+
+class Factored(NamedTuple):
+    rows: Array
+    model: Model
+    modes: Modes
 
 
 def modes_of(model: Model, threads: int = 1) -> Modes:
@@ -35,7 +42,23 @@ def modes_of(model: Model, threads: int = 1) -> Modes:
 
 
 def _modes_of_part(model: Model) -> Modes:
-    return list_chains(with_true_poles(chains_of(model), model), model).modes
+    modes = list_chains(with_true_poles(chains_of(model), model), model).modes
+    other = as_factors(model, modes)
+    return modes if other is None else overwrite(modes, other.rows, other.modes)
+
+
+def as_factors(model: Model, modes: Modes) -> Factored | None:
+    """The flagged rows of a single-channel state-space part that fare better as zeros, poles and gain.
+
+    The residues of a cluster are then products, where matrices give them only through ill-conditioned steps.
+    """
+    if not isinstance(model, StateSpace) or model._channels or (modes.status == model.status).all():
+        return None
+    rows = np.flatnonzero(modes.status != model.status)
+    factors = factors_of(take(model, rows))
+    found = modes_of(factors)
+    better = found.status < modes.status[rows]
+    return Factored(rows[better], take(factors, better), take(found, better)) if better.any() else None
 
 
 def list_chains(chains: Chains, model: Model, with_states: bool = False) -> Listing:
