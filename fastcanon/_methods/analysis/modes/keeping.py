@@ -36,7 +36,7 @@ def _kept(model: Model, mask: Array, match_dc: bool) -> StateSpace:
     model = replace(model, K=None) if isinstance(model, StateSpace) else model
     chains = chains_of(model)
     listing = list_chains(with_true_poles(chains, model), model, with_states=True)
-    if factored := as_factors(model, listing.modes):
+    if factored := as_factors(model, chains, listing.modes):
         rows, rest = factored.rows, np.delete(np.arange(len(model)), factored.rows)
         parts = [(rows, kept_modes(factored.model, mask[rows], match_dc, 1))]
         return merge([*parts, (rest, _kept(take(model, rest), mask[rest], match_dc))], len(model))

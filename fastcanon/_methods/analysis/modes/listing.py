@@ -15,6 +15,7 @@ from fastcanon._methods.conversion.kinds import factors_of
 from fastcanon._models.batch import Array, overwrite
 from fastcanon._models.conjugates import real_rows
 from fastcanon._models.kinds import Model, PartialFractions, StateSpace
+from fastcanon._models.status import Status
 from fastcanon._models.terms import RESIDUE_NOISE
 
 _NO_SHAPES = np.zeros((0, 0, 1), complex)
@@ -42,22 +43,23 @@ def modes_of(model: Model, threads: int = 1) -> Modes:
 
 
 def _modes_of_part(model: Model) -> Modes:
-    modes = list_chains(with_true_poles(chains_of(model), model), model).modes
-    other = as_factors(model, modes)
+    chains = chains_of(model)
+    modes = list_chains(with_true_poles(chains, model), model).modes
+    other = as_factors(model, chains, modes)
     return modes if other is None else overwrite(modes, other.rows, other.modes)
 
 
-def as_factors(model: Model, modes: Modes) -> Factored | None:
-    """The flagged rows of a single-channel state-space part that fare better as zeros, poles and gain.
+def as_factors(model: Model, chains: Chains, modes: Modes) -> Factored | None:
+    """The rows of a single-channel state-space part whose chains are flagged, and that fare better as zpk.
 
     The residues of a cluster are then products, where matrices give them only through ill-conditioned steps.
     """
-    if not isinstance(model, StateSpace) or model._channels or (modes.status == model.status).all():
+    if not isinstance(model, StateSpace) or model._channels or (chains.status == model.status).all():
         return None
-    rows = np.flatnonzero(modes.status != model.status)
+    rows = np.flatnonzero(chains.status != model.status)
     factors = factors_of(take(model, rows))
     found = modes_of(factors)
-    better = found.status < modes.status[rows]
+    better = (found.status < modes.status[rows]) | (found.status == Status.OK)
     return Factored(rows[better], take(factors, better), take(found, better)) if better.any() else None
 
 
