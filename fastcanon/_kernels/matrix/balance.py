@@ -10,29 +10,34 @@ import math
 import numpy as np
 
 from fastcanon._kernels.arithmetic import exponent_of, rough_exp2
-from fastcanon._simd.jit import Array, entry, kernel
+from fastcanon._simd.jit import Array, entry, inlined, kernel
 
 _EVEN = 1.05  # a sweep that changes no scale by more than this factor is the last
 
 
+@inlined
+def _is_fed(feeds: Array, i: int, j: int) -> int:
+    return int(feeds[i, j >> 6] >> (j & 63) & 1)
+
+
 @kernel
 def _triangularise(sizes: Array, feeds: Array, states: Array, component: Array, keys: Array) -> None:
-    """List the states so that each is fed only by later ones and by its own component."""
-    n = len(sizes)
+    """List the states so that each is fed only by later ones and by its own component. `feeds` holds rows of bits."""
+    n, words = feeds.shape
     for i in range(n):
+        for word in range(words):
+            feeds[i, word] = 0
         for j in range(n):
-            feeds[i, j] = i == j or sizes[i, j] != 0
+            feeds[i, j >> 6] |= (i == j or sizes[i, j] != 0) << (j & 63)
     for k in range(n):  # Warshall's closure
         for i in range(n):
-            if feeds[i, k] and i != k:
-                fed, feeding = feeds[i], feeds[k]
-                for j in range(n):
-                    fed[j] |= feeding[j]
+            for word in range(words * _is_fed(feeds, i, k)):
+                feeds[i, word] |= feeds[k, word]
     for i in range(n):
         count = 0
         for j in range(n - 1, -1, -1):
-            count += feeds[i, j]
-            component[i] = j if feeds[i, j] and feeds[j, i] else component[i]
+            count += _is_fed(feeds, i, j)
+            component[i] = j if _is_fed(feeds, i, j) & _is_fed(feeds, j, i) else component[i]
         keys[i], place = (n - count) * n + component[i], i
         while place and keys[states[place - 1]] > keys[i]:
             states[place] = states[place - 1]
@@ -99,7 +104,7 @@ def find_balance(sizes: Array, drive: Array, rescale: bool, states: Array, scale
     feed each other get the same number in `components`.
     """
     n = sizes.shape[1]
-    feeds, keys, own = np.empty((n, n), np.bool_), np.empty(n, np.int64), np.empty(n)
+    feeds, keys, own = np.empty((n, (n + 63) // 64), np.int64), np.empty(n, np.int64), np.empty(n)
     for row in range(len(sizes)):
         _triangularise(sizes[row], feeds, states[row], components[row], keys)
         if rescale:

@@ -66,31 +66,14 @@ def _decouple(T: Array, R: Array, n: int, first: int, stop: int, limit: float, r
 
     LAPACK would take poles for equal that differ by less than the rounding of the largest of all.
     """
-    left, lead, one = stop, len(T), R[:1, :1]
-    one[0, 0] = 1.0  # BLAS takes its factors from memory, and R has no use for its diagonal
+    left, lead = stop, len(T)
     while left < n:
         right = left + _pole_at(T, n, left)[1]
         for j in range(left, right):
             for i in range(first, stop):
                 R[i, j] = -T[i, j]
-        height, width, known = stop - first, right - left, left - stop
-        gemm(
-            (
-                _NO,
-                _NO,
-                height,
-                width,
-                known,
-                one,
-                R[first:, stop:],
-                lead,
-                T[stop:, left:],
-                lead,
-                one,
-                R[first:, left:],
-                lead,
-            )
-        )
+        solved, above, target = R[first:, stop:], T[stop:, left:], R[first:, left:]
+        gemm((_NO, _NO, stop - first, right - left, left - stop, R, solved, lead, above, lead, R, target, lead))
         if not _sylvester(T, R, (first, stop), (left, right), reals, flags) <= limit:
             return False
         left = right
@@ -104,6 +87,7 @@ def _split_block(
 ) -> int:  # fmt: skip
     """Split off the block that starts at `first`, in T and in the rows of `basis`. Returns where it ends."""
     stop, lead = first + _pole_at(T, n, first)[1], len(T)
+    R[0, 0] = 1.0  # BLAS takes its factors from memory, and R has no use for its diagonal
     while stop < n:
         place, gap = _nearest(T, n, first, stop, centre)
         limit = max_cond * max_cond if gap > NEIGHBOURHOOD**2 else max_cond
@@ -111,9 +95,8 @@ def _split_block(
             for j in range(stop, n):
                 for i in range(first, stop):
                     T[i, j] = 0.0
-                    share, source, target = R[i, j], basis[i], basis[j]
-                    for k in range(n):
-                        target[k] += share * source[k]
+            own, others = basis[first:], basis[stop:]
+            gemm((_NO, _NO, n, n - stop, stop - first, R, own, lead, R[first:, stop:], lead, R, others, lead))
             break
         flags[1], flags[2] = place + 1, stop + 1
         trexc((_VECTORS, n, T, lead, basis, lead, flags[1:], flags[2:], reals, flags))

@@ -50,9 +50,9 @@ def deflations(system: Array, n: int, tolerance: Array, centre: float) -> Iterat
         rest = slice(sum(stack.levels), n)
         size = n - rest.start
         M = stack.system[:, rest, rest] - centre * np.eye(size)
-        rank, (down, across) = np.empty(len(M), np.int64), np.empty((2, len(M), size), np.int64)
-        doubts = stack.noise[:, rest, rest], stack.blur[:, rest], stack.system[:, : rest.start, rest]
-        find_rank(*map(np.ascontiguousarray, (M, *doubts)), rank, down, across)
+        rank, down, across = _ranks(
+            M, stack.noise[:, rest, rest], stack.blur[:, rest], stack.system[:, : rest.start, rest]
+        )
         for kept in np.unique(rank):
             own = rank == kept
             part = Deflated(stack.rows[own], stack.system[own], stack.noise[own], stack.blur[own], stack.levels)
@@ -63,6 +63,15 @@ def deflations(system: Array, n: int, tolerance: Array, centre: float) -> Iterat
                     np.sort(i) for i in (down[own, :kept], across[own, :kept], across[own, kept:])
                 )
                 pending.append(_deflate(part, M[own], equations, bound, free, centre))
+
+
+def _ranks(M: Array, noise: Array, blur: Array, coupling: Array) -> tuple[Array, Array, Array]:
+    """The ranks, and the rows and columns with those of a regular block first."""
+    rank = np.empty(len(M), np.int64)
+    down, across = np.empty((2, *M.shape[:2]), np.int64)
+    M, noise, blur, coupling = map(np.ascontiguousarray, (M, noise, blur, coupling))
+    find_rank(M, noise, blur, coupling, rank, down, across)
+    return rank, down, across
 
 
 def _deflate(stack: Deflated, M: Array, equations: Array, bound: Array, free: Array, centre: float) -> Deflated:

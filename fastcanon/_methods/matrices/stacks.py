@@ -69,10 +69,14 @@ def inverse(matrices: Array) -> Array:
 
 
 def entrywise_inverse(matrices: Array) -> Array:
-    """The inverse after a Newton step, which makes its small entries right and its structural zeros exact."""
-    rough = inverse(matrices)
-    better = rough + rough @ (np.eye(matrices.shape[1]) - matrices @ rough)
-    return np.where((rough == 0) | (np.abs(better) < _MADE_BY_ROUNDING * np.abs(rough)), 0, better)
+    """The inverse, after a Newton step where it has tiny entries: that makes them right, or exactly zero."""
+    result = inverse(matrices)
+    sizes = np.abs(result)
+    rows = ((sizes > 0) & (sizes < _MADE_BY_ROUNDING * largest(sizes))).any(axis=(1, 2))
+    rough = result[rows]
+    better = rough + rough @ (np.eye(matrices.shape[1]) - matrices[rows] @ rough)
+    result[rows] = np.where((rough == 0) | (np.abs(better) < _MADE_BY_ROUNDING * sizes[rows]), 0, better)
+    return result
 
 
 def precise_sum(*products: tuple[Array, Array]) -> Array:
