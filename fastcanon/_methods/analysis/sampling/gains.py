@@ -56,13 +56,13 @@ def with_gain_of(source: StateSpace, result: StateSpace) -> StateSpace:
     return replace(result, B=result.B + (shares[..., 0] * sizes).swapaxes(1, 2))
 
 
-def _gains(model: Model) -> Plain:
-    """The DC gains of a uniform part. Doubtful ones are found as `analyze` finds them."""
+def _gains(model: Model, by_factors: bool) -> Plain:
+    """The DC gains of a uniform part."""
     if not isinstance(model, StateSpace):
         return Plain(values=static_gain(model), **verdict(model))
     gains = _steady(model).plain.reshape(len(model), math.prod(model._channels)).astype(complex)
     rows = np.flatnonzero(np.isnan(gains).any(axis=1))
-    if len(rows) and not model._channels:
+    if by_factors and len(rows) and not model._channels:
         factors = factors_of(take(model, rows))
         gains[rows] = static_gain(factors)
         rows = rows[factors.status != model.status[rows]]
@@ -72,6 +72,11 @@ def _gains(model: Model) -> Plain:
     return Plain(values=gains, **verdict(model))
 
 
-def same_gains(first: Model, second: Model) -> Array:
-    before, after = (in_parts(model, _gains).values for model in (first, second))
+def same_gains(source: Model, result: Model) -> Array:
+    """Sampled matrices are the exact ones rounded, but those of the way back were mended.
+
+    Their gain is therefore read from their factors, as `analyze` reads it, which is the stricter test.
+    """
+    before = in_parts(source, lambda part: _gains(part, False)).values
+    after = in_parts(result, lambda part: _gains(part, not is_discrete(part))).values
     return ((before == after) | (np.abs(after / before - 1) <= GAIN_TOLERANCE)).all(axis=1)
