@@ -185,3 +185,10 @@ def test_a_physical_model_comes_back_with_its_roots_or_a_flag(method, family):
             counts = (np.isfinite(getattr(result, name)[ok]).sum(axis=1) for result in (found, given))
             np.testing.assert_array_equal(*counts)
         np.testing.assert_allclose(found.dc_gain[ok], given.dc_gain[ok], rtol=1e-6, atol=0)
+
+
+def test_a_long_rod_with_every_node_driven_and_seen_comes_back_as_sparse_as_it_was():
+    A = 100 * (np.eye(30, k=1) + np.eye(30, k=-1) - 2 * np.eye(30))
+    back = fc.d2c(fc.c2d(fc.ss(A, np.eye(30), np.eye(30), 0), 1e-3), errors="raise")
+    np.testing.assert_allclose(back.A, A, rtol=1e-12, atol=0)
+    np.testing.assert_allclose(back.B, np.eye(30), rtol=1e-12, atol=0)

@@ -19,6 +19,7 @@ from fastcanon._models.batch import Array
 _DEPENDENT = 1e-10  # a condition that keeps less of its gradient than this follows from the earlier ones
 _ANNULLED = 1e-6  # of its noise: what is left of an entry that had to vanish
 _WITHIN_ROUNDING = EPS  # of each entry: what so little explains cannot be mended in doubles, and need not be
+_MOST_CHANNELS = 64  # each has conditions of its own, and their cost grows as the square of their number
 _LINEAR = 1e-6  # of itself: an entry's change whose products with the others' noise are below a rounding
 
 
@@ -57,6 +58,13 @@ class _Series:
         for k in range(len(self.residuals), length):  # of s R B = A R B + B, with the response itself below them
             times_s = self.right[k - 1] * (k > 0) if self.at_origin else self.right[k + 1]
             self.residuals.append(precise_sum((self.system, self.right[k]), (minus_states, times_s[:, :n])))
+
+    def has_terms(self, power: int, output: int, source: int) -> Array:
+        """False where a Markov parameter is zero by the pattern of the matrices, which no change here alters."""
+        if self.at_origin:
+            return np.ones(len(self.system), bool)
+        self._extend(power + 1)
+        return np.any((self.left[power][:, output] != 0) & (self.system[:, :, self.n + source] != 0), axis=1)
 
     def coefficient(self, power: int, output: int, source: int) -> tuple[Array, Array]:
         """One channel's coefficient, corrected by the residuals, and its gradient against the system matrix."""
@@ -141,8 +149,11 @@ def _newton_step(system: Array, noise: Array, rates: Array, centre: Centre) -> A
         for channel in np.ndindex(height - n, width - n):
             asked = everywhere
             for power in range(series.lowest, series.lowest + n):
-                value, gradient = series.coefficient(power, *channel)
-                if not (asked := shares.annul(value, gradient * unit, asked)).any():
+                open_rows = asked & series.has_terms(power, *channel)
+                if open_rows.any():
+                    value, gradient = series.coefficient(power, *channel)
+                    asked = (asked & ~open_rows) | shares.annul(value, gradient * unit, open_rows)
+                if not asked.any():
                     break
     parts = system.view(float).reshape(count, -1) + shares.values * shares.noise
     parts[np.abs(parts) <= _ANNULLED * shares.noise] = 0
@@ -155,6 +166,8 @@ def restore_moments(system: Array, noise: Array, rates: Array, centre: Centre) -
     A second step follows where the first has changed a small entry by too much of itself to be linear.
     """
     system, noise = np.ascontiguousarray(system), np.ascontiguousarray(noise)
+    if system[:1, rates.shape[1] :, rates.shape[1] :].size > _MOST_CHANNELS:
+        return system
     result = _newton_step(system, noise, rates, centre)
     before, after = system.view(float), result.view(float)
     if len(rows := np.flatnonzero((np.abs(after - before) > _LINEAR * np.abs(before)).any(axis=(1, 2)))):
