@@ -62,7 +62,8 @@ def _of_factors(model: ZerosPolesGain) -> Array:
             if k < roots.shape[1]:
                 there = at_centre(roots[:, k], discrete)
                 integrators += sign * there
-                apply(gain, discrete - roots[:, k], out=gain, where=~(there | np.isnan(roots[:, k])))
+                # Not in place: NumPy would then round the complex product of a single row differently.
+                gain = np.where(there | np.isnan(roots[:, k]), gain, apply(gain, discrete - roots[:, k]))
     return _limit(gain, integrators)
 
 

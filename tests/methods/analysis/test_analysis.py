@@ -69,3 +69,10 @@ def test_analysis_pads_mixed_orders_and_blanks_bad_rows():
     assert found.damping[0, 0] == 1
     assert np.isnan(found.damping[0, 1])
     assert np.isnan(found.dc_gain[2])
+
+
+def test_a_dc_gain_has_the_same_bits_alone_and_in_a_batch():
+    rng = np.random.default_rng(0)
+    roots = rng.standard_normal((2, 40, 2)) + 1j * rng.standard_normal((2, 40, 2))
+    batch = fc.zpk(*np.concatenate([roots, roots.conj()], axis=2), 1.0)
+    assert [fc.analyze(system).dc_gain for system in batch] == fc.analyze(batch).dc_gain.tolist()
