@@ -14,6 +14,7 @@ from fastcanon._batching.parts import take
 from fastcanon._methods.matrices import reordered
 from fastcanon._models.batch import Array
 from fastcanon._models.kinds import StateSpace
+from fastcanon._models.terms import RESIDUE_NOISE
 
 
 class DelayLines(NamedTuple):
@@ -46,13 +47,21 @@ def delay_lines(model: StateSpace) -> DelayLines:
     return DelayLines(others, before, _peel(feeds.swapaxes(1, 2), others))
 
 
+def _impulse_sample(C: Array, B: Array) -> Array:
+    """C B, without the imaginary part that rounding leaves where a real system has complex coordinates."""
+    sample = C @ B
+    if np.iscomplexobj(sample):
+        sample.imag[np.abs(sample.imag) <= RESIDUE_NOISE * (np.abs(C) @ np.abs(B))] = 0
+    return sample
+
+
 def without_delay_lines(model: StateSpace, lines: DelayLines) -> Iterator[Advanced]:
     for before, after in np.unique(np.stack([lines.before, lines.after], axis=1), axis=0):
         rows = np.flatnonzero((lines.before == before) & (lines.after == after))
         part, others = take(model, rows), lines.others[rows]
         B, C, samples = part.B, part.C, [part.D]
         for sample in range(before + after):
-            samples.append(C @ B)
+            samples.append(_impulse_sample(C, B))
             B, C = (part.A @ B, C) if sample < before else (B, C @ part.A)
         late = replace(part, B=B, C=C, D=samples[-1], K=None, order=others.sum(axis=1, dtype=np.int32))
         head = np.stack(samples, axis=1)[:, :-1]

@@ -11,7 +11,7 @@ from scipy import optimize, signal
 from support import close, generators, identical, random_ss, random_tf
 
 import fastcanon as fc
-from benchmarks import second_order
+from benchmarks import physical, second_order
 from benchmarks.exact import time_response
 
 MEASURES = second_order.MEASURES
@@ -293,3 +293,10 @@ def test_each_channel_and_row_is_measured_alone():
     for name in MEASURES:
         np.testing.assert_array_equal(getattr(together, name).ravel(), getattr(rows, name))
     identical(rows[2], fc.step_info(([1], [1, 2, 1])))
+
+
+def test_the_jordan_form_of_a_real_model_with_dead_time_is_real():
+    systems = [model.rounded() for model in physical.draw("ARX with dead time", 10, seed=3)]
+    found, wanted = fc.step_info(fc.realize(systems, "jordan")), fc.step_info(systems)
+    for name in ("rise_time", "settling_time", "peak", "final_value"):
+        close(getattr(found, name), getattr(wanted, name), 1e-8)
