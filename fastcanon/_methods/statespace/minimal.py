@@ -12,13 +12,14 @@ from functools import partial
 import numpy as np
 
 from fastcanon._batching.parts import in_parts, is_discrete, take
-from fastcanon._kernels.codes import FEW_ROUNDINGS
+from fastcanon._kernels.codes import FEW_ROUNDINGS, OK
 from fastcanon._kernels.matrix.input_chains import MINIMAL, UNREACHED
 from fastcanon._methods.checks.evaluation import evaluate, whole_tiles
 from fastcanon._methods.checks.stability import at_centre, not_decaying
 from fastcanon._methods.checks.verdicts import HARMLESS, READING_BOUND, ProbedResponse, verified
 from fastcanon._methods.forms import MAX_COND
 from fastcanon._methods.matrices import balanced, carrying, eigenvalues, reordered, solvable, true_inputs, unloaded
+from fastcanon._methods.rational.static_gain import sum_at_centre
 from fastcanon._methods.statespace.elimination import (
     LEVELS,
     about_centre,
@@ -28,7 +29,7 @@ from fastcanon._methods.statespace.elimination import (
     system_matrices,
     with_matrices,
 )
-from fastcanon._methods.statespace.jordan import jordan_form
+from fastcanon._methods.statespace.jordan import jordan_form, partial_fractions
 from fastcanon._methods.statespace.modal import modal_form
 from fastcanon._methods.statespace.staircase import reduced
 from fastcanon._models.batch import Array, has_values, map_rows, mark, overwrite, verdict
@@ -60,11 +61,26 @@ def minimal_part(model: StateSpace, tol: float | None) -> StateSpace:
 
     reference = ProbedResponse(part, poles)
     result = reference.first_within(HARMLESS, partial(route, False), partial(route, True))
+    if len(own := np.flatnonzero(lost := _lost_static_zero(result, part, reference))):
+        modal = reference.verify(route(True, own), own)  # a modal form holds the zeros at the centre
+        mended = (modal.status <= result.status[own]) & (modal.order <= result.order[own])
+        result = overwrite(mark(result, lost, Status.INACCURATE), own[mended], take(modal, mended))
     fewer = has_values(result) & (result.order < n)
     served = fewer & (result.error - part.error <= READING_BOUND)
     # States that are hidden within rounding, but whose loss the response shows, leave the order in doubt.
     in_doubt = np.isin(np.arange(len(model)), rows[fewer & ~served])
     return mark(overwrite(model, rows[served], take(result, served)), in_doubt, Status.INACCURATE)
+
+
+def _lost_static_zero(result: StateSpace, source: StateSpace, reference: ProbedResponse) -> Array:
+    """The rows in which the discarded rounding shows as a DC gain, in a channel of the source that has none."""
+    centre = np.full((len(result), 1), centre_of(source))
+    gain = np.abs(evaluate(result, whole_tiles(centre))[:, :, 0])
+    faint = (gain > 0) & (gain < READING_BOUND * np.fmax.reduce(np.abs(reference.response), axis=2))
+    if len(rows := np.flatnonzero(faint.any(axis=1))):
+        terms = partial_fractions(replace(take(source, rows), K=None))
+        faint[rows] &= (sum_at_centre(terms)[0] == 0) & (terms.status == OK)[:, None]
+    return faint.any(axis=1) & has_values(result)
 
 
 def _with_its_poles(result: StateSpace, poles: Array) -> StateSpace:

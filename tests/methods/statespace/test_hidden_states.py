@@ -54,3 +54,13 @@ def test_undamped_twins_become_one_undamped_mode():
         result = fc.minimal(given)
         assert result.K.shape == (2, 1)
         assert not fc.poles(result).real.any()
+
+
+def test_a_twist_that_returns_to_zero_still_does_without_its_hidden_states():
+    systems = [model.rounded() for model in draw("free chain, twist", 40)]
+    returns = fc.analyze(systems).dc_gain == 0
+    result = fc.minimal(systems)
+    assert returns.sum() > 10
+    assert (result.order < [len(system.A) for system in systems]).all()
+    assert not fc.analyze(result).dc_gain[returns].any()
+    assert not fc.step_info(result).final_value[returns].any()
