@@ -30,7 +30,7 @@ from fastcanon._methods.statespace.moments import CORRECTION_LIMIT, correct_resi
 from fastcanon._models.batch import Array
 from fastcanon._models.kinds import StateSpace
 
-_GENTLE_COND = 3.0  # for the fallback: steps this small let no residues cancel
+GENTLE_COND = 3.0  # for the fallback: steps this small let no residues cancel
 
 
 class Modes(NamedTuple):
@@ -69,8 +69,8 @@ def is_better(error: Array, lost: Array, old_error: Array, old_lost: Array) -> A
 def careful_modes(model: StateSpace, in_c: bool, max_cond: float, bound: float) -> Modes:
     """Of a balanced uniform part with at least one state."""
     modes = _modes_within(model, in_c, max_cond, bound)
-    if len(rows := np.flatnonzero(modes.lost | ~(modes.error <= bound))) and max_cond > _GENTLE_COND:
-        other = _modes_within(take(model, rows), in_c, _GENTLE_COND, bound)
+    if len(rows := np.flatnonzero(modes.lost | ~(modes.error <= bound))) and max_cond > GENTLE_COND:
+        other = _modes_within(take(model, rows), in_c, GENTLE_COND, bound)
         better = is_better(other.error, other.lost, modes.error[rows], modes.lost[rows])
         put(modes, rows[better], select(other, better))
     return modes

@@ -8,12 +8,13 @@ import numpy as np
 from fastcanon._batching.parts import is_discrete, take
 from fastcanon._kernels.codes import ERROR_BOUND
 from fastcanon._methods.checks.stability import not_decaying
+from fastcanon._methods.checks.verdicts import HARMLESS
 from fastcanon._methods.forms import MAX_COND
 from fastcanon._methods.matrices import balanced
 from fastcanon._methods.matrices.blocks import is_simple
 from fastcanon._methods.matrices.ordinary import Ordinary
 from fastcanon._methods.matrices.stacks import put, select
-from fastcanon._methods.statespace.careful_modal import Modes, careful_modes, is_better, port_sizes
+from fastcanon._methods.statespace.careful_modal import GENTLE_COND, Modes, careful_modes, is_better, port_sizes
 from fastcanon._methods.statespace.chains import Ports
 from fastcanon._methods.statespace.from_modal import Chains, Rules, chains_of, split_rotations
 from fastcanon._methods.statespace.modal import block_sizes, judged, quick_modes, true_ports
@@ -56,14 +57,26 @@ def _jordan_chains(model: StateSpace, in_c: bool, bound: float, quick: Ordinary 
 def _careful_chains(model: StateSpace, in_c: bool, bound: float) -> tuple[Chains, _Found]:
     modes = careful_modes(model, in_c, MAX_COND, bound)
     chains, found = _with_tolerance(model, modes, in_c, _TOLERANCES[0])
+    # A poor basis may have parted the chains of one pole, and then its rounding blurs their ranks.
+    clustered = (~is_simple(modes.A, modes.labels) & (modes.poles != is_discrete(model))).any(axis=1)
+    if len(rows := np.flatnonzero(clustered & ~(chains.decided & (found.error <= HARMLESS)))):
+        part = take(model, rows)
+        gentle = careful_modes(part, in_c, GENTLE_COND, bound)
+        better = _improve(chains, found, rows, *_with_tolerance(part, gentle, in_c, _TOLERANCES[0]))
+        put(modes, rows[better], select(gentle, better))
     attainable = np.maximum(ERROR_BOUND, 2 * modes.error)  # no tolerance brings a row nearer than its modes are
     for tol in _TOLERANCES[1:]:
         if len(rows := np.flatnonzero(found.lost | ~(found.error <= attainable))):
-            other, verdicts = _with_tolerance(take(model, rows), select(modes, rows), in_c, tol)
-            better = is_better(verdicts.error, verdicts.lost, found.error[rows], found.lost[rows])
-            put(chains, rows[better], select(other, better))
-            put(found, rows[better], select(verdicts, better))
+            _improve(chains, found, rows, *_with_tolerance(take(model, rows), select(modes, rows), in_c, tol))
     return chains, found._replace(lost=found.lost | modes.lost)
+
+
+def _improve(chains: Chains, found: _Found, rows: Array, other: Chains, verdicts: _Found) -> Array:
+    """Take over those of a second try at these rows that are better, and return which they are."""
+    better = is_better(verdicts.error, verdicts.lost, found.error[rows], found.lost[rows])
+    put(chains, rows[better], select(other, better))
+    put(found, rows[better], select(verdicts, better))
+    return better
 
 
 def _with_tolerance(model: StateSpace, modes: Modes, in_c: bool, tol: float) -> tuple[Chains, _Found]:
@@ -83,8 +96,7 @@ def _with_tolerance(model: StateSpace, modes: Modes, in_c: bool, tol: float) -> 
         _, held[rows], lost[rows] = correct_residues(part, ports, relative_degrees(take(model, rows)), leeway, limit)
         _, chains.B[rows], chains.C[rows], _ = part
     if real:
-        make_conjugate(chains.poles, chains.B)
-        make_conjugate(chains.poles, chains.C.swapaxes(1, 2))
+        make_conjugate(chains.poles, chains.B, chains.C.swapaxes(1, 2))
     error = modes.error + distance_between((modes.A, modes.B, modes.C, model.D), form, points)
     error = measured_beyond(ERROR_BOUND, error, model, form, modes.poles)
     before, after = (not_decaying(poles, discrete).any(axis=1) for poles in (modes.poles, chains.poles))

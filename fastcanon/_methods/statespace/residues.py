@@ -11,7 +11,7 @@ from fastcanon._methods.statespace.moments import CORRECTION_LIMIT, Corrected, D
 from fastcanon._models.batch import Array
 from fastcanon._models.terms import RESIDUE_NOISE, by_channel
 
-_NEARLY_REAL = 1e-9  # of the largest entry: what the complex steps on a real chain leave of imaginary parts
+_NEARLY_REAL = 1e-7  # of a state's largest entry: dropping such parts of both B and C costs only their square
 
 
 def jordan_matrix(poles: Array, links: Array) -> Array:
@@ -22,13 +22,18 @@ def jordan_matrix(poles: Array, links: Array) -> Array:
     return A
 
 
-def make_conjugate(poles: Array, by_state: Array) -> None:
-    """Take out of a real model's (rows, states, k) array, in place, what rounding has left between conjugates."""
+def make_conjugate(poles: Array, *by_state: Array) -> None:
+    """Take out of a real model's (rows, states, k) arrays, in place, what rounding has left between conjugates.
+
+    The chains of a real pole become real if all of them nearly are. Otherwise their phases offset each other.
+    """
     mirror, paired = np.empty(poles.shape, np.int64), poles.imag[..., None] != 0
     rank_rows(poles.conj() + 0, mirror)
-    mirrored = np.take_along_axis(by_state, mirror[..., None], axis=1).conj()
-    by_state[...] = np.where(paired, 0.5 * (by_state + mirrored), by_state)
-    by_state.imag[~paired & (np.abs(by_state.imag) <= _NEARLY_REAL * largest(by_state, -1))] = 0
+    turned = np.any([largest(array.imag, -1) > _NEARLY_REAL * largest(array, -1) for array in by_state], axis=0)
+    turned = ((poles[:, :, None] == poles[:, None, :]) & turned.swapaxes(1, 2)).any(axis=2, keepdims=True)
+    for array in by_state:
+        mirrored = np.take_along_axis(array, mirror[..., None], axis=1).conj()
+        array[...] = np.where(paired, 0.5 * (array + mirrored), np.where(turned, array, array.real))
 
 
 def residues_of(chains: Chains, centre: float, real: bool) -> tuple[Array, Array]:

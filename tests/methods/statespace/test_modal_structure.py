@@ -166,3 +166,14 @@ def test_a_rotor_is_not_flagged_for_the_gains_that_its_symmetry_makes_zero():
     rotor = fc.second_order(np.eye(3), gyroscopic, np.diag([40.0, 40, 50]) ** 2)
     for result in (fc.realize(rotor, "modal"), fc.realize(rotor, "jordan"), fc.residue(rotor)):
         accurate(result[::10], rotor[::10])
+
+
+@pytest.mark.parametrize("lengths", [[2, 2, 1], [2, 1], [3, 3, 2]])
+def test_several_chains_of_one_pole_lose_no_accuracy(lengths):
+    rng, n = np.random.default_rng(8), sum(lengths)
+    J = linalg.block_diag(*(np.eye(k, k=1) - np.eye(k) for k in lengths))
+    T = np.array([mixing(rng, n) for _ in range(200)])
+    system = fc.ss(T @ J @ np.linalg.inv(T), rng.standard_normal((200, n, 2)), rng.standard_normal((200, 2, n)), 0)
+    jordan = fc.realize(system, "jordan")
+    assert (jordan.blocks[:, : len(lengths)] == lengths).all()
+    assert jordan.error.max() < 1e-9
