@@ -58,7 +58,9 @@ def _careful_chains(model: StateSpace, in_c: bool, bound: float) -> tuple[Chains
     modes = careful_modes(model, in_c, MAX_COND, bound)
     chains, found = _with_tolerance(model, modes, in_c, _TOLERANCES[0])
     # A poor basis may have parted the chains of one pole, and then its rounding blurs their ranks.
-    clustered = (~is_simple(modes.A, modes.labels) & (modes.poles != is_discrete(model))).any(axis=1)
+    centre = float(is_discrete(model))
+    in_blocks = ~is_simple(modes.A, modes.labels) & (modes.poles != centre)
+    clustered = (in_blocks | (chains.links & (chains.poles != centre))).any(axis=1)
     if len(rows := np.flatnonzero(clustered & ~(chains.decided & (found.error <= HARMLESS)))):
         part = take(model, rows)
         gentle = careful_modes(part, in_c, GENTLE_COND, bound)

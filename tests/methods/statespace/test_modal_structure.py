@@ -172,8 +172,8 @@ def test_a_rotor_is_not_flagged_for_the_gains_that_its_symmetry_makes_zero():
 def test_several_chains_of_one_pole_lose_no_accuracy(lengths):
     rng, n = np.random.default_rng(8), sum(lengths)
     J = linalg.block_diag(*(np.eye(k, k=1) - np.eye(k) for k in lengths))
-    T = np.array([mixing(rng, n) for _ in range(200)])
-    system = fc.ss(T @ J @ np.linalg.inv(T), rng.standard_normal((200, n, 2)), rng.standard_normal((200, 2, n)), 0)
+    T = np.array([mixing(rng, n) for _ in range(600)])
+    system = fc.ss(T @ J @ np.linalg.inv(T), rng.standard_normal((600, n, 2)), rng.standard_normal((600, 2, n)), 0)
     jordan = fc.realize(system, "jordan")
     assert (jordan.blocks[:, : len(lengths)] == lengths).all()
     assert jordan.error.max() < 1e-9
