@@ -101,7 +101,15 @@ def static_gain(model: Model) -> Array:
 
 
 def undecided_at_one(model: Model) -> Array:
-    """The rows of a uniform part whose denominator is lost in rounding at z = 1, and with it stability and gain."""
+    """The rows of a uniform part whose stability or gain is lost in rounding at z = 1.
+
+    That is so if their denominator is, or a numerator that may or may not hide an integrator.
+    """
     if not (isinstance(model, TransferFunction) and is_discrete(model)):
         return np.zeros(len(model), bool)
-    return any_in_row(roots_at_one(stacked(descending(model).den))[1], model.shape)
+    model = descending(model)
+    integrators, undecided = roots_at_one(stacked(model.den))
+    if len(channels := np.flatnonzero(integrators)):
+        zeros, vague = roots_at_one(stacked(model.num)[channels])
+        undecided[channels] |= vague & (zeros <= integrators[channels])
+    return any_in_row(undecided, model.shape)

@@ -76,3 +76,9 @@ def test_a_dc_gain_has_the_same_bits_alone_and_in_a_batch():
     roots = rng.standard_normal((2, 40, 2)) + 1j * rng.standard_normal((2, 40, 2))
     batch = fc.zpk(*np.concatenate([roots, roots.conj()], axis=2), 1.0)
     assert [fc.analyze(system).dc_gain for system in batch] == fc.analyze(batch).dc_gain.tolist()
+
+
+def test_an_integrator_that_rounding_may_hide_has_no_certain_gain():
+    num = np.poly([1.0] * 6 + [0.99]) / 3
+    found = fc.analyze(fc.tf(num, np.poly([1.0] + [0.5] * 6), dt=1.0), errors="ignore")
+    assert found.status == fc.Status.INACCURATE

@@ -175,3 +175,12 @@ def test_factored_loops_of_high_gain_close_accurately(family):
     for loop, own in zip(loops, closed, strict=True):
         assert true_error(fc.feedback, own, loop, fc.tf([1], [1], loop.dt)) <= 1e-8
     assert (fc.analyze(closed).stable == fc.margins(loops).stable).all()
+
+
+@pytest.mark.parametrize("pole", [0.5, 1.0])
+def test_a_product_of_polynomials_keeps_the_zeros_at_one_or_is_flagged(pole):
+    filters = fc.tf(*signal.butter(6, 0.3, "high"), dt=1.0)
+    controllers = fc.tf([[1, offset - 1] for offset in np.geomspace(1e-4, 0.5, 30)], [1, -pole], dt=1.0)
+    found = fc.analyze(fc.series(controllers, filters, errors="ignore"), errors="ignore")
+    assert not found.dc_gain[found.status == 0].any()
+    assert not found.status[-5:].any()

@@ -3,13 +3,14 @@
 import numpy as np
 
 from fastcanon._batching.memory import allocate
-from fastcanon._batching.parts import take
+from fastcanon._batching.parts import discrete_rows, take
 from fastcanon._batching.threads import over_rows
 from fastcanon._kernels.codes import EPS, ERROR_BOUND, FEW_ROUNDINGS, MAX_ORDER
 from fastcanon._kernels.loops import connect as kernel
 from fastcanon._kernels.loops.polynomials import scratch_shape
-from fastcanon._methods.checks.verdicts import judge, mark_overflow
+from fastcanon._methods.checks.verdicts import READING_BOUND, judge, mark_overflow
 from fastcanon._methods.conversion.connections.operands import Connection, Operand, in_delays, joint_verdict, measured
+from fastcanon._methods.rational.static_gain import lowest_term, ratio_of_terms
 from fastcanon._models.batch import Array, has_values, mark
 from fastcanon._models.conjugates import is_complex, real_rows
 from fastcanon._models.kinds import Model, TransferFunction, ZerosPolesGain, without_nan_columns
@@ -19,6 +20,8 @@ from fastcanon._models.status import Status
 from fastcanon._simd.lanes import LANES
 
 Ratio = tuple[Array, Array]  # descending numerators and denominators
+
+_CANCELLED = 1e-8  # of its terms: a larger sum of rounded coefficients has the digits that a DC gain needs
 
 
 def _widths(connection: Connection, a: Ratio, b: Ratio) -> tuple[int, int]:
@@ -76,6 +79,22 @@ def _connect_real(connection: Connection, a: Operand, b: Operand, dt: Array, thr
     return tuple(out.values())
 
 
+def _changes_dc_gain(result: TransferFunction, connection: Connection, a: Operand, b: Operand) -> Array:
+    """The discrete rows whose numerator, a product, has lost at z = 1 what its two factors have there."""
+    changed = discrete_rows(result) & has_values(result)
+    if connection.kind == "parallel" or not changed.any():
+        return np.zeros(len(result), bool)
+    changed &= np.abs(result.num.sum(axis=1)) < _CANCELLED * np.abs(result.num).sum(axis=1)
+    if len(rows := np.flatnonzero(changed)):
+        (num_a, _), (num_b, den_b) = (_ratio(operand.select(rows).spread()) for operand in (a, b))
+        polynomials = num_a, num_b if connection.kind == "series" else den_b, result.num[rows], result.den[rows]
+        first, second, num, den = (lowest_term(np.ascontiguousarray(part), True) for part in polynomials)
+        product = num._replace(power=first.power + second.power, coefficient=first.coefficient * second.coefficient)
+        found, wanted = ratio_of_terms(num, den), ratio_of_terms(product, den)
+        changed[rows] = ~np.isclose(found, wanted, rtol=READING_BOUND, atol=0)
+    return changed
+
+
 def connect_transfer_functions(connection: Connection, a: Operand, b: Operand, threads: int) -> TransferFunction:
     """Only the rows whose estimated error is too large are measured."""
     verdict = joint_verdict(a, b)
@@ -104,7 +123,7 @@ def connect_transfer_functions(connection: Connection, a: Operand, b: Operand, t
     if len(rows):
         checked = measured(take(result, rows), connection, a.select(rows), b.select(rows), threads)
         result.status[rows], result.error[rows] = checked.status, checked.error
-    result = mark(result, result.error > ERROR_BOUND, Status.INACCURATE)
+    result = mark(result, (result.error > ERROR_BOUND) | _changes_dc_gain(result, connection, a, b), Status.INACCURATE)
     return with_delays(result) if in_delays(a.model, b.model) else result
 
 
