@@ -26,6 +26,9 @@ _DEGREE = 11  # of Taylor's series, which then leaves 3e-19 at a rate of 1/8
 _LEAST_HALVINGS = 3
 _MOST_PLAIN_SQUARINGS = 40  # each doubles the error of an entry near 1; a mode that needs more has died out
 _RATE_POWER = 4
+# Terms from this power on are below 2e-6 of the first, so a few squarings leave their rounding far below the result's.
+_SMALL_TERMS = 5
+_FEW_SQUARINGS = 6
 
 
 def _squarings(A: Array) -> Array:
@@ -38,6 +41,19 @@ def _squarings(A: Array) -> Array:
     return np.maximum(np.frexp(rate)[1], 0)
 
 
+def _series(X: Matrices, small_from: int) -> Matrices:
+    """exp(X) - I by Horner's rule with whole coefficients. Terms from this power on get working precision only."""
+    whole = [float(math.factorial(_DEGREE) // math.factorial(power)) for power in range(_DEGREE)]
+    tail = nearest(X)
+    for power in range(_DEGREE - 1, small_from - 1, -1):
+        tail = product(nearest(X), tail, whole[power])
+    series = zeros_as(X, X.shape)
+    series[:] = tail
+    for power in range(small_from - 1, 0, -1):
+        series = product(X, series, whole[power])
+    return divided(series, math.factorial(_DEGREE))
+
+
 def exponential(M: Matrices, states: int) -> Matrices:
     """exp(M), where the rows after the first `states` are nilpotent, by Taylor's series and squaring.
 
@@ -48,10 +64,7 @@ def exponential(M: Matrices, states: int) -> Matrices:
     halvings = max(_LEAST_HALVINGS, (states - 1).bit_length())
     for own in np.unique(squarings).tolist():
         rows = slice(None) if (squarings == own).all() else np.flatnonzero(squarings == own)
-        series = X = scaled(M[rows], 0.5 ** (own + halvings))
-        for power in range(_DEGREE - 1, 0, -1):
-            series = product(X, series, float(math.factorial(_DEGREE) // math.factorial(power)))
-        series = divided(series, math.factorial(_DEGREE))
+        series = _series(scaled(M[rows], 0.5 ** (own + halvings)), _SMALL_TERMS if own <= _FEW_SQUARINGS else _DEGREE)
         plain = min(own, _MOST_PLAIN_SQUARINGS)
         for _ in range(halvings + own - plain):
             series = product(series, series, 2.0)
