@@ -28,7 +28,6 @@ from fastcanon._models.terms import flat_channels
 from fastcanon._models.validation import any_in_row
 
 _ROW_COST = 8e3
-_MATRIX_ROW_COST = 2e4
 _WORTH_MENDING = ERROR_BOUND / 10
 _NEAR_ORIGIN = 1e-2  # a mode that keeps less than this from one sample to the next has almost died out
 
@@ -56,8 +55,7 @@ def _changed(model: Model, dt: Array, prewarp: Array, change: Change, threads: i
             return result
         return mark(result, lost_cancellations(result, part), Status.INACCURATE)
 
-    cost = _MATRIX_ROW_COST if isinstance(model, StateSpace) else _ROW_COST
-    return in_parts(model, work, step, threads=threads, row_cost=cost)
+    return in_parts(model, work, step, threads=threads, row_cost=_ROW_COST)
 
 
 def _route(model: Model, step: Array, change: Change) -> Model:
@@ -67,7 +65,7 @@ def _route(model: Model, step: Array, change: Change) -> Model:
         work = discretise if change.to_discrete else make_continuous
         if model.E is None:
             return work(model, step, change)
-        return in_parts(standard_of(model), lambda part, own: work(part, own, change), step)
+        return in_parts(standard_of(model), lambda part, own: work(part, own, change), step, row_cost=_ROW_COST)
     if isinstance(model, PartialFractions):
         return _by_terms(model, step, change)
     assert isinstance(model, Ratio)

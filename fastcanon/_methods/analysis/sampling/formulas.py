@@ -5,6 +5,7 @@ states, apart from the number of squarings and the pivots of an inverse.
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -26,6 +27,7 @@ _DEGREE = 11  # of Taylor's series, which then leaves 3e-19 at a rate of 1/8
 _LEAST_HALVINGS = 3
 _MOST_PLAIN_SQUARINGS = 40  # each doubles the error of an entry near 1; a mode that needs more has died out
 _RATE_POWER = 4
+_CACHED_ENTRIES = 2**14  # so many stay in the cache through all the products
 # Terms from this power on are below 2e-6 of the first, so a few squarings leave their rounding far below the result's.
 _SMALL_TERMS = 5
 _FEW_SQUARINGS = 6
@@ -39,6 +41,14 @@ def _squarings(A: Array) -> Array:
         sums = sizes @ sums
     rate = np.fmin(first.max(axis=(1, 2), initial=0), sums.max(axis=(1, 2), initial=0) ** (1 / _RATE_POWER))
     return np.maximum(np.frexp(rate)[1], 0)
+
+
+def _runs(squarings: Array, longest: int) -> Iterator[tuple[int, Array]]:
+    """Each count, with runs of the rows that have it."""
+    for own in np.unique(squarings).tolist():
+        rows = np.flatnonzero(squarings == own)
+        for start in range(0, len(rows), longest):
+            yield own, rows[start : start + longest]
 
 
 def _series(X: Matrices, small_from: int) -> Matrices:
@@ -62,8 +72,7 @@ def exponential(M: Matrices, states: int) -> Matrices:
     """
     squarings, result = _squarings(nearest(M)[:, :states, :states]), zeros_as(M, M.shape)
     halvings = max(_LEAST_HALVINGS, (states - 1).bit_length())
-    for own in np.unique(squarings).tolist():
-        rows = slice(None) if (squarings == own).all() else np.flatnonzero(squarings == own)
+    for own, rows in _runs(squarings, max(1, _CACHED_ENTRIES // max(1, M.shape[1]) ** 2)):
         series = _series(scaled(M[rows], 0.5 ** (own + halvings)), _SMALL_TERMS if own <= _FEW_SQUARINGS else _DEGREE)
         plain = min(own, _MOST_PLAIN_SQUARINGS)
         for _ in range(halvings + own - plain):
