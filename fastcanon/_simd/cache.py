@@ -30,7 +30,7 @@ from fastcanon._simd.lanes import LANES
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 # Others may read, so that a cache which root filled in a container image serves every user.
-_FOLDER_MODE, _FILE_MODE = 0o755, 0o644
+FOLDER_MODE, _FILE_MODE = 0o755, 0o644
 
 
 def _is_trusted(status: os.stat_result) -> bool:
@@ -39,7 +39,7 @@ def _is_trusted(status: os.stat_result) -> bool:
     return status.st_uid in (0, os.geteuid()) and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
 
 
-def _is_shared(folder: Path) -> bool:
+def is_shared(folder: Path) -> bool:
     try:
         return not _is_trusted(folder.stat())
     except OSError:
@@ -50,7 +50,7 @@ def directory() -> Path:
     """Where compiled code is kept. Never beside the package, which may be read-only."""
     base = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
     folder = Path(os.environ.get("FASTCANON_CACHE_DIR") or Path(base or os.path.expanduser("~/.cache"), "fastcanon"))
-    return folder / f"user-{os.geteuid()}" if _is_shared(folder) else folder
+    return folder / f"user-{os.geteuid()}" if is_shared(folder) else folder
 
 
 def location(function: Callable[..., Any], signature: object) -> Path | None:
@@ -68,7 +68,7 @@ def location(function: Callable[..., Any], signature: object) -> Path | None:
     )
     digest = hashlib.sha256(repr(ingredients).encode()).hexdigest()[:32]
     folder = directory()
-    return None if _is_shared(folder) else folder / f"{function.__name__}-{digest}.kernel"
+    return None if is_shared(folder) else folder / f"{function.__name__}-{digest}.kernel"
 
 
 def _checksum(path: Path, payload: bytes) -> bytes:
@@ -76,8 +76,8 @@ def _checksum(path: Path, payload: bytes) -> bytes:
     return hashlib.sha256(path.name.encode() + payload).digest()
 
 
-def load(path: Path) -> Any:
-    """Numba's compile result from `path`, or None if it is absent, damaged or open to others."""
+def _read(path: Path) -> bytes | None:
+    """None if the file is absent, damaged or open to others."""
     try:
         with path.open("rb") as file:
             if not _is_trusted(os.fstat(file.fileno())):
@@ -85,7 +85,17 @@ def load(path: Path) -> Any:
             checksum, payload = file.read(_CHECKSUM_BYTES), file.read()
     except OSError:
         return None
-    if _checksum(path, payload) != checksum:
+    return payload if _checksum(path, payload) == checksum else None
+
+
+def holds(function: Callable[..., Any], signature: object) -> bool:
+    path = location(function, signature)
+    return path is not None and _read(path) is not None
+
+
+def load(path: Path) -> Any:
+    """Numba's compile result from `path`, or None if there is none that can be used."""
+    if (payload := _read(path)) is None:
         return None
     context = cpu_target.target_context
     rtsys.initialize(context)
@@ -98,7 +108,7 @@ def save(path: Path, compiled: Any) -> None:
         return
     payload = serialize.dumps(compiled._reduce())
     with contextlib.suppress(OSError):
-        path.parent.mkdir(_FOLDER_MODE, parents=True, exist_ok=True)
+        path.parent.mkdir(FOLDER_MODE, parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=path.parent) as folder:
             draft = Path(folder, path.name)
             draft.write_bytes(_checksum(path, payload) + payload)

@@ -15,13 +15,13 @@ from numba.core.types.misc import unliteral
 from numpy.typing import NDArray
 
 from fastcanon._simd import cache, notice
-from fastcanon._simd.deferred import StepCompiler
+from fastcanon._simd.pipeline import KernelCompiler
 
 Array: TypeAlias = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # No fastmath: kernels rely on NaN, and error-free transformations on the order of operations.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "pipeline_class": KernelCompiler}
 
 _compiling = threading.RLock()
 if hasattr(os, "register_at_fork"):
@@ -37,9 +37,7 @@ def kernel(function: Function, forceinline: bool = False) -> Function:
     It does no reference counting, which makes calls and compilation cheap. In return it cannot
     allocate, return an array, or assign one array to a slice of another.
     """
-    dispatcher = numba.njit(
-        function, no_cpython_wrapper=True, _nrt=False, pipeline_class=StepCompiler, forceinline=forceinline, **_OPTIONS
-    )
+    dispatcher = numba.njit(function, no_cpython_wrapper=True, _nrt=False, forceinline=forceinline, **_OPTIONS)
     resolve = dispatcher.get_call_template
     # Left alone, Numba compiles a function again for each constant that it is called with.
     dispatcher.get_call_template = lambda kinds, keywords: resolve(tuple(map(unliteral, kinds)), keywords)
@@ -54,7 +52,7 @@ def inlined(function: Function) -> Function:
 def entry(function: Function) -> Function:
     """Compile a kernel that Python calls: on first use, once for each set of dtypes, cached on disk.
 
-    Its arguments are numbers and C-contiguous arrays. It may allocate.
+    Its arguments are numbers, C-contiguous arrays, and named tuples of those whose types never vary. It may allocate.
     """
     compiled: dict[tuple[Any, ...], Any] = {}
     ndarray = np.ndarray
@@ -66,7 +64,7 @@ def entry(function: Function) -> Function:
             signature = tuple(map(_type_of, arguments))
             with _compiling:
                 if signature not in compiled:
-                    compiled[signature] = _build(function, signature)
+                    compiled[signature] = build(function, signature)
                 result = compiled[key] = compiled[signature]
         return result.entry_point(*arguments)
 
@@ -75,6 +73,8 @@ def entry(function: Function) -> Function:
 
 def _type_of(argument: Any) -> Any:
     """One type for read-only and writable arrays, and for NumPy's and Python's numbers: neither compiles twice."""
+    if isinstance(argument, tuple):
+        return numba.types.BaseTuple.from_types([_type_of(field) for field in argument], type(argument))
     if not isinstance(argument, np.ndarray):
         return numba.typeof(argument.item() if isinstance(argument, np.generic) else argument)
     if not argument.flags.c_contiguous:
@@ -94,7 +94,8 @@ def _collector_paused() -> Iterator[None]:
             gc.enable()
 
 
-def _build(function: Callable[..., Any], signature: tuple[Any, ...]) -> Any:
+def build(function: Callable[..., Any], signature: tuple[Any, ...]) -> Any:
+    """The compiled form of an entry's source, from the cache if it is there."""
     with global_compiler_lock:
         path = cache.location(function, signature)
         if path and (result := cache.load(path)):
