@@ -68,7 +68,7 @@ def running(quiet: bool) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def progress_bar(label: str, quiet: bool) -> Iterator[Callable[[int, int], None] | None]:
+def progress_bar(label: str, quiet: bool, unit: str = "rows") -> Iterator[Callable[[int, int], None] | None]:
     if quiet or not sys.stderr.isatty():
         yield None
         return
@@ -78,7 +78,7 @@ def progress_bar(label: str, quiet: bool) -> Iterator[Callable[[int, int], None]
     columns = (
         progress.TextColumn(label),
         progress.BarColumn(),
-        progress.TextColumn("{task.completed:,.0f} rows"),
+        progress.TextColumn("{task.completed:,.0f} " + unit),
         progress.TimeRemainingColumn(),
     )
     with progress.Progress(*columns, console=Console(stderr=True), transient=True) as bar:

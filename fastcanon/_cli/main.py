@@ -2,6 +2,7 @@
 
 import gc
 import os
+import time
 from typing import Any
 
 import click
@@ -94,6 +95,30 @@ def plot(source: str, target: str, kind: str, grid: str | None, overwrite: bool,
         plot_file(source, target, kind, reading, points, channel, overwrite, shared["threads"], shared["x"])
     if not quiet:
         console.say(f"wrote {target}")
+
+
+@app.command("compile", short_help="Compile every kernel now, so that no first call waits.")
+@click.option("--threads", type=click.IntRange(1), metavar="N", help="Cores to compile on; all by default.")
+@click.option("--quiet", "-q", is_flag=True, help="Print errors only.")
+def compile_kernels(threads: int | None, quiet: bool) -> None:
+    """Fill the cache with every kernel for this processor, so that no first call waits.
+
+    The cache is in $FASTCANON_CACHE_DIR, or else in the user's cache folder. Kernels that are there already are kept.
+    """
+    started = time.monotonic()
+    with console.running(quiet):
+        try:
+            from fastcanon._batching.threads import available_threads
+            from fastcanon._kernels import precompile
+
+            folder = precompile.writable_cache()
+            lines = precompile.listed()
+            with console.progress_bar("compile", quiet, "kernels") as progress:
+                precompile.compile_all(lines, threads or available_threads(), progress)
+        except KeyboardInterrupt:
+            raise KeyboardInterrupt("the kernels that were finished are kept, and the next run goes on") from None
+    if not quiet:
+        console.say(f"{len(lines)} kernels are ready in {folder} ({time.monotonic() - started:.0f} s)")
 
 
 def main() -> None:
