@@ -112,7 +112,10 @@ def _step_measures(num: fmpq_poly, den: fmpq_poly, dt: float) -> dict[str, float
     crests = np.sort(values[1:-1][(values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:])])
     rivalled = len(crests) > 1 and crests[-1] - crests[-2] < 1e-3 * np.ptp(values)
     if k and values[k] > 1.001 and not rivalled:
-        crest = t[k] if discrete else _bisect(lambda time: transient(time, rates) < 0, t[k - 1], t[k + 1], False)
+        if discrete:  # the grid skips samples of a slow response
+            crest = max(np.arange(t[k - 1], t[k + 1]), key=y)
+        else:
+            crest = _bisect(lambda time: transient(time, rates) < 0, t[k - 1], t[k + 1], False)
         measures["overshoot"] = 100 * float(y(crest) - 1)
         if y(crest) > -1.01 * values.min():
             measures |= {"peak": abs(final) * float(y(crest)), "peak_time": crest * unit}
