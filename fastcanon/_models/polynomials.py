@@ -1,10 +1,11 @@
-"""The padding of coefficient arrays, whose last axis runs over the powers."""
+"""The padding and the degrees of coefficient arrays, whose last axis runs over the powers."""
 
 import numpy as np
 
 from fastcanon._models.batch import Array
 
 DELAY = "z^-1"  # the variable of coefficients that ascend in 1/z
+_CLEAR_VIEW = 4.0  # without its first coefficient, a cluster of roots seems up to this much nearer than their sum
 
 
 def degrees(descending: Array) -> Array:
@@ -24,6 +25,15 @@ def fit_front(descending: Array, width: int) -> Array:
     if missing <= 0:
         return np.ascontiguousarray(descending[..., -missing:])
     return np.concatenate([np.zeros((*descending.shape[:-1], missing), descending.dtype), descending], axis=-1)
+
+
+def may_hide_a_root(coefficients: Array, noise: Array) -> Array:
+    """Whether one more leading coefficient, of up to `noise`, could add a root among those of these descending rows."""
+    sizes = np.abs(coefficients)
+    first = (sizes != 0).argmax(axis=1)[:, None]
+    lead, steps = np.take_along_axis(sizes, first, axis=1), np.arange(sizes.shape[1]) - first
+    reach = ((sizes / lead) ** (1 / np.maximum(steps, 1)) * (steps > 0)).max(axis=1)  # about that of the roots
+    return lead[:, 0] < _CLEAR_VIEW * noise * reach
 
 
 def strip_front(descending: Array, least: int = 1) -> Array:

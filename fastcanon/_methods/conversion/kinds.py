@@ -12,17 +12,18 @@ from fastcanon._methods.conversion.matrix_zeros import transmission_zeros
 from fastcanon._methods.conversion.transfer_matrix import state_space_of
 from fastcanon._methods.rational.block_forms import block_form
 from fastcanon._methods.rational.factors import factor_ratios
-from fastcanon._methods.rational.polynomials import monic_polynomials
+from fastcanon._methods.rational.polynomials import degree_in_doubt, monic_polynomials
 from fastcanon._methods.statespace.descriptor import standard
 from fastcanon._methods.statespace.descriptor_forms import descriptor_factors, descriptor_polynomials
 from fastcanon._methods.statespace.transfer import transfer_function_of, zeros_poles_gain_of
 from fastcanon._methods.statespace.zeros import invariant_zeros
-from fastcanon._models.batch import Array, overwrite, verdict
+from fastcanon._models.batch import Array, mark, overwrite, verdict
 from fastcanon._models.conjugates import is_complex
 from fastcanon._models.kinds import Model, PartialFractions, StateSpace, TransferFunction, ZerosPolesGain
 from fastcanon._models.polynomials import DELAY
 from fastcanon._models.results import Roots
 from fastcanon._models.rewrite import multiplied_out, with_delays
+from fastcanon._models.status import Status
 from fastcanon._models.terms import stacked
 
 
@@ -68,7 +69,9 @@ def _factor_fractions(model: PartialFractions) -> ZerosPolesGain:
 
     def from_numerator(rows: Array) -> ZerosPolesGain:
         part = take(model, rows)
-        return replace(factors_of(multiplied_out(part)), poles=part.poles, order=part.order)
+        ratio = multiplied_out(part)
+        factors = replace(factors_of(ratio), poles=part.poles, order=part.order)
+        return mark(factors, degree_in_doubt(part, ratio), Status.INACCURATE)
 
     return ProbedResponse(model, model.poles).first_within(HARMLESS, from_modes, from_numerator)
 

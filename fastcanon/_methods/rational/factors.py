@@ -8,10 +8,10 @@ from fastcanon._batching.parts import is_discrete, take
 from fastcanon._kernels.codes import ERROR_BOUND
 from fastcanon._kernels.rational.ordering import sort_rows
 from fastcanon._methods.checks.verdicts import HARMLESS, ProbedResponse
-from fastcanon._methods.rational.centre import given_roots
+from fastcanon._methods.rational.centre import given_roots, roots_at_one
 from fastcanon._methods.rational.polynomials import leading_coefficients
 from fastcanon._methods.rational.roots import roots_of
-from fastcanon._models.batch import Array, mark, verdict
+from fastcanon._models.batch import Array, mark, overwrite, verdict
 from fastcanon._models.kinds import Model, TransferFunction, ZerosPolesGain, without_nan_columns
 from fastcanon._models.rewrite import descending
 from fastcanon._models.status import Status
@@ -37,16 +37,23 @@ def factor_ratios(model: Model) -> ZerosPolesGain:
     merged = _factor_polynomials(model, merge=True)
     reference = ProbedResponse(model, merged.poles)
     # Roots that are repeated within rounding are given so, unless the response tells them apart.
-    return reference.first_within(
+    result = reference.first_within(
         HARMLESS, lambda rows: merged, lambda rows: _factor_polynomials(take(model, rows), merge=False)
     )
+    # Zeros that crowd near the unit circle, as in a narrow stop band, may not bear being put on it.
+    if is_discrete(model) and len(rows := np.flatnonzero(result.error - model.error > ERROR_BOUND)):
+        loose = reference.verify(_factor_polynomials(take(model, rows), merge=False, on_circle=False), rows)
+        better = loose.status < result.status[rows]
+        result = overwrite(result, rows[better], take(loose, better))
+    return result
 
 
-def _factor_polynomials(model: TransferFunction, merge: bool) -> ZerosPolesGain:
-    """Not yet verified."""
+def _factor_polynomials(model: TransferFunction, merge: bool, on_circle: bool = True) -> ZerosPolesGain:
+    """Not yet verified. Without `on_circle`, zeros stay beside the unit circle in the channels with none at z = 1."""
     model, discrete = descending(model), is_discrete(model)
     shape = model.den.shape[:-1]
-    zeros = roots_of(stacked(model.num), discrete, np.inf if merge else 0.0)
+    exact = discrete if on_circle else roots_at_one(stacked(model.num))[0] > 0
+    zeros = roots_of(stacked(model.num), exact, np.inf if merge else 0.0)
     poles = roots_of(stacked(model.den), discrete, ERROR_BOUND if merge else 0.0)
     result = ZerosPolesGain(
         zeros=np.ascontiguousarray(without_nan_columns(zeros.values.reshape(*shape, zeros.values.shape[1]))),

@@ -12,9 +12,11 @@ from fastcanon._methods.rational.roots import roots_of
 from fastcanon._methods.rational.static_gain import lowest_term, ratio_of_terms, static_gain
 from fastcanon._models.batch import Array, mark, overwrite
 from fastcanon._models.kinds import Model, PartialFractions, TransferFunction, ZerosPolesGain
+from fastcanon._models.polynomials import degrees, fit_front, may_hide_a_root
 from fastcanon._models.rewrite import descending, multiplied_out, without_delays
 from fastcanon._models.status import Status
-from fastcanon._models.terms import stacked
+from fastcanon._models.terms import RESIDUE_NOISE, Terms, as_complex, stacked, sum_terms
+from fastcanon._models.validation import any_in_row
 
 # Rounding moves a polynomial by a few EPS of its terms' sizes. Far above that on the boundary, no root crosses it.
 _CLEAR_OF_BOUNDARY = 1e-12
@@ -27,7 +29,24 @@ def monic_polynomials(model: Model) -> TransferFunction:
     if isinstance(model, ZerosPolesGain):
         return _judged(multiplied_out(model), model, model.poles)
     assert isinstance(model, PartialFractions)
-    return _judged(multiplied_out(model), model, without_delays(model).poles)
+    result, terms = multiplied_out(model), without_delays(model)
+    return mark(_judged(result, model, terms.poles), degree_in_doubt(terms, result), Status.INACCURATE)
+
+
+def degree_in_doubt(terms: PartialFractions, ratio: TransferFunction) -> Array:
+    """The rows of tidy fractions in s or z whose sum, `ratio`, may have lost far zeros in the rounding of the residues.
+
+    That is so where the last coefficient that was taken to vanish could be as large as the others lead one to expect.
+    """
+    ratio = descending(ratio)
+    num = stacked(ratio.num)
+    degree, doubt = degrees(num), np.zeros(len(num), bool)
+    if len(own := np.flatnonzero((degree > 0) & (degree < terms.poles.shape[1] - 1))):
+        moduli = Terms(as_complex(np.abs(terms.residues)), as_complex(-np.abs(terms.poles)), terms.powers, terms.order)
+        sizes = stacked(sum_terms(moduli, terms.direct[:, :0].real, False, 0.0)[0])
+        noise = RESIDUE_NOISE * fit_front(sizes, terms.poles.shape[1])[own, -2 - degree[own]]
+        doubt[own] = may_hide_a_root(num[own], noise)
+    return any_in_row(doubt, terms.shape)
 
 
 def leading_coefficients(coefficients: Array) -> Array:

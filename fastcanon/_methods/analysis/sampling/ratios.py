@@ -28,7 +28,7 @@ from fastcanon._methods.rational.roots import roots_of
 from fastcanon._models.batch import COMPLEX_NAN, Array, has_values, mark, verdict
 from fastcanon._models.conjugates import is_complex
 from fastcanon._models.kinds import TransferFunction, ZerosPolesGain, without_nan_columns
-from fastcanon._models.polynomials import fit_front, strip_front
+from fastcanon._models.polynomials import fit_front, may_hide_a_root, strip_front
 from fastcanon._models.status import Status
 
 # A discrete numerator that was itself computed, or its zeros, may be off by this many times a few roundings.
@@ -55,9 +55,24 @@ def _noise(num: Coefficients, residual: Array) -> Array:
     return noise
 
 
+def _far_rounding(form: Coefficients) -> Array:
+    """The highest coefficients of a continuous numerator, so far as they are only rounding."""
+    return leading_run((np.abs(form.values) <= _COMPUTED * form.sizes)[::-1])[::-1]
+
+
+def _degree_in_doubt(form: Coefficients) -> Array:
+    """Where a coefficient that is taken for rounding could be as large as the zeros that remain lead one to expect."""
+    far = _far_rounding(form)
+    kept, doubt = (~far).sum(axis=0), np.zeros(far.shape[1], bool)
+    if len(lanes := np.flatnonzero((kept > 1) & far[-1])):
+        num = np.where(far, 0, form.values)[::-1, lanes].T
+        doubt[lanes] = may_hide_a_root(num, _COMPUTED * form.sizes[kept[lanes], lanes])
+    return doubt
+
+
 def _without_rounding(form: Coefficients, side: Side) -> Array:
     """The descending coefficients of a continuous numerator, with no far zero and no zero near 0 made of rounding."""
-    far = leading_run((np.abs(form.values) <= _COMPUTED * form.sizes)[::-1])[::-1]
+    far = _far_rounding(form)
     assert side.scales is not None
     scales = 1 / side.scales[: len(far)]
     values, noise = newton.multiply_out(
@@ -183,6 +198,8 @@ def hold_ratio(model: Ratio, poles: Array, step: Array, change: Change, mirror: 
         error[rows] = doubt[rows] = 0
     error += node_error
     moved = ~(drift <= GAIN_TOLERANCE) | _gain_changed(values, found, centred)[:count]
+    if not change.to_discrete:
+        moved |= _degree_in_doubt(form)[:count]
     # A polynomial holds a zero at z = 1 only within rounding, so its gain there is read as a user would.
     in_doubt = (values[0, :count] == 0) & isinstance(result, TransferFunction)
     result = _with_structure_checked(judged(result, model, Comparison(error, in_doubt), change), moved, images, change)
