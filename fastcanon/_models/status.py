@@ -33,17 +33,18 @@ class StatusError(ValueError):
 
 
 _EXPLANATIONS = {
-    Status.INACCURATE: "this representation cannot hold the system to 1e-8; `error` says how close it comes. "
-    "The modal form of the original model can.",
+    Status.INACCURATE: "this representation cannot hold the system's response to 1e-8 (`error` says how close it "
+    "comes), or its stability, integrators or gain. Work from the modal form of the original model.",
     Status.NON_FINITE: "a NaN, infinite or null entry is in the input, or the result overflows. "
     "Correct or drop such rows.",
     Status.ZERO_DENOMINATOR: "the denominator is empty or all zero. Give it a coefficient that is not zero.",
     Status.MALFORMED: "the shapes of the row's parts disagree, a cell cannot be read, or its dt is negative or "
-    "does not suit the operation (c2d needs continuous rows, d2c and residuez discrete ones). "
+    "does not suit the operation (c2d needs continuous rows, d2c and residuez discrete ones, connected systems the "
+    "same dt, and prewarp must lie below pi / dt). "
     "Correct or drop such rows.",
     Status.TOO_LARGE: f"the order is above the limit of {codes.MAX_ORDER:,}. Reduce the model first.",
     Status.IMPROPER: "the numerator's degree exceeds the denominator's, so the system is not causal "
-    "and has no state-space form. residue() expands it.",
+    "and has no state-space form. residue() expands it. Sampling by the method impulse also needs a D of 0.",
     Status.UNCONTROLLABLE: "the first input does not reach every state (for a Luenberger form, all inputs together "
     "do not), so this form does not exist. Apply minimal() first, or take the modal form.",
     Status.UNOBSERVABLE: "the first output does not show every state (for a Luenberger form, all outputs together "
@@ -53,8 +54,8 @@ _EXPLANATIONS = {
     Status.NO_CONVERGENCE: "an iteration did not settle. Rescale the model, or give it in another form.",
     Status.NOT_REAL: "complex coefficients have no real modal form or step measures, and do not fit a table whose "
     "gain or direct column is real. Take the jordan form, or make that column complex.",
-    Status.NO_CONTINUOUS_POLE: "a pole at z = 0 or on the negative real axis (for Tustin, at z = -1) has no "
-    "real continuous counterpart. Try the method tustin, or sample faster.",
+    Status.NO_CONTINUOUS_POLE: "a pole at z = 0 or on the negative real axis (for Tustin, at z = -1; for matched, a "
+    "zero too) has no real continuous counterpart. Drop it with keep_modes(), try the method tustin, or sample faster.",
 }
 ROWS_SHOWN = 3
 

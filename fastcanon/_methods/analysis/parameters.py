@@ -43,7 +43,7 @@ def _analyze(model: Model) -> Analysis:
         natural_frequency=frequency,
         damping=damping,
         dc_gain=gain.values.reshape(len(model), *model._channels),
-        stable=~not_decaying(poles.values, is_discrete(model)).any(axis=1),
+        stable=not_decaying(poles.values, is_discrete(model)).sum(axis=1) == 0,
         **verdict(poles),
     )
     for other in (zeros, gain):
