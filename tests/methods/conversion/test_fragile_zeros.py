@@ -37,3 +37,12 @@ def test_a_narrow_stop_band_has_accurate_factors(low):
     factors = fc.to_zpk(system)
     assert response_error(factors, system) < 1e-8
     close(np.abs(factors.zeros), np.ones(8), 1e-2)
+
+
+@pytest.mark.parametrize("method", ["foh", "tustin"])
+@pytest.mark.parametrize("dt", [0.02, 0.5])
+def test_equal_lags_come_back_from_sampling_without_feedthrough(method, dt):
+    lags = fc.residue([fc.zpk([], [-1.0] * count, 1.0) for count in range(1, 13)])
+    found = fc.d2c(fc.c2d(lags, dt, method), method)
+    assert not found.direct.any()
+    assert np.isnan(fc.zeros(found)).all()

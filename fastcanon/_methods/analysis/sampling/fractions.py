@@ -37,6 +37,7 @@ class Mapped(NamedTuple):
     residues: Array
     constants: Array  # what each adds to the feedthrough
     errors: Array  # bounds on those of the residues
+    sizes: Array  # of what is summed in each constant, which cancels along a chain
 
 
 class Settled(NamedTuple):
@@ -67,7 +68,7 @@ def _next_power(values: Array, powers: Array) -> Array:
 def _held(residues: Array, powers: Array, poles: Images, change: Change) -> Mapped:
     """A chain is a Newton form whose nodes are equal; the hold's own nodes come after them."""
     extra, channels = INTEGRATIONS[change.method], residues.shape[2]
-    result = Mapped(np.zeros_like(residues), np.zeros_like(residues), np.zeros(residues.shape))
+    result = Mapped(np.zeros_like(residues), np.zeros_like(residues), *np.zeros((2, *residues.shape)))
     for chain in _chains(powers):
         count, length = chain[1].shape
         x, high, low = (
@@ -82,6 +83,7 @@ def _held(residues: Array, powers: Array, poles: Images, change: Change) -> Mapp
         result.errors[chain] = bounds[..., :length].swapaxes(1, 2)
         if extra:
             result.constants[chain[0][:, 0], chain[1][:, 0]] = values[..., length]
+            result.sizes[chain[0][:, 0], chain[1][:, 0]] = bounds[..., length] / EPS
     if extra:
         return result
     # An impulse response starts at sample 0: multiply by z = (z - p) + p.
@@ -90,6 +92,7 @@ def _held(residues: Array, powers: Array, poles: Images, change: Change) -> Mapp
         result.residues * z + _next_power(result.residues, powers),
         result.residues * (powers == 1)[..., None],
         result.errors * np.abs(z) + _next_power(result.errors, powers),
+        np.abs(result.residues) * (powers == 1)[..., None],
     )
 
 
@@ -103,13 +106,15 @@ def _substituted(residues: Array, powers: Array, poles: Images, change: Change) 
         inverse = 1 / (weight * poles.z.high[..., None] + (1 - weight))
         constant = -weight * inverse
     slope = inverse * inverse
-    result = Mapped(np.zeros_like(residues), np.zeros_like(residues), np.zeros(residues.shape))
+    result = Mapped(np.zeros_like(residues), np.zeros_like(residues), *np.zeros((2, *residues.shape)))
     for rows, places in _chains(powers):
         first, length = (rows, places[:, :1]), places.shape[1]
         series = np.zeros((len(rows), length + 1, residues.shape[2]), complex)  # ascending in 1 / (new - p')
         for place in places.T:
             series[:, 0] += residues[rows[:, 0], place]
             series = series * constant[first] + np.roll(series, 1, axis=1) * slope[first]
+            result.sizes[first] += np.abs(residues[rows, place[:, None]])
+            result.sizes[first] *= np.abs(constant[first])
         result.constants[first], result.residues[rows, places] = series[:, :1], series[:, :0:-1]
     return result
 
@@ -200,7 +205,7 @@ def _settled_in_z(terms: Mapped, direct: Array, powers: Array, poles: Images, me
 
 def _settled_in_s(terms: Mapped, direct: Array, powers: Array, poles: Images) -> Settled:
     """What is within the noise of the discrete numbers vanishes."""
-    noise = (np.abs(terms.constants) * (RESIDUE_NOISE + _pole_noise(poles.x))[..., None]).sum(axis=1)
+    noise = (RESIDUE_NOISE * terms.sizes + np.abs(terms.constants) * _pole_noise(poles.x)[..., None]).sum(axis=1)
     direct = np.where(np.abs(direct) <= noise, 0, direct)
     offsets = poles.z.offsets
     growth = np.abs(offsets.real * (offsets.real + 2) + offsets.imag**2) / 2  # that a pole on the boundary has lost
