@@ -82,8 +82,34 @@ def residual_of(A: Array, U: Array, T: Array, precise: Array) -> Array:
 def split(A: Array, B: Array, C: Array, centre: float, max_cond: float) -> Split:
     """Of balanced systems, without refinement."""
     V, T, labels, converged = _schur_blocks(A, centre, max_cond)
-    W, precise = inverse(V), is_sparse(A)
+    return _in_basis(A, B, C, V, inverse(V), T, labels, converged)
+
+
+def _in_basis(A: Array, B: Array, C: Array, V: Array, W: Array, T: Array, labels: Array, converged: Array) -> Split:
+    precise = is_sparse(A)
     return Split(T + W @ residual_of(A, V, T, precise), W @ B, C @ V, V, W, T, labels, converged, precise)
+
+
+def split_by_eigenvectors(A: Array, B: Array, C: Array, centre: float, max_cond: float) -> Split:
+    """Like `split`, from LAPACK's eigenvectors, which for large real matrices take less time than Sylvester steps.
+
+    Rows whose eigenvectors are worse than `max_cond` are split as usual.
+    """
+    try:
+        values, vectors = np.linalg.eig(A)
+    except np.linalg.LinAlgError:
+        return split(A, B, C, centre, max_cond)
+    states, second = np.arange(A.shape[1]), values.imag < 0  # of a pair, LAPACK lists the upper pole first
+    V = np.where(second[:, None, :], -vectors.imag, vectors.real)
+    T = np.zeros_like(A)
+    T[:, states, states] = values.real
+    T[:, states[:-1], states[1:]] = np.maximum(values.imag[:, :-1], 0)
+    T[:, states[1:], states[:-1]] = np.minimum(values.imag[:, 1:], 0)
+    W = inverse(V)
+    form = _in_basis(A, B, C, V, W, T, states - second, np.ones(len(A), bool))
+    if len(rows := np.flatnonzero(~(largest(W)[:, 0, 0] <= max_cond))):
+        put(form, rows, split(A[rows], B[rows], C[rows], centre, max_cond))
+    return form
 
 
 def _solve(U: Array, W: Array, wanted: Array) -> Array:

@@ -5,7 +5,15 @@ import numpy as np
 from fastcanon._batching.parts import discrete_rows
 from fastcanon._kernels.codes import FEW_ROUNDINGS
 from fastcanon._kernels.rational.ordering import sort_rows
-from fastcanon._methods.matrices.blocks import Poles, is_simple, on_boundary, poles_in, refined, split
+from fastcanon._methods.matrices.blocks import (
+    Poles,
+    is_simple,
+    on_boundary,
+    poles_in,
+    refined,
+    split,
+    split_by_eigenvectors,
+)
 from fastcanon._methods.matrices.centre import deflations, tolerance_of
 from fastcanon._methods.matrices.ordinary import poles_in_tiles
 from fastcanon._methods.matrices.stacks import connected, groups_by_size, irreducible_blocks, largest, put, select
@@ -14,6 +22,7 @@ from fastcanon._models.kinds import StateSpace
 from fastcanon._models.results import Roots
 from fastcanon._models.status import Status
 
+_LARGE = 100  # states, from which the count of Sylvester steps tells
 _BOLDEST_SPLIT = 1e4  # poles that only a larger Sylvester step could part are refined as one block
 # Rounding scatters a k-fold pole over a circle, where neighbours are at most 2 pi times their radius apart.
 _SCATTER = 2 * np.pi
@@ -62,7 +71,8 @@ def _careful_poles(A: Array, centre: float) -> tuple[Array, Array]:
         rest = slice(sum(part.levels), n)
         regular, noise = part.system[:, rest, rest], part.noise[:, rest, rest]
         system = regular, regular[:, :, :0], regular[:, :0]
-        form = split(*system, centre, _BOLDEST_SPLIT)
+        large = regular.shape[1] > _LARGE and not np.iscomplexobj(A)
+        form = (split_by_eigenvectors if large else split)(*system, centre, _BOLDEST_SPLIT)
         poles = poles_in(form, regular, noise, centre)
         # Within a larger block, the rounding of its Schur form may move the poles by any amount.
         if len(again := np.flatnonzero(~(poles.settled & is_simple(form.T, form.labels)).all(axis=1))):
