@@ -46,3 +46,16 @@ def test_equal_lags_come_back_from_sampling_without_feedthrough(method, dt):
     found = fc.d2c(fc.c2d(lags, dt, method), method)
     assert not found.direct.any()
     assert np.isnan(fc.zeros(found)).all()
+
+
+@pytest.mark.parametrize("method", ["zoh", "tustin"])
+def test_a_lag_that_the_controller_cancels_leaves_no_far_zero(method):
+    """A PI controller whose reset time is the slower of two lags, in a closed loop."""
+    rng = np.random.default_rng(0)
+    slow, fast, gain = np.ones(300), rng.uniform(0.05, 0.5, 300), rng.uniform(0.1, 1, 300)
+    scale = rng.uniform(1, 10, 300)
+    lags = [fc.tf(1.0, np.stack([lag * scale, slow], axis=1)) for lag in (slow, fast)]
+    controller = fc.tf(np.stack([gain * scale, gain], axis=1), np.stack([scale, 0 * scale], axis=1))
+    loop = fc.residue(fc.feedback(controller * lags[0] * lags[1]))
+    found = fc.analyze(fc.d2c(fc.c2d(loop, 0.01 * scale, method), method))
+    close(found.zeros, -1 / scale[:, None], 1e-6)

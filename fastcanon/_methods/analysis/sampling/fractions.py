@@ -29,6 +29,8 @@ from fastcanon._models.terms import RESIDUE_NOISE, flat_channels, pair_up
 
 # How far rounding z may have moved x, times the few powers of it in a moment.
 _POLE_NOISE = 4 * FEW_ROUNDINGS
+# What two Newton steps can leave of a residue that has to vanish, since it is the product of two entries that move.
+_ANNULLED = 1 / 16
 
 
 class Mapped(NamedTuple):
@@ -138,6 +140,17 @@ def _chain_sizes(residues: Array, powers: Array, x: Array) -> Array:
     return sizes
 
 
+def _needed_for_balance(parts: Array, noise: Array, kept: Array, powers: Array) -> Array:
+    """The channels whose residues sum to zero, but could not if only the `kept` real parts were left."""
+
+    def can_vanish(counted: Array) -> Array:
+        total, room = ((array * counted).sum(axis=1, keepdims=True) for array in (parts, noise))
+        return np.abs(total) <= room
+
+    first = (powers == 1)[..., None]
+    return can_vanish(first) & ~can_vanish(first & kept)
+
+
 def _without_rounding(residues: Array, direct: Array, powers: Array, x: Array) -> tuple[Array, Array]:
     """Continuous residues and poles, moved within their noise so that the moments which should vanish do.
 
@@ -149,6 +162,7 @@ def _without_rounding(residues: Array, direct: Array, powers: Array, x: Array) -
     own_noise = RESIDUE_NOISE * _chain_sizes(residues, powers, x)
     pole_noise = share[..., None] * np.abs(residues)
     real, imag = (np.abs(part) > own_noise + pole_noise for part in (residues.real, residues.imag))
+    real |= _needed_for_balance(residues.real, own_noise + pole_noise, real, powers)
     residues = residues.real * real + 1j * (residues.imag * imag)
 
     system = np.zeros((count, n + 1, n + channels), complex)  # a Jordan form, with an input for each channel
@@ -164,7 +178,8 @@ def _without_rounding(residues: Array, direct: Array, powers: Array, x: Array) -
         rows = np.flatnonzero(integrators == k)
         centre = Centre(k, (x[rows, None] == 0) * np.eye(n), np.zeros((len(rows), 0, n, n)))
         system[rows] = restore_moments(system[rows], noise[rows], np.abs(x[rows]), centre)
-    return system[:, :n, n:] * np.where(free, system[:, n, :n], 1)[..., None], system[:, states, states]
+    moved = system[:, :n, n:] * np.where(free, system[:, n, :n], 1)[..., None]
+    return np.where(np.abs(moved) <= _ANNULLED * np.abs(residues), 0, moved), system[:, states, states]
 
 
 def _error_at(points: Array, poles: Array, powers: Array, errors: Array, shifts: Array) -> Array:
