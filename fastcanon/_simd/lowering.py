@@ -7,12 +7,14 @@ import collections
 import operator
 from typing import Any
 
+import numpy as np
 from numba import types
-from numba.core import analysis, ir, lowering
+from numba.core import analysis, cgutils, ir, lowering
 from numba.cpython.builtins import do_minmax
+from numba.np import arrayobj
 
 from fastcanon._simd import indexing
-from fastcanon._simd.inference import Remembering, is_extremum
+from fastcanon._simd.inference import Remembering, builtin_result
 
 _WITHOUT_VALUE = (types.Function, types.Dispatcher, types.Module)  # the type says which it is
 _ARRAY_FIELDS = {"shape": "shape", "size": "nitems"}
@@ -149,6 +151,18 @@ class KernelLowering(lowering.Lower):
         else:
             self._apply(operator.setitem, (array, index, value), signature)
 
+    def _lower_builtin(self, called: Any, signature: Any, values: list[Any]) -> Any:
+        context, builder = self.context, self.builder
+        if called in (min, max):
+            return do_minmax(context, builder, signature.args, values, operator.lt if called is min else operator.gt)
+        if called is int:
+            return self._cast(values[0], signature.args[0], signature.return_type)
+        shape = arrayobj._parse_shape(context, builder, signature.args[0], values[0])
+        array = arrayobj._empty_nd_impl(context, builder, signature.return_type, shape)
+        if called is np.zeros:
+            cgutils.memset(builder, array.data, builder.mul(array.itemsize, array.nitems), 0)
+        return array._getvalue()
+
     def lower_call(self, wanted: Any, expression: Any) -> Any:
         context, builder = self.context, self.builder
         function, signature = self.typeof(expression.func.name), self.fndesc.calltypes[expression]
@@ -157,8 +171,8 @@ class KernelLowering(lowering.Lower):
             return super().lower_call(wanted, expression)
         values = self.fold_call_args(function, signature, expression.args, expression.vararg, expression.kws)
         called = getattr(function, "typing_key", None)
-        if is_extremum(function, signature.args):
-            value = do_minmax(context, builder, signature.args, values, operator.lt if called is min else operator.gt)
+        if not expression.kws and builtin_result(function, signature.args) is not None:
+            value = self._lower_builtin(called, signature, values)
         elif called is range and signature.return_type == types.range_state64_type:
             value = indexing.make_range(context, builder, values)
         elif called is len and isinstance(signature.args[0], types.Array):

@@ -49,6 +49,19 @@ def _keep_a_view(rounds):
     return kept
 
 
+@entry
+def _allocate(like, rows):
+    return np.zeros((int(rows), 3), like.dtype), np.zeros(2), np.empty((1, 2, 3), np.int32)
+
+
+def test_new_arrays():
+    zeros, plain, empty = _allocate(np.ones(1, complex), 2.9)
+    assert (zeros.dtype, plain.dtype, empty.dtype) == (complex, float, np.int32)
+    assert (zeros.tolist(), plain.tolist(), empty.shape) == ([[0] * 3] * 2, [0, 0], (1, 2, 3))
+    with pytest.raises(ValueError, match="negative"):
+        _allocate(np.ones(1, complex), -1.0)
+
+
 def test_ranges_count_up_down_and_not_at_all():
     def digest(numbers):
         return sum((number + 100) * 31**power for power, number in enumerate(reversed(numbers)))
