@@ -3,11 +3,13 @@
 Poles and zeros come with their structure exact, so what follows from them here needs no threshold.
 """
 
+import math
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from fastcanon._batching.channels import split_channels
 from fastcanon._batching.parts import in_parts, is_discrete, take
 from fastcanon._kernels.codes import OK
 from fastcanon._kernels.probes import OFFSET
@@ -18,6 +20,7 @@ from fastcanon._methods.checks.verdicts import READING_BOUND
 from fastcanon._methods.conversion.fractions import fractions_of
 from fastcanon._methods.conversion.kinds import factors_of, zeros_of
 from fastcanon._methods.conversion.poles import poles_of
+from fastcanon._methods.rational.expansion import Ratio
 from fastcanon._methods.rational.static_gain import static_gain, sum_at_centre, undecided_at_one
 from fastcanon._models.batch import Array, mark, overwrite, verdict
 from fastcanon._models.conjugates import is_complex
@@ -48,7 +51,16 @@ def _analyze(model: Model) -> Analysis:
     )
     for other in (zeros, gain):
         result = replace(mark(result, other.status > OK, other.status), error=np.fmax(result.error, other.error))
-    return result
+    return _with_hidden_poles(result, model) if model._channels and isinstance(model, Ratio) else result
+
+
+def _with_hidden_poles(result: Analysis, model: Model) -> Analysis:
+    """A transfer matrix lists no pole that every channel cancels. If such a pole does not decay, the row is flagged."""
+    discrete = is_discrete(model)
+    in_channels = not_decaying(poles_of(split_channels(model)).values, discrete).sum(axis=1)
+    most = in_channels.reshape(len(model), math.prod(model._channels)).max(axis=1)
+    hidden = most > not_decaying(result.poles, discrete).sum(axis=1)
+    return mark(replace(result, stable=result.stable & ~hidden), hidden, Status.INACCURATE)
 
 
 def frequency_and_damping(poles: Array, dt: Any) -> tuple[Array, Array]:

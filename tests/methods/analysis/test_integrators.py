@@ -88,3 +88,13 @@ def test_long_chains_of_integrators_are_realized_minimally(chain, dt):
     modal, wanted = fc.realize(system, "modal", errors="raise"), fc.freqresp(system, w)
     assert (modal.order == 2 * (chain + 2)).all()
     assert (np.abs(fc.freqresp(modal, w) - wanted) <= 1e-9 * np.abs(wanted).max(axis=(1, 2, 3), keepdims=True)).all()
+
+
+@pytest.mark.parametrize("convert", [fc.to_tf, fc.to_zpk])
+def test_an_integrator_that_every_channel_hides_is_not_called_stable(convert):
+    speeds = fc.ss([[0, 0, 1, 0], [0, 0, 0, 1], [-4, 4, -1, 0], [2, -2, 0, 0]], [0, 0, 1, 0], np.eye(4)[2:], 0)
+    found = fc.analyze(convert(speeds), errors="ignore")
+    assert not fc.analyze(speeds).stable
+    assert (found.stable, found.status) == (False, fc.Status.INACCURATE)
+    close(found.dc_gain, [[1], [1]])
+    assert fc.analyze(fc.minimal(convert(speeds)), errors="raise").stable
