@@ -162,6 +162,30 @@ def test_a_large_structure_with_twin_modes():
     assert fc.analyze(sampled, errors="ignore").dc_gain[1, 0] == 0
 
 
+@METHODS
+def test_large_free_structures_keep_their_integrators_in_view_or_hidden(method):
+    n, rng = 17, np.random.default_rng(0)
+    link, states = np.diff(np.eye(n), axis=0), np.eye(2 * n)
+    springs, masses = rng.integers(8000, 12000, n - 1), 2.0 ** rng.integers(0, 2, (n, 1))
+    K = link.T @ np.diag(springs) @ link / masses
+    A = np.block([[0 * K, np.eye(n)], [-K, -K / 4096]])
+    grounded = A - 40 * np.outer(states[n], states[n]) / masses[0]
+    cases = [
+        (A, states[n - 1], 2, np.inf),
+        (grounded, states[n - 1], 1, np.inf),
+        (grounded, states[-1], 1, 1 / 40),
+        (A, states[0] - states[1], 2, masses[1:].sum() / masses.sum() / springs[0]),
+    ]
+    systems = [fc.ss(own, states[n] / masses[0], output, 0) for own, output, _, _ in cases]
+    together = fc.c2d(systems, 0.004, method=method, errors="raise")
+    for row, (system, (_, _, integrators, gain)) in enumerate(zip(systems, cases, strict=True)):
+        sampled = fc.c2d(system, 0.004, method=method, errors="raise")
+        assert np.array_equal(sampled.A, together.A[row])
+        assert (fc.poles(sampled) == 1).sum() == integrators
+        assert fc.analyze(fc.residue(sampled), errors="ignore").dc_gain == pytest.approx(gain, rel=1e-6, abs=0)
+    assert sampling_error(systems[0], together[0], method) <= together.error[0] < 1e-9
+
+
 def test_fast_poles_that_meet_at_the_origin_keep_their_number():
     system = fc.zpk([], [-1, -1e5, -3e5], 3e10)
     for model in (system, fc.to_tf(system), fc.residue(system), fc.realize(system, "modal")):

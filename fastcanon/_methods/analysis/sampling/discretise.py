@@ -19,7 +19,7 @@ from fastcanon._methods.analysis.sampling.checks import (
     misplaced_poles,
     near_boundary,
 )
-from fastcanon._methods.analysis.sampling.formulas import to_discrete
+from fastcanon._methods.analysis.sampling.formulas import discretise_in_place
 from fastcanon._methods.analysis.sampling.gains import GAIN_TOLERANCE
 from fastcanon._methods.analysis.sampling.integrators import settling_change
 from fastcanon._methods.analysis.sampling.large import measured_by_modes
@@ -43,14 +43,14 @@ _STIFF = 4.0  # of |p| dt: beyond this, the rounding of A outweighs that of its 
 def _bounded(model: StateSpace, step: Array, change: Change) -> tuple[Array, StateSpace]:
     """The rows that a hold in working precision is sure to serve, and their results."""
     n = real_order(model)
-    system = packed(model)
-    rates = (np.abs(system[:, :n, :n]) @ np.ones(n)).max(axis=1, initial=0) * step
+    sizes = np.abs(model.A.real) + np.abs(model.A.imag) if is_complex(model) else np.abs(model.A)
+    rates = np.einsum("rij->ir", sizes, order="C").max(axis=0, initial=0) * step
     rows = np.flatnonzero((rates <= _HIGHEST_RATE) & (n > 0) & (change.method not in WEIGHTS))
     if not len(rows):
         return rows, take(model, rows)
     if len(rows) < len(model):
-        model, system = take(model, rows), system[rows]
-    result = to_discrete(system, n, step[rows], change.method)
+        model = take(model, rows)
+    result = discretise_in_place(packed(model), n, step[rows], change.method)
     bounds, inputs = np.empty((2, len(rows))), parts_of(model) * model.B.shape[2]
     bound_sensitivity(result.reshape(len(rows), -1), n, inputs, result.shape[2], bounds)
     over_peak, over_gain = bounds * (FEW_ROUNDINGS * np.exp(rates[rows]))
@@ -63,20 +63,24 @@ def _bounded(model: StateSpace, step: Array, change: Change) -> tuple[Array, Sta
 def _rounded(model: StateSpace, step: Array, poles: Images, change: Change, settle: bool) -> StateSpace:
     """The exact result, rounded. To `settle` is to make the model's integrators exact first."""
     n, system = real_order(model), packed(model)
-    factors = balancing_factors(model, system) if settle or change.method in WEIGHTS else 1.0
-    source = Precise.of(system * factors)
-    exact = to_discrete(source, n, step, change.method)
-    result = nearest(exact)
+    factors = balancing_factors(model, system) if settle or change.method in WEIGHTS else None
+    if factors is not None:
+        system *= factors
+    exact = discretise_in_place(Precise.of(system), n, step, change.method)
+    result, miss = exact.parts
     if settle:
-        A = nearest(source)[:, :n, :n]
+        source, A = Precise.of(system), system[:, :n, :n]
         source.parts[1, :, :n, :n] = settling_change(A, FEW_ROUNDINGS * np.abs(A), (poles.x == 0).sum(axis=1))
-        result = nearest(to_discrete(source, n, step, change.method))
-    miss = (nearest(exact) - result) + exact.parts[1]
+        result = nearest(discretise_in_place(source, n, step, change.method))
+        miss = (nearest(exact) - result) + miss
+    if factors is not None:
+        result, miss = result / factors, miss / factors
 
     if change.method in WEIGHTS:
         model = mark(model, np.isnan(result).any(axis=(1, 2)), Status.SINGULAR)
-    sampled = mark_overflow(unpacked(result / factors, model, change.new_dt))
-    nudged = unpacked((result + MAGNIFIED * miss) / factors, sampled, change.new_dt)
+    sampled = mark_overflow(unpacked(result, model, change.new_dt))
+    miss *= MAGNIFIED
+    nudged = unpacked(np.add(result, miss, out=miss), sampled, change.new_dt)
     sampled = judged(sampled, model, compare_nudged(sampled, nudged, discrete_probes(poles, change.method)), change)
     delicate = near_boundary(poles, change).any(axis=1) & (sampled.status == Status.OK)
     return mark(sampled, misplaced_poles(sampled, delicate, poles, change), Status.INACCURATE)
@@ -88,7 +92,8 @@ def _careful(model: StateSpace, step: Array, change: Change) -> StateSpace:
     model = mark(mark(model, ~has_values(found), found.status), poles.lost.any(axis=1), change.failure)
 
     def attempt(rows: Array, settle: bool) -> StateSpace:
-        return _rounded(take(model, rows), step[rows], poles.of_rows(rows), change, settle)
+        chosen = slice(None) if len(rows) == len(model) else rows
+        return _rounded(take(model, chosen), step[chosen], poles.of_rows(chosen), change, settle)
 
     integrating = (poles.x == 0).any(axis=1) & (not is_complex(model))
     settle, parts = integrating & (np.abs(poles.x) > _STIFF).any(axis=1), []

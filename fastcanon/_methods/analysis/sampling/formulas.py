@@ -6,13 +6,17 @@ states, apart from the number of squarings and the pivots of an inverse.
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
+from fastcanon._kernels.sampling.exponential import DEGREE, exponentiate_holds
 from fastcanon._kernels.sampling.logarithm import take_logarithms
+from fastcanon._kernels.sampling.rates import find_rates
 from fastcanon._methods.analysis.sampling.maps import INTEGRATIONS, WEIGHTS
 from fastcanon._methods.analysis.sampling.precise import (
     Matrices,
+    Precise,
     add_identity,
     divided,
     inverse,
@@ -23,45 +27,49 @@ from fastcanon._methods.analysis.sampling.precise import (
 )
 from fastcanon._models.batch import Array
 
-_DEGREE = 11  # of Taylor's series, which then leaves 3e-19 at a rate of 1/8
 _LEAST_HALVINGS = 3
 _MOST_PLAIN_SQUARINGS = 40  # each doubles the error of an entry near 1; a mode that needs more has died out
-_RATE_POWER = 4
 _CACHED_ENTRIES = 2**14  # so many stay in the cache through all the products
 # Terms from this power on are below 2e-6 of the first, so a few squarings leave their rounding far below the result's.
 _SMALL_TERMS = 5
 _FEW_SQUARINGS = 6
+_MOST_IN_LANES = 16  # the size of a hold matrix; beyond it a tile leaves the cache, and one row pays too much for it
 
 
-def _squarings(A: Array) -> Array:
-    """How often to halve each matrix to a rate of 1. A power of |A| gives a rate that scaling hardly sways."""
-    sizes = np.abs(A)
-    sums = first = sizes @ np.ones((A.shape[1], 1))
-    for _ in range(_RATE_POWER - 1):
-        sums = sizes @ sums
-    rate = np.fmin(first.max(axis=(1, 2), initial=0), sums.max(axis=(1, 2), initial=0) ** (1 / _RATE_POWER))
-    return np.maximum(np.frexp(rate)[1], 0)
+class _Plan(NamedTuple):
+    small_from: int  # the first power of the series that gets working precision only
+    early: int  # squarings of exp - I
+    late: int  # and of exp
 
 
-def _runs(squarings: Array, longest: int) -> Iterator[tuple[int, Array]]:
-    """Each count, with runs of the rows that have it."""
+def _squarings(systems: Array, n: int, step: Array | float) -> Array:
+    """How often to halve each A dt to a rate of 1."""
+    rates = np.empty(len(systems))
+    find_rates(np.ascontiguousarray(systems), n, rates)
+    return np.maximum(np.frexp(rates * step)[1], 0)
+
+
+def _runs(squarings: Array, states: int, longest: int) -> Iterator[tuple[_Plan, Array]]:
+    """Each plan, with runs of the rows that have it."""
+    halvings = max(_LEAST_HALVINGS, (states - 1).bit_length())
     for own in np.unique(squarings).tolist():
-        rows = np.flatnonzero(squarings == own)
+        rows, late = np.flatnonzero(squarings == own), min(own, _MOST_PLAIN_SQUARINGS)
+        plan = _Plan(_SMALL_TERMS if own <= _FEW_SQUARINGS else DEGREE, halvings + own - late, late)
         for start in range(0, len(rows), longest):
-            yield own, rows[start : start + longest]
+            yield plan, rows[start : start + longest]
 
 
 def _series(X: Matrices, small_from: int) -> Matrices:
     """exp(X) - I by Horner's rule with whole coefficients. Terms from this power on get working precision only."""
-    whole = [float(math.factorial(_DEGREE) // math.factorial(power)) for power in range(_DEGREE)]
+    whole = [float(math.factorial(DEGREE) // math.factorial(power)) for power in range(DEGREE)]
     tail = nearest(X)
-    for power in range(_DEGREE - 1, small_from - 1, -1):
+    for power in range(DEGREE - 1, small_from - 1, -1):
         tail = product(nearest(X), tail, whole[power])
     series = zeros_as(X, X.shape)
     series[:] = tail
     for power in range(small_from - 1, 0, -1):
         series = product(X, series, whole[power])
-    return divided(series, math.factorial(_DEGREE))
+    return divided(series, math.factorial(DEGREE))
 
 
 def exponential(M: Matrices, states: int) -> Matrices:
@@ -70,32 +78,45 @@ def exponential(M: Matrices, states: int) -> Matrices:
     The first squarings work on exp - I, so they cost no digits. There are enough of them that the
     series reaches the far end of a chain of all the states: small entries are accurate too.
     """
-    squarings, result = _squarings(nearest(M)[:, :states, :states]), zeros_as(M, M.shape)
-    halvings = max(_LEAST_HALVINGS, (states - 1).bit_length())
-    for own, rows in _runs(squarings, max(1, _CACHED_ENTRIES // max(1, M.shape[1]) ** 2)):
-        series = _series(scaled(M[rows], 0.5 ** (own + halvings)), _SMALL_TERMS if own <= _FEW_SQUARINGS else _DEGREE)
-        plain = min(own, _MOST_PLAIN_SQUARINGS)
-        for _ in range(halvings + own - plain):
+    squarings, result = _squarings(nearest(M), states, 1.0), zeros_as(M, M.shape)
+    for plan, rows in _runs(squarings, states, max(1, _CACHED_ENTRIES // max(1, M.shape[1]) ** 2)):
+        series = _series(scaled(M[rows], 0.5 ** (plan.early + plan.late)), plan.small_from)
+        for _ in range(plan.early):
             series = product(series, series, 2.0)
         add_identity(series)
-        for _ in range(plain):
+        for _ in range(plan.late):
             series = product(series, series)
         result[rows] = series
     return result
+
+
+def _exponential_in_lanes(system: Matrices, n: int, step: Array, size: int) -> Matrices:
+    """The same steps for small hold matrices of this size, straight from their systems."""
+    count, height, width = system.shape
+    parts = system.parts if isinstance(system, Precise) else system[None]
+    parts = np.ascontiguousarray(parts).reshape(len(parts), count, height * width)
+    steps, held = step.reshape(count, 1).astype(float), np.empty((len(parts), count, n * size))
+    for plan, rows in _runs(_squarings(nearest(system), n, step), n, count):
+        exponentiate_holds(parts, steps, rows, n, width, plan.small_from - 1, plan.early, plan.late, held)
+    held = held.reshape(len(parts), count, n, size)
+    return Precise(held) if isinstance(system, Precise) else held[0]
 
 
 def _hold_exponential(system: Matrices, n: int, step: Array, integrations: int) -> Matrices:
     """The first rows of the exponential, with an input that is constant, or has a constant slope, as further states."""
     count, _, width = system.shape
     size = n + integrations * (width - n)
+    if n and size <= _MOST_IN_LANES:
+        return _exponential_in_lanes(system, n, step, size)
     M = zeros_as(system, (count, size, size))
     M[:, :n, : min(size, width)] = scaled(system[:, :n, :size], step)
     nearest(M)[:, n:width, width:] = np.eye(width - n) if integrations == 2 else 0
     return exponential(M, n)[:, :n]
 
 
-def to_discrete(system: Matrices, n: int, step: Array, method: str) -> Matrices:
-    result, width, C = system.copy(), system.shape[2], system[:, n:, :n]
+def discretise_in_place(system: Matrices, n: int, step: Array, method: str) -> Matrices:
+    """The sampled system matrices, which take the place of the given ones."""
+    result, width, C = system, system.shape[2], system[:, n:, :n].copy()
     if method in WEIGHTS:
         weight, rates = WEIGHTS[method], scaled(system[:, :n], step)
         solved = inverse(np.eye(n) - scaled(rates[:, :, :n], weight))
@@ -116,6 +137,10 @@ def to_discrete(system: Matrices, n: int, step: Array, method: str) -> Matrices:
         kick = scaled(system[:, :n, n:], step)
         result[:, :n, n:], result[:, n:, n:] = product(A, kick), product(C, kick)
     return result
+
+
+def to_discrete(system: Matrices, n: int, step: Array, method: str) -> Matrices:
+    return discretise_in_place(system.copy(), n, step, method)
 
 
 def to_continuous(system: Array, n: int, step: Array, method: str) -> Array:

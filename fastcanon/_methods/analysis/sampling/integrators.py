@@ -16,7 +16,7 @@ from fastcanon._methods.analysis.sampling.precise import Precise, nearest, produ
 from fastcanon._methods.matrices import transposed
 from fastcanon._models.batch import Array
 
-_MOST_INTEGRATORS = 12  # two for each way in which a rigid body can move; the conditions number up to its square
+MOST_INTEGRATORS = 12  # two for each way in which a rigid body can move; the conditions number up to its square
 _UNCOUPLED = 1e-10  # of the matrix's norm: a smaller entry of N is rounding, and so is a smaller singular value
 _MOST_CHANGE = 16.0  # times the noise of an entry; a matrix that needs more is left alone
 
@@ -52,7 +52,7 @@ def _conditions(A: Array, k: int) -> tuple[Centre, Array]:
 
 def centre_of(A: Array, k: int) -> Centre:
     """Of finite balanced matrices with k integrators each."""
-    if 0 < k <= _MOST_INTEGRATORS:
+    if 0 < k <= MOST_INTEGRATORS:
         return _conditions(A, k)[0]
     return Centre(0, np.zeros_like(A), np.zeros((len(A), 0, *A.shape[1:])))
 
@@ -60,7 +60,7 @@ def centre_of(A: Array, k: int) -> Centre:
 def settling_change(A: Array, noise: Array, integrators: Array) -> Array:
     """What to add to each balanced matrix, within the `noise` of its entries, for so many eigenvalues to be 0."""
     change = np.zeros_like(A)
-    usable = np.isfinite(A + noise).all(axis=(1, 2)) & (integrators > 0) & (integrators <= _MOST_INTEGRATORS)
+    usable = np.isfinite(A + noise).all(axis=(1, 2)) & (integrators > 0) & (integrators <= MOST_INTEGRATORS)
     for k in np.unique(integrators[usable]).tolist():
         rows = np.flatnonzero(usable & (integrators == k))
         centre, misses = _conditions(A[rows], k)

@@ -2,8 +2,12 @@
 
 One eigendecomposition gives the sampled response by each mode's own formula. In the same coordinates
 the result is diagonal but for its errors, so its response at every probe takes only matrix products. That
-serves the rows whose poles are clearly off the stability boundary, and whose two responses agree.
+serves the rows whose other poles than integrators are clearly off the stability boundary, and whose two
+responses agree. Integrators have too few eigenvectors, so they stay together as the first block. They are
+counted again in the result, and only a row that may hide one is computed in twice the precision.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,16 +17,36 @@ from fastcanon._methods.analysis.sampling.checks import compare_at, discrete_pro
 from fastcanon._methods.analysis.sampling.formulas import to_discrete
 from fastcanon._methods.analysis.sampling.fractions import mapped_terms
 from fastcanon._methods.analysis.sampling.gains import with_gain_of
+from fastcanon._methods.analysis.sampling.integrators import MOST_INTEGRATORS
 from fastcanon._methods.analysis.sampling.maps import Change, Images, images_of
+from fastcanon._methods.analysis.sampling.precise import Precise, nearest
+from fastcanon._methods.analysis.sampling.rigid import all_in_view, integrator_counts, null_basis
 from fastcanon._methods.analysis.sampling.system_matrix import balancing_factors, packed, parts_of, real_order, unpacked
 from fastcanon._methods.checks.verdicts import mark_overflow
 from fastcanon._methods.matrices.stacks import inverse
-from fastcanon._models.batch import Array
+from fastcanon._models.batch import Array, merge
+from fastcanon._models.conjugates import is_complex
 from fastcanon._models.kinds import StateSpace
 from fastcanon._models.status import Status
 
 _MEASURE_MARGIN = 4.0  # the modes have errors too, which may partly hide the result's
 _CLEARANCE = 1e3  # a pole must lie this many times its uncertainty from the imaginary axis
+
+
+class _Modes(NamedTuple):
+    values: Array
+    right: Array
+    left: Array
+
+
+def _modes(A: Array, k: int) -> _Modes:
+    """With k integrators first, whose vectors are a real basis of their subspace."""
+    values, right = (part.astype(complex) for part in np.linalg.eig(A))
+    if k:
+        order = np.argsort(np.abs(values), axis=1, kind="stable")
+        values, right = np.take_along_axis(values, order, 1), np.take_along_axis(right, order[:, None], 2)
+        values[:, :k], right[:, :, :k] = 0, null_basis(A, k, np.abs(values[:, k]))
+    return _Modes(values, right, inverse(right))
 
 
 def _in_modes(system: Array, right: Array, left: Array) -> Array:
@@ -33,13 +57,29 @@ def _in_modes(system: Array, right: Array, left: Array) -> Array:
     return modal
 
 
-def _response(modal: Array, poles: Array, points: Array) -> Array:
-    """Of system matrices whose A differs little from the diagonal of their poles, to first order in that."""
-    n, closeness = poles.shape[1], 1 / (points[:, None] - poles[..., None])
-    rest, responses = modal[:, :n, :n] - poles[:, None] * np.eye(n), []
+def _block_resolvents(block: Array, points: Array) -> Array:
+    """Of each row's small matrix, shaped (rows, points, k, k)."""
+    shifted = points[..., None, None] * np.eye(block.shape[1]) - block[:, None]
+    return inverse(shifted.reshape(points.size, *block.shape[1:])).reshape(shifted.shape)
+
+
+def _response(modal: Array, block: Array, poles: Array, points: Array) -> Array:
+    """Of system matrices whose A differs little from this block and then the poles, to first order in that."""
+    n, k = poles.shape[1], block.shape[1]
+    closeness, rest = 1 / (points[:, None] - poles[..., None]), modal[:, :n, :n] - poles[:, None] * np.eye(n)
+    rest[:, :k, :k] = modal[:, :k, :k] - block
+    resolvents = _block_resolvents(block, points) if k else None
+
+    def resolved(drive: Array) -> Array:
+        states = closeness * drive
+        if resolvents is not None:
+            states[:, :k] = (resolvents @ drive[:, :k].swapaxes(1, 2)[..., None])[..., 0].swapaxes(1, 2)
+        return states
+
+    responses = []
     for source in range(n, modal.shape[2]):
-        states = closeness * modal[:, :n, source, None]
-        responses.append(modal[:, n:, :n] @ (states + closeness * (rest @ states)) + modal[:, n:, source, None])
+        states = resolved(modal[:, :n, source, None])
+        responses.append(modal[:, n:, :n] @ (states + resolved(rest @ states)) + modal[:, n:, source, None])
     return np.hstack(responses)
 
 
@@ -50,33 +90,59 @@ def _wanted(B: Array, C: Array, D: Array, poles: Images, change: Change, points:
     return np.hstack([C @ (terms * B[:, :, j, None]) + D[:, :, j, None] for j in range(B.shape[2])])
 
 
-def measured_by_modes(model: StateSpace, step: Array, change: Change) -> tuple[Array, StateSpace]:
-    """The rows of a uniform part that working precision serves, and their results."""
+def _measured(model: StateSpace, step: Array, change: Change, k: int) -> tuple[Array, StateSpace]:
+    """Of rows with k integrators each."""
     n, system = real_order(model), packed(model)
     factors = balancing_factors(model, system)
     system *= factors
-    values, right = (part.astype(complex) for part in np.linalg.eig(system[:, :n, :n]))
-    left, poles = inverse(right), images_of(values, step, change)
+    values, right, left = _modes(system[:, :n, :n], k)
+    poles = images_of(values, step, change)
     size = np.linalg.norm(system[:, :n, :n], axis=(1, 2))
     uncertainty = FEW_ROUNDINGS * size[:, None] * np.linalg.norm(left, axis=2)  # the right vectors have length 1
     clear = (np.abs(values.real) > _CLEARANCE * uncertainty) & ~near_boundary(poles, change) & ~poles.lost
-    rows = np.flatnonzero(clear.all(axis=1))
+    rows = np.flatnonzero(clear[:, k:].all(axis=1))
     model, poles = take(model, rows), poles.of_rows(rows)
     if not len(rows):
         return rows, model
-    system, factors, left, right, step = (part[rows] for part in (system, factors, left, right, step))
+    system, factors, values, left, right, step = (part[rows] for part in (system, factors, values, left, right, step))
 
-    sampled = mark_overflow(unpacked(to_discrete(system, n, step, change.method) / factors, model, change.new_dt))
-    if change.method != "impulse":  # so that a gain of zero is one within rounding
-        sampled = with_gain_of(model, sampled)
     inputs = slice(n, n + parts_of(model) * model.B.shape[2])  # K has no part in the response
+    B, C, D = left @ system[:, :n, inputs], system[:, n:, :n] @ right, system[:, n:, inputs]
+    result, rigid = to_discrete(system, n, step, change.method), np.zeros((len(rows), 0, 0))
+    if k:
+        N = left[:, :k] @ (system[:, :n, :n] @ right[:, :, :k])
+        rigid = to_discrete(np.block([[N, B[:, :k]], [C[:, :, :k], 0 * D]]).real.copy(), k, step, change.method)
+        if len(hiding := np.flatnonzero(~all_in_view(N.real, B, C, values))):
+            result[hiding] = nearest(to_discrete(Precise.of(system[hiding]), n, step[hiding], change.method))
+    sampled = mark_overflow(unpacked(result / factors, model, change.new_dt))
+    if change.method != "impulse" and not k:  # so that a gain of zero is one within rounding
+        sampled = with_gain_of(model, sampled)
     modal = _in_modes((packed(sampled) * factors)[:, :, : inputs.stop], right, left)
-    B, C, D = left @ system[:, :n, inputs] * step[:, None, None], system[:, n:, :n] @ right, system[:, n:, inputs]
+    others, block = poles.of_rows(np.s_[:, k:]), rigid[:, :k, :k]
 
     def responses(points: Array) -> tuple[Array, Array]:
-        wanted = _wanted(B, C, D, poles, change, points)
-        return wanted, _MEASURE_MARGIN * (_response(modal, poles.z.high, points) - wanted)
+        wanted = _wanted(B[:, k:] * step[:, None, None], C[:, :, k:], D, others, change, points)
+        if k:
+            wanted += _response(rigid, block, poles.z.high[:, :k], points)
+        return wanted, _MEASURE_MARGIN * (_response(modal, block, poles.z.high, points) - wanted)
 
     sampled = judged(sampled, model, compare_at(discrete_probes(poles, change.method), responses), change)
     served = sampled.status == Status.OK
+    if k and served.any():
+        served[served] = integrator_counts(sampled.A[served], 1.0) == k
     return rows[served], take(sampled, served)
+
+
+def measured_by_modes(model: StateSpace, step: Array, change: Change) -> tuple[Array, StateSpace]:
+    """The rows of a uniform part that their modes vouch for, and their results."""
+    counts = np.zeros(len(model), int) if is_complex(model) else integrator_counts(model.A, 0.0)
+    parts = []
+    for k in np.unique(counts[counts <= MOST_INTEGRATORS]).tolist():
+        rows = np.flatnonzero(counts == k)
+        served, result = _measured(take(model, rows), step[rows], change, k)
+        if len(served):
+            parts.append((rows[served], result))
+    if not parts:
+        return counts[:0], take(model, counts[:0])
+    served = np.sort(np.concatenate([rows for rows, _ in parts]))
+    return served, merge([(np.searchsorted(served, rows), result) for rows, result in parts], len(served))

@@ -23,7 +23,11 @@ class Precise:
 
     @staticmethod
     def of(matrices: "Array | Precise") -> "Precise":
-        return matrices if isinstance(matrices, Precise) else Precise(np.stack([matrices, np.zeros_like(matrices)]))
+        if isinstance(matrices, Precise):
+            return matrices
+        parts = np.zeros((2, *matrices.shape))
+        parts[0] = matrices
+        return Precise(parts)
 
     @property
     def shape(self) -> tuple[int, ...]:

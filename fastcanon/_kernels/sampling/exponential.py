@@ -1,0 +1,136 @@
+"""The exponential of a small hold matrix [A B; 0 N], in either precision; one system a lane.
+
+The method is Taylor's series by Horner's rule with whole coefficients, and squaring. The first
+squarings work on exp - I, so they cost no digits. Only the leading rows are kept, since the others
+are those of the identity. All the rows of one call take the same steps.
+"""
+
+import math
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from fastcanon._kernels import twofold
+from fastcanon._simd.jit import Array, entry, kernel
+from fastcanon._simd.lanes import LANES
+from fastcanon._simd.tiles import Tile, bits, gather, real_tile, scatter, splat
+
+DEGREE = 11  # of Taylor's series, which then leaves 3e-19 at a rate of 1/8
+_LAST_TERM = 1 / math.factorial(DEGREE)
+_LAST_TERM_LOW = float(Fraction(1, math.factorial(DEGREE)) - Fraction(_LAST_TERM))
+
+
+class Matrix(NamedTuple):
+    """The leading rows of a square matrix: the nearest doubles, and what they leave out."""
+
+    high: Tile
+    low: Tile
+
+
+@kernel
+def _multiply(left: Matrix, right: Matrix, shift: float, corner: float, out: Matrix, height: int, size: int) -> None:
+    """The high parts of left (right + a diagonal), which is `shift` in the leading rows and `corner` below."""
+    for i in range(height):
+        for j in range(size):
+            total = left.high[i * size + j] * (shift if j < height else corner)
+            for k in range(height):
+                total += left.high[i * size + k] * right.high[k * size + j]
+            out.high[i * size + j] = total
+
+
+@kernel
+def _multiply_precisely(
+    left: Matrix, right: Matrix, shift: float, corner: float, out: Matrix, height: int, size: int
+) -> None:
+    """The same in twice the precision. A zero of `left` that all lanes share costs nothing."""
+    for i in range(height):
+        first = i * size
+        for j in range(size):
+            own = left.high[first + j], left.low[first + j]
+            out.high[first + j], out.low[first + j] = twofold.multiply(own, shift if j < height else corner)
+        for k in range(height):
+            factor = left.high[first + k], left.low[first + k]
+            for j in range(size if bits(factor[0] != 0.0) else 0):
+                term = twofold.multiply((right.high[k * size + j], right.low[k * size + j]), factor)
+                out.high[first + j], out.low[first + j] = twofold.add((out.high[first + j], out.low[first + j]), term)
+        for at in range(first, first + size):
+            out.high[at], out.low[at] = twofold.normalise((out.high[at], out.low[at]))
+
+
+@kernel
+def _scratch(work: Array, area: int) -> tuple[Matrix, Matrix, Matrix]:
+    return (
+        Matrix(real_tile(work, 0), real_tile(work, area)),
+        Matrix(real_tile(work, 2 * area), real_tile(work, 3 * area)),
+        Matrix(real_tile(work, 4 * area), real_tile(work, 5 * area)),
+    )
+
+
+@kernel
+def _exponential_tile(
+    systems: Array, steps: Array, rows: Array, n: int, width: int, precise_terms: int, early: int, late: int,
+    out: Array, work: Array,
+) -> None:  # fmt: skip
+    size, precise = out.shape[2] // n, len(systems) > 1
+    columns = min(size, width)
+    height = n + size - columns
+    X, series, spare = _scratch(work, height * size)
+    shrink, step = math.ldexp(1.0, -(early + late)), gather(steps, rows, 0)
+    high, low = systems[0], systems[-1]
+    for i in range(height):
+        for j in range(size):
+            value = twofold.widen(splat(1.0 * (i >= n and j - columns == i - n)))
+            if i < n and j < columns:
+                below = gather(low, rows, i * width + j) if precise else splat(0.0)
+                value = twofold.normalise(twofold.multiply((gather(high, rows, i * width + j), below), step))
+            at = i * size + j
+            X.high[at], X.low[at] = twofold.rescale(value, shrink)
+            series.high[at], series.low[at], spare.low[at] = X.high[at], 0.0, 0.0
+
+    whole = 1.0
+    for power in range(DEGREE - 1, 0, -1):
+        whole *= power + 1
+        if precise and power <= precise_terms:
+            _multiply_precisely(X, series, whole, whole, spare, height, size)
+        else:
+            _multiply(X, series, whole, whole, spare, height, size)
+        series, spare = spare, series
+    for at in range(height * size):
+        value = twofold.multiply((series.high[at], series.low[at]), (_LAST_TERM, _LAST_TERM_LOW))
+        series.high[at], series.low[at] = twofold.normalise(value)
+
+    for done in range(early + late):
+        shift, corner = (2.0, 2.0) if done < early else (0.0, 1.0)
+        if precise:
+            _multiply_precisely(series, series, shift, corner, spare, height, size)
+        else:
+            _multiply(series, series, shift, corner, spare, height, size)
+        series, spare = spare, series
+        for at in range(0, height * size if done == early - 1 else 0, size + 1):
+            value = series.high[at], series.low[at] if precise else splat(0.0)
+            series.high[at], series.low[at] = twofold.normalise(twofold.add(value, 1.0))
+
+    for part in range(len(out)):
+        target, source = out[part], series.low if part else series.high
+        for at in range(n * size):
+            scatter(target, rows, at, source[at])
+
+
+@entry
+def exponentiate_holds(
+    systems: Array, steps: Array, chosen: Array, n: int, width: int, precise_terms: int, early: int, late: int,
+    out: Array,
+) -> None:  # fmt: skip
+    """Write the first n rows of the exponentials of the `chosen` systems, whose [A B] has this width.
+
+    `systems` and `out` are (parts, rows, entries), with a second part for twice the precision. The width of
+    `out` tells the hold: it has none, one or two sets of inputs. `steps` is a column. There are `early`
+    squarings of exp - I, at least one, and `late` ones of exp.
+    """
+    size = out.shape[2] // n
+    work, rows = np.empty((6 * size * size + 1, LANES)), np.empty(LANES, np.int64)
+    for start in range(0, len(chosen), LANES):
+        for lane in range(LANES):
+            rows[lane] = chosen[min(start + lane, len(chosen) - 1)]
+        _exponential_tile(systems, steps, rows, n, width, precise_terms, early, late, out, work)
