@@ -1,3 +1,5 @@
+import signal
+
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -15,6 +17,8 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("fastcanon")
+# A shell starts its background jobs with SIGINT ignored, and several tests interrupt a job.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 _listed = set(precompile.listed())

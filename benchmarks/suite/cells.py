@@ -135,7 +135,18 @@ OPERATIONS = {
     ),
 }
 
-SLOWEST = ["residue of tf sampled"]
+SLOWEST = [
+    "jordan of arx with delay",
+    "residue of tf sampled",
+    "jordan of tf 2x2",
+    "modal of ss 2x2",
+    "modal of descriptor",
+    "step of tf 2 integrators",
+    "step_info of ss",
+    "companion of ss 2x2",
+    "c2d/d2c of tf",
+    "c2d/d2c of ss rigid body",
+]
 
 
 def budget(operation: str, kind: str) -> float:

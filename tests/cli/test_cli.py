@@ -133,9 +133,10 @@ def test_import_and_help_load_nothing_heavy():
     assert not {"numpy", "numba", "pyarrow", "scipy"} & set(python(code).split())
 
 
-def test_the_main_job_loads_only_what_it_needs(tmp_path):
-    fc.Job("residue").run(EXAMPLES, tmp_path / "warm.parquet")
-    code = "import sys, fastcanon as fc; fc.Job('residue').run(*sys.argv[1:]); print(*sys.modules)"
+@pytest.mark.parametrize("job", [fc.Job("residue"), fc.Job("realize", form="modal")], ids=repr)
+def test_the_main_job_loads_only_what_it_needs(tmp_path, job):
+    job.run(EXAMPLES, tmp_path / "warm.parquet")
+    code = f"import sys, fastcanon as fc; fc.{job!r}.run(*sys.argv[1:]); print(*sys.modules)"
     loaded = set(python(code, EXAMPLES, tmp_path / "out.parquet").split())
     assert not {"pandas", "scipy.linalg", "scipy.signal", "fastcanon._kernels.matrix"} & loaded
 

@@ -98,15 +98,6 @@ def test_workers_with_a_disk_of_their_own_replace_nothing(client, inputs, tmp_pa
     assert not os.listdir(tmp_path / "theirs")
 
 
-@pytest.fixture
-def interruptible():
-    """A shell starts its background jobs with SIGINT ignored."""
-    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
-    yield
-    signal.signal(signal.SIGINT, earlier)
-
-
-@pytest.mark.usefixtures("interruptible")
 def test_a_task_that_outlives_its_job_replaces_nothing(client, tmp_path):
     pq.write_table(sweep_table(300_000, 8), tmp_path / "in.parquet")
     (target := tmp_path / "out.parquet").write_text("precious")

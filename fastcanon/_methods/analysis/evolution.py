@@ -65,11 +65,6 @@ def as_real(model: StateSpace) -> StateSpace:
     return replace(model, A=A, B=B, C=C, D=D, K=None, order=2 * model.order, blocks=None)
 
 
-def as_complex_matrix(real: Array) -> Array:
-    """The inverse of `as_real`, for one matrix."""
-    return real[..., ::2, ::2] + 1j * real[..., 1::2, ::2]
-
-
 def single_channel_form(model: Model, bound: float, max_cond: float) -> StateSpace:
     """Blocks of a uniform single-channel part: real if it is."""
     terms = model if is_ratio(model) else fractions_of(model)

@@ -1,4 +1,7 @@
-"""The canonical forms."""
+"""The canonical forms.
+
+What a transfer function does not need is imported on use, so that the main job starts sooner.
+"""
 
 from dataclasses import replace
 
@@ -6,16 +9,10 @@ import numpy as np
 
 from fastcanon._batching.parts import in_parts, take
 from fastcanon._methods.conversion.fractions import fractions_of
-from fastcanon._methods.conversion.kinds import factors_of, polynomials_of
-from fastcanon._methods.conversion.transfer_matrix import realize_transfer_matrix
 from fastcanon._methods.forms import LAYOUTS, LUENBERGER, Request
-from fastcanon._methods.matrices import solvable
 from fastcanon._methods.rational.block_forms import block_form
-from fastcanon._methods.rational.cancellation import cancel
 from fastcanon._methods.rational.coefficient_forms import coefficient_form
 from fastcanon._methods.rational.expansion import is_ratio
-from fastcanon._methods.statespace.descriptor_forms import descriptor_form
-from fastcanon._methods.statespace.realization import realize_state_space
 from fastcanon._models.batch import has_values, mark, overwrite
 from fastcanon._models.conjugates import is_complex, real_rows
 from fastcanon._models.kinds import Model, StateSpace, TransferFunction
@@ -38,6 +35,10 @@ def realization(model: Model, request: Request, threads: int = 1) -> StateSpace:
 
 
 def _realize_part(model: Model, request: Request) -> StateSpace:
+    from fastcanon._methods.conversion.transfer_matrix import realize_transfer_matrix
+    from fastcanon._methods.statespace.descriptor_forms import descriptor_form
+    from fastcanon._methods.statespace.realization import realize_state_space
+
     if isinstance(model, StateSpace):
         return realize_state_space(model, request) if model.E is None else descriptor_form(model, request)
     return realize_transfer_matrix(model, request)
@@ -45,6 +46,10 @@ def _realize_part(model: Model, request: Request) -> StateSpace:
 
 def _mark_hidden(result: StateSpace, model: Model) -> StateSpace:
     """A pole that a zero cancels is unobservable in the controller form, so no T leads to an observable one."""
+    from fastcanon._methods.conversion.kinds import factors_of
+    from fastcanon._methods.matrices import solvable
+    from fastcanon._methods.rational.cancellation import cancel
+
     assert result.transformation is not None
     rows = np.flatnonzero(has_values(result))
     hidden = np.zeros(len(result), bool)
@@ -59,8 +64,11 @@ def _mark_hidden(result: StateSpace, model: Model) -> StateSpace:
 def _single_channel(model: Model, request: Request, threads: int) -> StateSpace:
     modal = request.form == "modal"
     if request.form in LAYOUTS:
-        ratio = model if isinstance(model, TransferFunction) else polynomials_of(model, threads)
-        return coefficient_form(descending(ratio), LAYOUTS[request.form], request.transformation, threads)
+        if not isinstance(model, TransferFunction):
+            from fastcanon._methods.conversion.kinds import polynomials_of
+
+            model = polynomials_of(model, threads)
+        return coefficient_form(descending(model), LAYOUTS[request.form], request.transformation, threads)
     terms = model if is_ratio(model) else fractions_of(model, threads=threads)
     max_cond = request.max_cond if modal else None
     return block_form(terms, modal, request.in_c, max_cond, request.transformation, threads, request.bound)

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastcanon._kernels.codes import EPS, FEW_ROUNDINGS
-from fastcanon._kernels.matrix.block_diagonal import block_diagonalise
 from fastcanon._methods.matrices.stacks import (
     groups_by_size,
     inverse,
@@ -57,6 +56,8 @@ class Poles(NamedTuple):
 
 def _schur_blocks(A: Array, centre: float, max_cond: float, near: Split | None = None) -> tuple[Array, ...]:
     """U, T, the labels and whether LAPACK converged."""
+    from fastcanon._kernels.matrix.block_diagonal import block_diagonalise  # SciPy's LAPACK is slow to load
+
     finite: Any = np.isfinite(A).all(axis=(1, 2))
     A = np.ascontiguousarray(np.where(finite[:, None, None], A, 0))
     U, T, labels = np.zeros_like(A), np.zeros_like(A), np.zeros(A.shape[:2], np.int64)
