@@ -45,17 +45,17 @@ def _multiply_precisely(
 ) -> None:
     """The same in twice the precision. A zero of `left` that all lanes share costs nothing."""
     for i in range(height):
-        first = i * size
-        for j in range(size):
-            own = left.high[first + j], left.low[first + j]
-            out.high[first + j], out.low[first + j] = twofold.multiply(own, shift if j < height else corner)
+        first, used = i * size, 0
         for k in range(height):
-            factor = left.high[first + k], left.low[first + k]
-            for j in range(size if bits(factor[0] != 0.0) else 0):
-                term = twofold.multiply((right.high[k * size + j], right.low[k * size + j]), factor)
-                out.high[first + j], out.low[first + j] = twofold.add((out.high[first + j], out.low[first + j]), term)
-        for at in range(first, first + size):
-            out.high[at], out.low[at] = twofold.normalise((out.high[at], out.low[at]))
+            used |= (bits(left.high[first + k] != 0.0) != 0) << k
+        for j in range(size):
+            total = twofold.multiply((left.high[first + j], left.low[first + j]), shift if j < height else corner)
+            for k in range(height):
+                if used >> k & 1:
+                    factor = left.high[first + k], left.low[first + k]
+                    term = twofold.multiply((right.high[k * size + j], right.low[k * size + j]), factor)
+                    total = twofold.add(total, term)
+            out.high[first + j], out.low[first + j] = twofold.normalise(total)
 
 
 @kernel

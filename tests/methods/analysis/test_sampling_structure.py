@@ -152,6 +152,14 @@ def test_a_block_diagonal_model_comes_back_block_by_block():
     np.testing.assert_allclose(back.A, expected, rtol=1e-11, atol=0)
 
 
+@METHODS
+@pytest.mark.parametrize("dt", [1e-4, 1e-3, 3e-3])
+def test_the_error_of_a_free_body_with_several_channels_is_honest(method, dt):
+    system = fc.ss(drive("position").A, np.eye(6)[:, 3:5], [OUTPUTS["position"], OUTPUTS["speed"], np.eye(6)[0]], 0)
+    sampled = fc.c2d(system, dt, method=method, errors="raise")
+    assert sampling_error(system, sampled, method) <= sampled.error < 1e-10
+
+
 def test_a_large_structure_with_twin_modes():
     neighbours = np.roll(np.eye(17), 1, axis=0)
     K = 1e4 * (2.1 * np.eye(17) - neighbours - neighbours.T)  # a ring of masses, each also tied to the ground

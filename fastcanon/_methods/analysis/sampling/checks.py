@@ -137,8 +137,9 @@ def misplaced_poles(result: Model, asked: Array, poles: Images, change: Change) 
     """Of the rows `asked`, those whose poles, found afresh, are not of the kinds that they should be."""
     wrong = asked & has_values(result)
     if len(rows := np.flatnonzero(wrong)):
-        found = poles_of(take(result, rows))
-        wrong[rows] = stability_changed(found.values, poles.of_rows(rows), change) | ~has_values(found)
+        chosen = slice(None) if len(rows) == len(result) else rows
+        found = poles_of(take(result, chosen))
+        wrong[rows] = stability_changed(found.values, poles.of_rows(chosen), change) | ~has_values(found)
     return wrong
 
 

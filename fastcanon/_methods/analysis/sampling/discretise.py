@@ -3,7 +3,7 @@
 Working precision serves small models that are well damped, by a bound that needs no poles, and most
 large ones (see `large`). The others are computed in twice the precision. Their results are the exact
 ones rounded, so they hold integrators, hidden modes and a DC gain of zero within rounding, and the
-effect of that rounding is measured.
+effect of that rounding is bounded or, where the bound is not negligible, measured.
 """
 
 import numpy as np
@@ -11,8 +11,11 @@ import numpy as np
 from fastcanon._batching.parts import take
 from fastcanon._kernels.codes import ERROR_BOUND, FEW_ROUNDINGS
 from fastcanon._kernels.sampling.contraction import bound_sensitivity
+from fastcanon._kernels.sampling.rounding import bound_rounding
 from fastcanon._methods.analysis.sampling.checks import (
     MAGNIFIED,
+    Comparison,
+    compare_at,
     compare_nudged,
     discrete_probes,
     judged,
@@ -37,6 +40,8 @@ _SMALL = 32  # states; above this, products in twice the precision cost more tha
 _HIGHEST_RATE = 4.0  # the norm of A dt: the error bound grows as its exponential
 _SERVED = ERROR_BOUND / 10  # a larger bound would leave too little for the next step of a chain
 _STEP_OVER_PEAK = 4.0  # how far the step response may exceed the response at the probes
+_NEGLIGIBLE = ERROR_BOUND / 1000  # a bound this small is as good as a measured error
+_MOST_BOUNDED = 12  # states; the recurrence behind that bound seldom serves more
 _STIFF = 4.0  # of |p| dt: beyond this, the rounding of A outweighs that of its exponential
 
 
@@ -60,6 +65,21 @@ def _bounded(model: StateSpace, step: Array, change: Change) -> tuple[Array, Sta
     return rows[served], sampled if served.all() else take(sampled, served)
 
 
+def _rounding_bound(sampled: StateSpace, result: Array, poles: Images, method: str) -> Comparison:
+    """For real system matrices whose entries are rounded once."""
+    count, n, inputs = sampled.B.shape
+    systems = np.ascontiguousarray(result[:, :, : n + inputs]).reshape(count, -1)
+    offsets = np.ascontiguousarray(poles.z.offsets).view(float)
+
+    def responses(points: Array) -> tuple[Array, Array]:
+        shape = count, sampled.D[0].size * points.shape[1]
+        values, bounds = np.empty(shape, complex), np.empty(shape)
+        bound_rounding(systems, n + inputs, offsets, points.view(float), values, bounds)
+        return values.reshape(count, -1, points.shape[1]), bounds.reshape(count, -1, points.shape[1])
+
+    return compare_at(discrete_probes(poles, method), responses)
+
+
 def _rounded(model: StateSpace, step: Array, poles: Images, change: Change, settle: bool) -> StateSpace:
     """The exact result, rounded. To `settle` is to make the model's integrators exact first."""
     n, system = real_order(model), packed(model)
@@ -79,9 +99,14 @@ def _rounded(model: StateSpace, step: Array, poles: Images, change: Change, sett
     if change.method in WEIGHTS:
         model = mark(model, np.isnan(result).any(axis=(1, 2)), Status.SINGULAR)
     sampled = mark_overflow(unpacked(result, model, change.new_dt))
-    miss *= MAGNIFIED
-    nudged = unpacked(np.add(result, miss, out=miss), sampled, change.new_dt)
-    sampled = judged(sampled, model, compare_nudged(sampled, nudged, discrete_probes(poles, change.method)), change)
+    comparison = Comparison(np.full(len(model), np.inf), np.ones(len(model), bool))
+    if len(model) and 0 < n <= _MOST_BOUNDED and not settle and not is_complex(model):
+        comparison = _rounding_bound(sampled, result, poles, change.method)
+    if len(rows := np.flatnonzero(~(comparison.error <= _NEGLIGIBLE) | comparison.gain_in_doubt)):
+        part, probes = take(sampled, rows), discrete_probes(poles.of_rows(rows), change.method)
+        nudged = unpacked(result[rows] + MAGNIFIED * miss[rows], part, change.new_dt)
+        comparison.error[rows], comparison.gain_in_doubt[rows] = compare_nudged(part, nudged, probes)
+    sampled = judged(sampled, model, comparison, change)
     delicate = near_boundary(poles, change).any(axis=1) & (sampled.status == Status.OK)
     return mark(sampled, misplaced_poles(sampled, delicate, poles, change), Status.INACCURATE)
 

@@ -21,9 +21,12 @@ def real_order(model: StateSpace) -> int:
 
 def packed(model: StateSpace) -> Array:
     (count, n, inputs), outputs = model.B.shape, model.C.shape[1]
-    top = np.concatenate([model.A, model.B] + ([] if model.K is None else [model.K]), axis=2)
-    system = np.zeros((count, n + outputs, top.shape[2]), complex if is_complex(model) else float)
-    system[:, :n], system[:, n:, :n], system[:, n:, n : n + inputs] = top, model.C, model.D
+    width = n + inputs + (0 if model.K is None else model.K.shape[2])
+    system = np.zeros((count, n + outputs, width), complex if is_complex(model) else float)
+    system[:, :n, :n], system[:, :n, n : n + inputs] = model.A, model.B
+    system[:, n:, :n], system[:, n:, n : n + inputs] = model.C, model.D
+    if model.K is not None:
+        system[:, :n, n + inputs :] = model.K
     if not is_complex(model):
         return system
     return np.kron(system.real, np.eye(2)) + np.kron(system.imag, np.array([[0.0, -1.0], [1.0, 0.0]]))

@@ -1,0 +1,123 @@
+"""What rounding its entries can do to the response of a small discrete model with known poles; one system a lane.
+
+With x = (z - A)^-1 b and y = c (z - A)^-1, the change is at most a rounding of |y| |A| |x| + |y| |b| +
+|c| |x| + |d|, to first order. Both vectors are polynomials in z - 1 over the characteristic one, by the
+recurrence of Faddeev and LeVerrier. That is quick but unstable, so a value counts only where the
+residuals of x and y vouch for its first digits.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fastcanon._kernels.arithmetic import quotient, taxicab, where
+from fastcanon._kernels.codes import EPS
+from fastcanon._simd.jit import Array, entry, kernel
+from fastcanon._simd.lanes import LANES, ComplexLanes
+from fastcanon._simd.tiles import Tile, bits, complex_tile, gather, real_tile, scatter, splat
+
+_TRUSTED = 1e-5  # the share of a value that the residuals may put in doubt
+
+
+class Side(NamedTuple):
+    """The vectors x or y of one channel, and where its b or c lies in the system matrix."""
+
+    first: int
+    down: int  # the strides of A, or of its transpose
+    across: int
+    coefficients: Tile
+    sizes: Tile
+    residuals: Tile
+
+
+@kernel
+def _expand(M: Tile, n: int, characteristic: Tile, side: Side) -> None:
+    """The descending coefficients of the adjugate times the side's vector."""
+    for k in range(n):
+        for i in range(n):
+            total = characteristic[k].real * M[side.first + i * side.down]
+            for j in range(n if k else 0):
+                total += M[i * side.down + j * side.across] * side.coefficients[(k - 1) * n + j]
+            side.coefficients[k * n + i] = total
+
+
+@kernel
+def _solve(M: Tile, n: int, offset: ComplexLanes, scale: ComplexLanes, side: Side, vector: Tile) -> None:
+    for i in range(n):
+        value = splat(0j)
+        for k in range(n):
+            value = value * offset + side.coefficients[k * n + i]
+        vector[i] = value * scale
+    for i in range(n):
+        residual = M[side.first + i * side.down] - offset * vector[i]
+        for j in range(n):
+            residual += M[i * side.down + j * side.across] * vector[j]
+        side.sizes[i], side.residuals[i] = taxicab(vector[i]), taxicab(residual)
+
+
+@kernel
+def _side(work: Array, start: int, n: int, first: int, down: int, across: int) -> Side:
+    return Side(first, down, across, real_tile(work, start + 2 * n), real_tile(work, start), real_tile(work, start + n))
+
+
+@kernel
+def _bound_tile(
+    systems: Array, width: int, poles: Array, points: Array, rows: Array, values: Array, bounds: Array, work: Array
+) -> None:
+    area, n, count = systems.shape[1], poles.shape[1] // 2, points.shape[1] // 2
+    roots, vector, characteristic = complex_tile(work, 0), complex_tile(work, 2 * n), complex_tile(work, 4 * n)
+    M, diagonal, sides = real_tile(work, 7 * n + 2), real_tile(work, 6 * n + 2), 7 * n + 2 + area
+    for at in range(area):
+        M[at] = gather(systems, rows, at)
+    characteristic[0] = 1.0
+    for i in range(n):
+        diagonal[i] = M[i * width + i]
+        M[i * width + i] -= 1.0
+        roots[i] = gather(poles, rows, 2 * i) + 1j * gather(poles, rows, 2 * i + 1)
+        characteristic[i + 1] = 0.0
+        for k in range(i + 1, 0, -1):
+            characteristic[k] -= roots[i] * characteristic[k - 1]
+
+    for channel in range((area // width - n) * (width - n)):
+        c, b = (n + channel // (width - n)) * width, n + channel % (width - n)
+        x, y = _side(work, sides, n, b, width, 1), _side(work, sides + n * (n + 2), n, c, 1, width)
+        _expand(M, n, characteristic, x)
+        _expand(M, n, characteristic, y)
+        previous, value, bound = splat(complex(math.nan, 0.0)), splat(0j), splat(0.0)
+        for place in range(count):
+            offset = (gather(points, rows, 2 * place) - 1.0) + 1j * gather(points, rows, 2 * place + 1)
+            if bits((offset.real == offset.real) & ~(taxicab(offset - previous) == 0.0)):
+                determinant = splat(1 + 0j)
+                for i in range(n):
+                    determinant *= offset - roots[i]
+                scale = quotient(1.0, determinant)
+                _solve(M, n, offset, scale, y, vector)
+                _solve(M, n, offset, scale, x, vector)
+                value, terms, doubt = M[c + b] + 0j, abs(M[c + b]), splat(0.0)
+                for i in range(n):
+                    value += M[c + i] * vector[i]
+                    drive = abs(M[i * width + b])
+                    for j in range(n):
+                        drive += abs(diagonal[i] if i == j else M[i * width + j]) * x.sizes[j]
+                    terms += y.sizes[i] * drive + abs(M[c + i]) * x.sizes[i]
+                    doubt += y.sizes[i] * x.residuals[i] + y.residuals[i] * x.sizes[i]
+                bound = where(doubt <= _TRUSTED * taxicab(value), EPS * terms, math.inf)
+            previous = offset
+            scatter(values, rows, channel * count + place, value)
+            scatter(bounds, rows, channel * count + place, bound)
+
+
+@entry
+def bound_rounding(systems: Array, width: int, poles: Array, points: Array, values: Array, bounds: Array) -> None:
+    """Write each channel's response at the points, and the bound there, which is infinite if it is not to be had.
+
+    Each row of `systems` is a matrix [A B; C D] of this width. The `poles` are counted from z = 1. They and
+    the `points` are pairs of real and imaginary parts. What is written for a point that is NaN means nothing.
+    """
+    n = poles.shape[1] // 2
+    work, rows = np.empty((systems.shape[1] + n * (2 * n + 11) + 3, LANES)), np.empty(LANES, np.int64)
+    for start in range(0, len(systems), LANES):
+        for lane in range(LANES):
+            rows[lane] = min(start + lane, len(systems) - 1)
+        _bound_tile(systems, width, poles, points, rows, values, bounds, work)
