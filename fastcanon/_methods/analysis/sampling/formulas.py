@@ -98,8 +98,8 @@ def _exponential_in_lanes(system: Matrices, n: int, step: Array, size: int) -> M
     steps, held = step.reshape(count, 1).astype(float), np.empty((len(parts), count, n * size))
     for plan, rows in _runs(_squarings(nearest(system), n, step), n, count):
         exponentiate_holds(parts, steps, rows, n, width, plan.small_from - 1, plan.early, plan.late, held)
-    held = held.reshape(len(parts), count, n, size)
-    return Precise(held) if isinstance(system, Precise) else held[0]
+    matrices = held.reshape(len(parts), count, n, size)
+    return Precise(matrices) if isinstance(system, Precise) else matrices[0]
 
 
 def _hold_exponential(system: Matrices, n: int, step: Array, integrations: int) -> Matrices:
@@ -139,12 +139,8 @@ def discretise_in_place(system: Matrices, n: int, step: Array, method: str) -> M
     return result
 
 
-def to_discrete(system: Matrices, n: int, step: Array, method: str) -> Matrices:
-    return discretise_in_place(system.copy(), n, step, method)
-
-
 def to_continuous(system: Array, n: int, step: Array, method: str) -> Array:
-    """The inverse of `to_discrete`, for balanced matrices. A row that has none is NaN."""
+    """The inverse of `discretise_in_place`, for balanced matrices. A row that has none is NaN."""
     result, A = system.copy(), system[:, :n, :n]
     if method in WEIGHTS:
         weight = WEIGHTS[method]

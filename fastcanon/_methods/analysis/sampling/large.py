@@ -14,7 +14,7 @@ import numpy as np
 from fastcanon._batching.parts import take
 from fastcanon._kernels.codes import FEW_ROUNDINGS
 from fastcanon._methods.analysis.sampling.checks import compare_at, discrete_probes, judged, near_boundary
-from fastcanon._methods.analysis.sampling.formulas import to_discrete
+from fastcanon._methods.analysis.sampling.formulas import discretise_in_place
 from fastcanon._methods.analysis.sampling.fractions import mapped_terms
 from fastcanon._methods.analysis.sampling.gains import with_gain_of
 from fastcanon._methods.analysis.sampling.integrators import MOST_INTEGRATORS
@@ -108,12 +108,17 @@ def _measured(model: StateSpace, step: Array, change: Change, k: int) -> tuple[A
 
     inputs = slice(n, n + parts_of(model) * model.B.shape[2])  # K has no part in the response
     B, C, D = left @ system[:, :n, inputs], system[:, n:, :n] @ right, system[:, n:, inputs]
-    result, rigid = to_discrete(system, n, step, change.method), np.zeros((len(rows), 0, 0))
+    rigid, hiding = np.zeros((len(rows), 0, 0)), np.zeros(len(rows), bool)
     if k:
         N = left[:, :k] @ (system[:, :n, :n] @ right[:, :, :k])
-        rigid = to_discrete(np.block([[N, B[:, :k]], [C[:, :, :k], 0 * D]]).real.copy(), k, step, change.method)
-        if len(hiding := np.flatnonzero(~all_in_view(N.real, B, C, values))):
-            result[hiding] = nearest(to_discrete(Precise.of(system[hiding]), n, step[hiding], change.method))
+        body = np.block([[N, B[:, :k]], [C[:, :, :k], 0 * D]]).real.copy()
+        rigid = discretise_in_place(body, k, step, change.method)
+        hiding = ~all_in_view(N.real, B, C, values)
+    result = np.empty_like(system)
+    if not hiding.all():
+        result[~hiding] = discretise_in_place(system[~hiding], n, step[~hiding], change.method)
+    if hiding.any():
+        result[hiding] = nearest(discretise_in_place(Precise.of(system[hiding]), n, step[hiding], change.method))
     sampled = mark_overflow(unpacked(result / factors, model, change.new_dt))
     if change.method != "impulse" and not k:  # so that a gain of zero is one within rounding
         sampled = with_gain_of(model, sampled)

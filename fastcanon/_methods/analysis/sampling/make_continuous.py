@@ -20,7 +20,7 @@ from fastcanon._methods.analysis.sampling.checks import (
     misplaced_poles,
     probes_of,
 )
-from fastcanon._methods.analysis.sampling.formulas import to_continuous, to_discrete
+from fastcanon._methods.analysis.sampling.formulas import discretise_in_place, to_continuous
 from fastcanon._methods.analysis.sampling.integrators import centre_of, settling_change
 from fastcanon._methods.analysis.sampling.maps import WEIGHTS, Change, Images, images_of, new_roots
 from fastcanon._methods.analysis.sampling.moments import restore_moments
@@ -47,7 +47,7 @@ def _erratic(shape: tuple[int, ...], seed: int) -> Array:
 
 
 def _residual(continuous: Array, discrete: Array, n: int, step: Array, method: str) -> Array:
-    return nearest(discrete - to_discrete(Precise.of(continuous), n, step, method))
+    return nearest(discrete - discretise_in_place(Precise.of(continuous), n, step, method))
 
 
 def _settled(system: Array, noise: Array, model: StateSpace, poles: Images, step: Array) -> Array:
