@@ -74,7 +74,7 @@ def _looped(work: Callable, export: Callable) -> Peer:
         try:
             systems = export(batch)
             work(systems[0])
-        except (ValueError, TypeError, NotImplementedError, ImportError, AttributeError):
+        except (ValueError, TypeError, NotImplementedError, ImportError, AttributeError, IndexError):
             return None
         return lambda: [work(system) for system in systems]
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from fastcanon._batching.gathering import Gathering
 from fastcanon._batching.threads import over_rows
 from fastcanon._models.batch import Array, B, Batch, has_values, map_rows, merge, values
 from fastcanon._models.conjugates import is_complex, real_rows
@@ -20,6 +21,8 @@ from fastcanon._models.kinds import (
 )
 from fastcanon._models.polynomials import DELAY, strip_back, strip_front
 from fastcanon._models.rewrite import M
+
+_REAL = 2  # a part's key is four times its order, plus this if it is real, plus 1 if it is discrete
 
 
 def is_discrete(model: Model) -> bool:
@@ -45,34 +48,41 @@ def in_parts(model: M, work: Callable[..., B], *per_row: Array, threads: int = 1
     accept a part with no rows, which gives the shapes of the result when every row has failed.
     """
     count = len(model)
-    keys = np.where(has_values(model), 4 * model.order + 2 * real_rows(model) + discrete_rows(model), -1)
+    keys = np.where(has_values(model), 4 * model.order + _REAL * real_rows(model) + discrete_rows(model), -1)
+
+    def on(rows: Array | slice, key: int) -> B:
+        with np.errstate(all="ignore"):
+            return work(_uniform(take(model, rows), key), *(array[rows] for array in per_row))
+
+    def share_out(task: Callable[..., None], size: int, key: int, *arguments: Any) -> None:
+        over_rows(task, size, key, *arguments, threads=threads, row_cost=row_cost * max(1.0, key // 4 / 8) ** 2)
+
+    if count and keys[0] >= 0 and (keys == keys[0]).all():
+        gathering: Gathering[B] = Gathering(count)
+        share_out(
+            lambda start, stop, key: gathering.add(slice(start, stop), on(slice(start, stop), key)), count, int(keys[0])
+        )
+        return gathering.result()
+
     results: list[tuple[Any, B]] = []
 
-    def run(start: int, stop: int, rows: Array | None, key: int) -> None:
-        chosen = slice(start, stop) if rows is None else rows[start:stop]
-        with np.errstate(all="ignore"):
-            results.append((chosen, work(_uniform(take(model, chosen), key), *(a[chosen] for a in per_row))))
+    def keep(start: int, stop: int, key: int, rows: Array) -> None:
+        results.append((rows[start:stop], on(rows[start:stop], key)))
 
-    uniform = count and keys[0] >= 0 and (keys == keys[0]).all()
-    for key in map(int, keys[:1] if uniform else np.unique(keys[keys >= 0])):
-        rows = None if uniform else np.flatnonzero(keys == key)
-        cost = row_cost * max(1.0, key // 4 / 8) ** 2
-        over_rows(run, count if rows is None else len(rows), rows, key, threads=threads, row_cost=cost)
-    if uniform and len(results) == 1:
-        return results[0][1]
-    if not results:
-        run(0, 0, None, 2)
-    merged = merge(results, count)
-    if not uniform:
-        failed = keys < 0
-        merged.status[failed], merged.order[failed] = model.status[failed], 0
-        if np.ndim(merged.dt) and np.ndim(model.dt):
-            merged.dt[failed] = model.dt[failed]
+    for key in np.unique(keys[keys >= 0]).tolist():
+        rows = np.flatnonzero(keys == key)
+        share_out(keep, len(rows), key, rows)
+    merged = merge(results or [(slice(0), on(slice(0), _REAL))], count)
+    failed = keys < 0
+    merged.status[failed] = model.status[failed]
+    merged.order[failed] = 0
+    if np.ndim(merged.dt) and np.ndim(model.dt):
+        merged.dt[failed] = model.dt[failed]
     return merged
 
 
 def _uniform(model: M, key: int) -> M:
-    order, real = key // 4, key & 2
+    order, real = key // 4, key & _REAL
     changes: dict[str, Any] = {}
     if isinstance(model, StateSpace):
         changes = first_states(model, order) | {"blocks": None, "transformation": None}

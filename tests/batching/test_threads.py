@@ -68,3 +68,15 @@ def test_calls_after_a_fork():
 def test_a_failure_in_one_thread_reaches_the_caller():
     with pytest.raises(ZeroDivisionError):
         threads.over_rows(lambda start, stop: 1 / (stop < 10_000), 10_000, threads=2, row_cost=1e5)
+
+
+def test_pieces_that_differ_in_shape_are_padded_alike(monkeypatch):
+    num = np.zeros((600, 4))
+    num[:, -1] = 1
+    num[400:, 1] = 2  # only the last pieces have zeros
+    batch = fc.tf(num, [1, 6, 11, 6])
+    expected = fc.to_zpk(batch, threads=1)
+    monkeypatch.setattr(threads, "_LONGEST_PIECE", 300_000)
+    monkeypatch.setattr(threads, "_SHORTEST_PIECE", 300_000)
+    for order in (slice(None), slice(None, None, -1)):
+        identical(fc.to_zpk(batch[order], threads=2), expected[order])

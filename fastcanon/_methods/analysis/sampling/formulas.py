@@ -93,8 +93,8 @@ def exponential(M: Matrices, states: int) -> Matrices:
 def _exponential_in_lanes(system: Matrices, n: int, step: Array, size: int) -> Matrices:
     """The same steps for small hold matrices of this size, straight from their systems."""
     count, height, width = system.shape
-    parts = system.parts if isinstance(system, Precise) else system[None]
-    parts = np.ascontiguousarray(parts).reshape(len(parts), count, height * width)
+    given = system.parts if isinstance(system, Precise) else system[None]
+    parts = np.ascontiguousarray(given).reshape(len(given), count, height * width)
     steps, held = step.reshape(count, 1).astype(float), np.empty((len(parts), count, n * size))
     for plan, rows in _runs(_squarings(nearest(system), n, step), n, count):
         exponentiate_holds(parts, steps, rows, n, width, plan.small_from - 1, plan.early, plan.late, held)
