@@ -15,7 +15,7 @@ _FAINTEST_PIVOT = 1e-10  # of the largest shape of a repeated pole: a fainter on
 
 
 @inlined
-def end_of_chain(powers: Array, row: int, first: int) -> int:
+def chain_end(powers: Array, row: int, first: int) -> int:
     stop = first + 1
     while stop < powers.shape[1] and powers[row, stop] > 1:
         stop += 1
@@ -49,7 +49,7 @@ def level_residues(poles: Array, powers: Array, dt: Array, residues: Array) -> N
     for row in range(len(poles)):
         for first in range(poles.shape[1] - 1):
             if powers[row, first + 1] == 2:
-                stop, distance = end_of_chain(powers, row, first), _distance(poles[row, first], dt[row])
+                stop, distance = chain_end(powers, row, first), _distance(poles[row, first], dt[row])
                 size = 0.0
                 for k in range(stop - 1, first - 1, -1):
                     size = _higher(modulus(residues[row, k]), size, distance)
@@ -115,7 +115,7 @@ def _read_rows(
         for first in range(poles.shape[1]):
             if powers[row, first] != 1:
                 continue
-            stop, seen = end_of_chain(powers, row, first), first
+            stop, seen = chain_end(powers, row, first), first
             if stop == first + 1:
                 size = _length(B, row, first) * _length(C, row, first)
             else:
@@ -188,10 +188,10 @@ def separate_shapes(poles: Array, powers: Array, B: Array, C: Array, noise: floa
     for row in range(len(poles)):
         first = 0
         while first < poles.shape[1] and powers[row, first]:
-            stop = end_of_chain(powers, row, first)
+            stop = chain_end(powers, row, first)
             length = stop - first
             while stop < poles.shape[1] and poles[row, stop] == poles[row, first]:
-                if end_of_chain(powers, row, stop) != stop + length:
+                if chain_end(powers, row, stop) != stop + length:
                     break
                 stop += length
             if stop > first + length:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastcanon._kernels.matrix.modes import place_mode
-from fastcanon._kernels.modes.chains import end_of_chain
+from fastcanon._kernels.modes.chains import chain_end
 from fastcanon._simd.jit import Array, entry, kernel
 
 
@@ -55,7 +55,7 @@ def place_modes(
                 first = states[row, j] + 1 - powers[row, states[row, j]]
                 chosen[row, j] = wanted[first]
                 if wanted[first] == turn and not placed[first] and poles[row, first].imag >= 0:
-                    chain = slice(first, end_of_chain(powers, row, first))
+                    chain = slice(first, chain_end(powers, row, first))
                     blocks[row, block] = _place_chain(poles[row, first], b[row, chain], c[row, chain], at, form)
                     placed[first] = True
                     at += blocks[row, block]

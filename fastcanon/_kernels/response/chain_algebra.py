@@ -8,14 +8,6 @@ from fastcanon._simd.jit import Array, kernel
 
 
 @kernel
-def end_of_chain(powers: Array, first: int) -> int:
-    stop = first + 1
-    while stop < powers.size and powers[stop] > 1:
-        stop += 1
-    return stop
-
-
-@kernel
 def multiply_chain(poles: Array, coefficients: Array, point: complex) -> None:
     """Multiply by s - point, and drop the constant that this leaves."""
     for j in range(poles.size):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastcanon._kernels.arithmetic import maximum, modulus, taxicab
-from fastcanon._kernels.response.chain_algebra import end_of_chain
+from fastcanon._kernels.rational.chains import chain_end
 from fastcanon._kernels.response.error_estimates import FORCED, FROM_MATRICES, ROUNDING, blur_of, life_of, rounding_of
 from fastcanon._kernels.response.propagation import Crossing, cross
 from fastcanon._kernels.response.sampled_input import Signal, count_gaps, pass_through, peak_of
@@ -67,7 +67,7 @@ def _drive(
     """Add every chain's response to y; `residues` is (n, outputs, inputs). Returns the estimate of absolute error."""
     absolute_error, stop = 0.0, 0
     while stop < poles.size:
-        first, stop = stop, end_of_chain(powers, stop)
+        first, stop = stop, chain_end(powers, stop)
         pole = poles[first]
         life = life_of(pole, signal.discrete, 0.0, signal.span)
         for source in range(residues.shape[2] if pole.imag >= 0 else 0):

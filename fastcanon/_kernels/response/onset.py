@@ -7,7 +7,8 @@ final value. The series has no such error once the derivatives that vanish are e
 import numpy as np
 
 from fastcanon._kernels.arithmetic import taxicab
-from fastcanon._kernels.response.chain_algebra import end_of_chain, multiply_chain
+from fastcanon._kernels.rational.chains import chain_end
+from fastcanon._kernels.response.chain_algebra import multiply_chain
 from fastcanon._kernels.response.step_transient import Chains
 from fastcanon._simd.jit import Array, kernel
 
@@ -28,7 +29,7 @@ def expand_onset(chains: Chains, time_unit: float, series: Array) -> None:
     for m in range(ONSET_TERMS):
         value, size, stop = 0.0, 0.0, 0
         while stop < chains.poles.size:
-            first, stop = stop, end_of_chain(chains.powers, stop)
+            first, stop = stop, chain_end(chains.powers, stop)
             multiply_chain(chains.poles[first:stop], chains.coefficients[first:stop], 0j)
             for j in range(first, stop):
                 chains.coefficients[j] *= time_unit / (m + 1)

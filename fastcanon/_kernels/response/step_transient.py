@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fastcanon._kernels.arithmetic import maximum, minimum, modulus, taxicab
-from fastcanon._kernels.response.chain_algebra import divide_chain, end_of_chain, largest_of, multiply_chain
+from fastcanon._kernels.rational.chains import chain_end
+from fastcanon._kernels.response.chain_algebra import divide_chain, largest_of, multiply_chain
 from fastcanon._kernels.response.clusters import (
     DONE,
     FREE,
@@ -55,7 +56,7 @@ def collect_chains(poles: Array, residues: Array, powers: Array, discrete: bool,
     """
     first, count, size = 0, 0, 0.0
     while first < poles.size and powers[first]:
-        stop = end_of_chain(powers, first)
+        stop = chain_end(powers, first)
         above, below, length = True, True, 0
         for j in range(first, stop):
             above &= poles[j].imag > 0
@@ -100,14 +101,14 @@ def run_samples(chains: Chains, discrete: bool, values: Array, sizes: Array) -> 
     for j in range(chains.poles.size):
         chains.states[j] = FREE
     while discrete and first < chains.poles.size:
-        stop = end_of_chain(chains.powers, first)
+        stop = chain_end(chains.powers, first)
         last = max(last, _mark_brief(chains.poles[first:stop], chains.states[first:stop]))
         first = stop
     for t in range(last + 1):
         values[t] = sizes[t] = 0.0
     first = 0
     while first < chains.poles.size:
-        stop = end_of_chain(chains.powers, first)
+        stop = chain_end(chains.powers, first)
         for t in range(last + 1):
             if t:
                 multiply_chain(chains.poles[first:stop], chains.coefficients[first:stop], 0j)
@@ -124,7 +125,7 @@ def find_modes(
     """Write the modes of the poles that are not done. Returns their number and when all are negligible, or NaN."""
     first, count, used, horizon = 0, 0, 0, 0.0
     while first < chains.poles.size:
-        stop = end_of_chain(chains.powers, first)
+        stop = chain_end(chains.powers, first)
         poles, states = chains.poles[first:stop], chains.states[first:stop]
         for seed in range(poles.size):
             if states[seed] == DONE:

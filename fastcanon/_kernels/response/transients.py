@@ -12,7 +12,8 @@ import numpy as np
 
 from fastcanon._kernels.arithmetic import maximum, minimum, modulus, quotient, taxicab, where
 from fastcanon._kernels.codes import EPS
-from fastcanon._kernels.response.chain_algebra import divide_chain, end_of_chain, multiply_chain
+from fastcanon._kernels.rational.chains import chain_end
+from fastcanon._kernels.response.chain_algebra import divide_chain, multiply_chain
 from fastcanon._kernels.response.error_estimates import FROM_MATRICES, IMPULSE, ROUNDING, STEP, blur_of, rounding_of
 from fastcanon._kernels.response.exponentials import TURN, exp, exponent_of_pole, rotation
 from fastcanon._kernels.response.timeline import Timeline, count_samples, write_channel
@@ -120,7 +121,7 @@ def _sum_channel(
     constant = rounding = blur = 0.0
     series_terms = stop = 0
     while stop < system.poles.size and timeline.stop >= 0:
-        first, stop = stop, end_of_chain(system.powers, stop)
+        first, stop = stop, chain_end(system.powers, stop)
         pole, length = system.poles[first], 0
         for j in range(stop - first if pole.imag >= 0 else 0):
             scratch.chain[j] = system.residues[first + j, channel] * (1.0 + (pole.imag > 0))
